@@ -1,0 +1,91 @@
+"""Checks on users' arguments. Every error names the argument and its value."""
+
+import difflib
+import math
+import re
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+MAX_DIM = 100_000
+MAX_POPULATION = 1_000_000
+#: Population times dimension: one array of this many floats takes 800 MB.
+MAX_COORDINATES = 100_000_000
+#: Sums of differences of points must stay finite.
+MAX_BOUND = 1e300
+
+
+def name_key(name: str) -> str:
+    """A name without its letter case, spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]", "", name).casefold()
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
+    """The error for a wrong name, with the nearest right one."""
+    names = {choice.casefold(): choice for choice in known}
+    near = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.5)
+    hint = f"did you mean {names[near[0]]!r}? The choices are" if near else "the choices are"
+    return ValueError(f"unknown {what} {name!r}; {hint} {', '.join(names.values())}")
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """The choice that `value` spells, by `name_key`."""
+    for choice in choices:
+        if isinstance(value, str) and name_key(value) == name_key(choice):
+            return choice
+    raise unknown(name, value, choices)
+
+
+def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
+    """An integer in a range; 1e4 counts as one."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if not isinstance(value, Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    count = math.floor(value)
+    if count < least:
+        raise ValueError(f"{name} must be at least {least}, got {value!r}")
+    if count > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {value!r}")
+    return count
+
+
+def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
+    """A finite number in a closed range."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    if not least <= float(value) <= most:
+        allowed = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
+        raise ValueError(f"{name} must be {allowed}, got {value!r}")
+    return float(value)
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely converts to one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
+def box(bounds: Any) -> np.ndarray:
+    """An (n, 2) array of finite (low, high) pairs, from pairs or an object with `lb` and `ub`."""
+    try:
+        if hasattr(bounds, "lb"):
+            bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+        pairs = np.array(bounds, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}") from None
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}")
+    whole("the number of variables", len(pairs), 1, MAX_DIM)
+    low, high = pairs.T
+    valid = (low >= -MAX_BOUND) & (low <= high) & (high <= MAX_BOUND)
+    if not valid.all():
+        j = int(valid.argmin())
+        cause = "low is above high" if low[j] > high[j] else f"both must be finite, within ±{MAX_BOUND:g}"
+        raise ValueError(f"bounds[{j}] is ({low[j]:g}, {high[j]:g}): {cause}")
+    return pairs
