@@ -1,0 +1,1 @@
+"""The algorithms. `base` has the skeleton that they share, and `registry` their names."""

@@ -1,0 +1,1 @@
+"""The test functions: what is known of them, their compiled formulas, and `Problem`."""

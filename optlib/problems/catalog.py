@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from optlib.checks import name_key, unknown
 
@@ -23,8 +24,11 @@ class Function:
     formula: str
     box: tuple[float, float]
     minimum: Callable[[int], float | None] = lambda n: 0.0
-    #: An interval that holds every coordinate of a minimiser; None if only the whole box is known to.
-    optimum: tuple[float, float] | None = (0.0, 0.0)
+    #: Every coordinate of a minimiser lies within `slack` of this.
+    minimiser: Callable[[int], ArrayLike] = lambda n: 0.0
+    slack: float = 0.0
+    #: The size of the terms that cancel at the minimum, which limits how closely it can be computed.
+    cancelled: float = 0.0
     #: The interval outside which the function may fall below its minimum.
     domain: tuple[float, float] = (-math.inf, math.inf)
     #: False where the minimum is the best value known, not a proven one.
@@ -33,9 +37,10 @@ class Function:
 
 
 @cache
-def _michalewicz_term(i: int) -> float:
-    """The minimum of term i, by ternary search round the highest few peaks of sin²⁰."""
-    peaks = np.arange(max(0, i // 4 - 2), min(i, i // 4 + 3))
+def _michalewicz_optimum(n: int) -> tuple[np.ndarray, float]:
+    """Each term's minimum, by ternary search under the five peaks of sin²⁰ nearest to π/2."""
+    i = np.arange(1, n + 1)
+    peaks = np.clip(i // 4 + np.arange(-2, 3)[:, None], 0, i - 1)
     low, high = np.pi * np.sqrt(peaks / i), np.pi * np.sqrt((peaks + 1) / i)
 
     def term(x: np.ndarray) -> np.ndarray:
@@ -45,7 +50,8 @@ def _michalewicz_term(i: int) -> float:
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
         falls = term(left) > term(right)
         low, high = np.where(falls, left, low), np.where(falls, high, right)
-    return float(term(low).min())
+    best = low[term(low).argmin(axis=0), i - 1]
+    return best, math.fsum(term(best))
 
 
 _PAIRS = r"\sum_{i=1}^{n-1}"
@@ -58,7 +64,8 @@ FUNCTIONS = (
         rf"418.9829\,n - {_ALL} x_i \sin\sqrt{{|x_i|}}",
         (-512, 512),
         lambda n: n * (418.9829 - _SCHWEFEL_PEAK),
-        optimum=(420.968746359982, 420.968746359982),
+        minimiser=lambda n: 420.968746359982,
+        cancelled=418.9829,
         domain=(-525, 665),
     ),
     Function("de_jong_1", "De Jong 1", rf"{_ALL} x_i^2", (-100, 100)),
@@ -67,7 +74,7 @@ FUNCTIONS = (
         "Rosenbrock",
         rf"{_PAIRS} [100 (x_i^2 - x_{{i+1}})^2 + (1 - x_i)^2]",
         (-100, 100),
-        optimum=(1, 1),
+        minimiser=lambda n: 1.0,
         least_dim=2,
     ),
     Function("rastrigin", "Rastrigin", rf"10 n + {_ALL} [x_i^2 - 10 \cos 2\pi x_i]", (-30, 30)),
@@ -82,8 +89,8 @@ FUNCTIONS = (
         "Sine Envelope",
         rf"-{_PAIRS} [0.5 + \sin^2(\sqrt{{s_i}} - 0.5)/(1 + 0.001 s_i)^2]",
         (-30, 30),
-        lambda n: -1.4914952858896375 * (n - 1),
-        optimum=(1.4614, 1.4615),
+        lambda n: -1.4914952858896378 * (n - 1),
+        minimiser=lambda n: 1.4613638442477883,
         least_dim=2,
     ),
     Function(
@@ -99,7 +106,7 @@ FUNCTIONS = (
         rf"{_PAIRS} [e^{{-0.2}} \sqrt{{s_i}} + 3 (\cos 2x_i + \sin 2x_{{i+1}})]",
         (-32, 32),
         _ACKLEY_ONE_BEST.get,
-        optimum=(-2, 2),
+        slack=2,
         certified=False,
         least_dim=2,
     ),
@@ -117,7 +124,7 @@ FUNCTIONS = (
         r" + (x_{i+1} + 47) \sin\sqrt{|x_{i+1} + 47 + x_i/2|}]",
         (-500, 500),
         _EGG_HOLDER_BEST.get,
-        optimum=None,
+        slack=500,
         domain=(-500, 500),
         certified=False,
         least_dim=2,
@@ -128,22 +135,22 @@ FUNCTIONS = (
         rf"\sin^2 \pi w_1 + {_PAIRS} (w_i - 1)^2 (1 + 10 \sin^2(\pi w_i + 1))"
         r" + (w_n - 1)^2 (1 + \sin^2 2\pi w_n),\ w_i = 1 + (x_i - 1)/4",
         (-10, 10),
-        optimum=(1, 1),
+        minimiser=lambda n: 1.0,
     ),
     Function(
         "dixon_price",
         "Dixon-Price",
         r"(x_1 - 1)^2 + \sum_{i=2}^{n} i (2 x_i^2 - x_{i-1})^2",
         (-10, 10),
-        optimum=(0.5, 1),
+        minimiser=lambda n: 2 ** (2.0 ** -np.arange(n) - 1),
     ),
     Function(
         "michalewicz",
         "Michalewicz",
         rf"-{_ALL} \sin x_i \, \sin^{{20}}(i x_i^2/\pi)",
         (0, math.pi),
-        lambda n: math.fsum(_michalewicz_term(i) for i in range(1, n + 1)),
-        optimum=(1.1, 2.3),
+        lambda n: _michalewicz_optimum(n)[1],
+        minimiser=lambda n: _michalewicz_optimum(n)[0],
         domain=(-math.pi, 2 * math.pi),
     ),
     Function(
@@ -152,7 +159,7 @@ FUNCTIONS = (
         rf"\frac{{1}}{{2}} {_ALL} [x_i^4 - 16 x_i^2 + 5 x_i]",
         (-5, 5),
         lambda n: -39.166165703771415 * n,
-        optimum=(-2.903534027771177, -2.903534027771177),
+        minimiser=lambda n: -2.903534027771177,
     ),
     Function(
         "ackley",

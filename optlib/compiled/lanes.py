@@ -1,0 +1,205 @@
+"""Eight numbers at a time: a SIMD type for Numba kernels.
+
+Rows of 10 to 30 coordinates are too short for LLVM's loop vectoriser, so kernels state the vectors:
+
+    for j in range(0, len(x), WIDTH):
+        store(y, j, 2 * load(x, j) + 1)
+
+Lanes hold float64, uint64 or booleans, mix with scalars, and take Python's operators. LLVM maps them to
+AVX-512, AVX2, SSE2 or NEON, whichever the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+#: Lanes exist only inside compiled code.
+Lanes: TypeAlias = Any
+
+_I32, _I64, _BIT = ir.IntType(32), ir.IntType(64), ir.IntType(1)
+
+
+class LanesType(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+FLOATS, WORDS, MASK = LanesType(types.float64), LanesType(types.uint64), LanesType(types.boolean)
+_VECTOR = {
+    FLOATS: ir.VectorType(ir.DoubleType(), WIDTH),
+    WORDS: ir.VectorType(_I64, WIDTH),
+    MASK: ir.VectorType(_BIT, WIDTH),
+}
+
+
+@register_model(LanesType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: LanesType) -> None:
+        super().__init__(manager, lanes, _VECTOR[lanes])
+
+
+def _broadcast(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
+    first = builder.insert_element(empty, scalar, _I32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, WIDTH), None))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
+    if isinstance(given, LanesType):
+        return value
+    return _broadcast(builder, context.cast(builder, value, given, wanted.dtype))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _binary(operation: Any, emit: dict[LanesType, Callable[..., Any]], gives: Any = None) -> None:
+    """Teach Numba one operator, for lanes with lanes or with a scalar on either side."""
+
+    def kind(*operands: Any) -> Any:
+        kinds = {operand for operand in operands if isinstance(operand, LanesType)}
+        return kinds.pop() if len(kinds) == 1 and kinds <= emit.keys() else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = kind(*signature.args)
+        operands = [
+            _as_lanes(context, builder, *pair, lanes) for pair in zip(args, signature.args, strict=True)
+        ]
+        return emit[lanes](builder, *operands)
+
+    type_callable(operation)(lambda context: lambda a, b: kind(a, b) and (gives or kind(a, b)))
+    for scalar in (LanesType, types.Number, types.Boolean):
+        lower_builtin(operation, LanesType, scalar)(lower)
+        if scalar is not LanesType:
+            lower_builtin(operation, scalar, LanesType)(lower)
+
+
+_IR = ir.IRBuilder
+for _name, _emit in {
+    "add": {FLOATS: _IR.fadd, WORDS: _IR.add},
+    "sub": {FLOATS: _IR.fsub, WORDS: _IR.sub},
+    "mul": {FLOATS: _IR.fmul, WORDS: _IR.mul},
+    "truediv": {FLOATS: _IR.fdiv},
+    "and": {WORDS: _IR.and_, MASK: _IR.and_},
+    "or": {WORDS: _IR.or_, MASK: _IR.or_},
+    "xor": {WORDS: _IR.xor},
+    "lshift": {WORDS: _IR.shl},
+    "rshift": {WORDS: _IR.lshr},
+}.items():
+    _binary(getattr(operator, f"__{_name}__"), _emit)
+    _binary(getattr(operator, f"__i{_name}__"), _emit)
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _binary(getattr(operator, _name), {FLOATS: lambda b, x, y, sign=_sign: b.fcmp_ordered(sign, x, y)}, MASK)
+
+
+def _primitive(result: Any, operands: tuple[LanesType, ...], emit: Callable[..., Any]) -> Any:
+    """A function on lanes, which broadcasts scalar arguments."""
+
+    def typed(*given: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            triples = zip(args, signature.args, operands, strict=True)
+            return emit(builder, *[_as_lanes(context, builder, *triple) for triple in triples])
+
+        return result(*given), lower
+
+    if len(operands) == 1:
+        return intrinsic(lambda context, a: typed(a))
+    return intrinsic(lambda context, a, b, c: typed(a, b, c))
+
+
+def _llvm(name: str, arity: int = 1) -> Any:
+    """LLVM's own function of that name; where the processor has no such instruction, it calls libm."""
+    name = f"llvm.{name}.v{WIDTH}f64"
+    return _primitive(FLOATS, (FLOATS,) * arity, lambda b, *x: _call(b, name, _VECTOR[FLOATS], *x))
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    """Folds the lanes in halves: a fixed order, so every processor rounds alike."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        for half in (4, 2, 1):
+            order = ir.Constant(ir.VectorType(_I32, WIDTH), [lane ^ half for lane in range(WIDTH)])
+            x = combine(builder, x, builder.shuffle_vector(x, x, order))
+        return builder.extract_element(x, _I32(0))
+
+    return _primitive(types.float64, (FLOATS,), emit)
+
+
+def _bits(builder: Any, mask: Any) -> Any:
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
+
+
+def _counting(builder: Any, start: Any) -> Any:
+    return builder.fadd(start, ir.Constant(_VECTOR[FLOATS], list(map(float, range(WIDTH)))))
+
+
+sqrt, absolute, floor = _llvm("sqrt"), _llvm("fabs"), _llvm("floor")
+libm_sin, libm_cos, libm_exp, libm_log = _llvm("sin"), _llvm("cos"), _llvm("exp"), _llvm("log")
+#: a * b + c, in one rounding where the processor can.
+multiply_add = _llvm("fmuladd", 3)
+add_up, multiply_up = _reduction(_IR.fadd), _reduction(_IR.fmul)
+where = _primitive(FLOATS, (MASK, FLOATS, FLOATS), _IR.select)
+splat = _primitive(FLOATS, (FLOATS,), lambda b, x: x)
+#: j, j + 1, ..., j + 7, as floats.
+count_from = _primitive(FLOATS, (FLOATS,), _counting)
+word_indices = _primitive(
+    WORDS, (WORDS,), lambda b, j: b.add(j, ir.Constant(_VECTOR[WORDS], list(range(WIDTH))))
+)
+as_words = _primitive(WORDS, (FLOATS,), lambda b, x: b.bitcast(x, _VECTOR[WORDS]))
+as_floats = _primitive(FLOATS, (WORDS,), lambda b, x: b.bitcast(x, _VECTOR[FLOATS]))
+any_lane = _primitive(types.boolean, (MASK,), lambda b, m: b.icmp_unsigned("!=", _bits(b, m), _I64(0)))
+#: How many lanes are true before the first false one.
+leading_true = _primitive(types.int64, (MASK,), lambda b, m: b.cttz(b.not_(_bits(b, m)), _BIT(0)))
+
+
+def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
+    """Where row[j] is, how many elements follow it, and which lanes those fill."""
+    row = context.make_array(signature.args[0])(context, builder, args[0])
+    left = builder.sub(row.nitems, args[1])
+    lane = ir.Constant(_VECTOR[WORDS], list(range(WIDTH)))
+    address = builder.bitcast(builder.gep(row.data, [args[1]]), _VECTOR[FLOATS].as_pointer())
+    whole = builder.icmp_signed(">=", left, _I64(WIDTH))
+    return address, whole, builder.icmp_signed("<", lane, _broadcast(builder, left))
+
+
+def _is_row(row: Any) -> bool:
+    return isinstance(row, types.Array) and (row.dtype, row.ndim, row.layout) == (types.float64, 1, "C")
+
+
+@intrinsic
+def load(typing: Any, row: Any, j: Any) -> Any:
+    """row[j : j + 8]. Lanes past the end read as 1, which is in every elementary function's fast range."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, _, inside = _window(context, builder, signature, args)
+        ones = ir.Constant(_VECTOR[FLOATS], [1.0] * WIDTH)
+        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", ones.type, address, _I32(8), inside, ones)
+
+    return (FLOATS(row, types.intp), lower) if _is_row(row) else None
+
+
+@intrinsic
+def store(typing: Any, row: Any, j: Any, values: Any) -> Any:
+    """row[j : j + 8] = values, leaving out lanes past the end."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, whole, inside = _window(context, builder, signature, args)
+        name = f"llvm.masked.store.v{WIDTH}f64.p0"
+        # A masked store is slow on several processors, so only a row's tail uses one.
+        with builder.if_else(whole) as (then, otherwise):
+            with then:
+                builder.store(args[2], address, align=8)
+            with otherwise:
+                _call(builder, name, ir.VoidType(), args[2], address, _I32(8), inside)
+        return context.get_dummy_value()
+
+    return (types.none(row, types.intp, FLOATS), lower) if _is_row(row) else None

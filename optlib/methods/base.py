@@ -1,0 +1,133 @@
+"""The skeleton of every algorithm: frozen settings, a state, propose and accept."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cache, partial
+from types import SimpleNamespace
+from typing import Annotated, Any, ClassVar, dataclass_transform, get_type_hints
+
+import numpy as np
+
+from optlib import checks
+from optlib.compiled.objective import Compiled
+
+# A setting annotated with one of these is checked, and normalised, when the algorithm is made.
+Probability = Annotated[float, partial(checks.number, least=0, most=1)]
+Weight = Annotated[float, partial(checks.number, least=0)]
+Scale = Annotated[float, partial(checks.number, least=0, most=2)]
+Count = Annotated[int, partial(checks.whole, least=1, most=checks.MAX_POPULATION)]
+Flag = Annotated[bool, checks.flag]
+
+Check = Callable[[str, Any], Any]
+
+
+def choice(*options: str) -> Check:
+    return partial(checks.one_of, choices=options)
+
+
+def optional(setting: Any) -> Check:
+    """The check of another kind of setting, which also lets None pass."""
+    return lambda name, value: None if value is None else setting.__metadata__[0](name, value)
+
+
+class State(SimpleNamespace):
+    """All that changes during a run. An algorithm adds what it needs in `start`; it must pickle."""
+
+    #: The population, (NP, n), and its costs: lower is better, and never NaN.
+    x: np.ndarray
+    cost: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    #: Random numbers for NumPy code, and for kernels.
+    rng: np.random.Generator
+    stream: np.ndarray
+    #: −1 when maximising: costs are the objective's values times this.
+    sign: float
+    #: Generations finished, and the share of the budget spent when this one began (t/T).
+    generation: int
+    progress: float
+    #: A generation of several batches keeps this above 0 until its last one is accepted.
+    step: int
+    #: Numbers to record after each generation, in `Result.trace`.
+    notes: dict[str, float]
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Algorithm:
+    """Immutable settings, and the rules of a generation. A subclass's annotated attributes are its settings.
+
+    The driver draws and evaluates the first population, calls `start`, and then alternates `propose` and
+    `accept`. It alone knows the objective and the budget.
+    """
+
+    name: str = ""
+    population: Count = 200
+
+    #: Evaluations per member in a generation that `advance` runs.
+    evaluations_per_member: ClassVar[int] = 1
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name or type(self).__name__)
+        for setting, check in _checks(type(self)).items():
+            object.__setattr__(self, setting, check(setting, getattr(self, setting)))
+        if self.population is not None and self.population < self.least_population:
+            raise ValueError(
+                f"population must be at least {self.least_population} for {self.name}, got {self.population}"
+            )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name != "name"}
+
+    @property
+    def least_population(self) -> int:
+        return 1
+
+    @property
+    def one_point_at_a_time(self) -> bool:
+        """Whether proposals are single points, which workers cannot share."""
+        return False
+
+    def initial_size(self, dim: int) -> int:
+        return self.population
+
+    def start(self, s: State) -> None:
+        """Add this algorithm's own variables to the state."""
+
+    def propose(self, s: State) -> np.ndarray:
+        """The next points to evaluate, one per row."""
+        raise NotImplementedError(f"{self.name} must define propose(self, s)")
+
+    def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
+        """Learn from the costs of the points just proposed."""
+        raise NotImplementedError(f"{self.name} must define accept(self, s, points, costs)")
+
+    def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
+        """A shortcut for compiled objectives: the same generations as above, without returning to Python.
+
+        Runs at most one generation per entry of `progress`, stopping once `target` is reached, and returns
+        the lowest cost after each. It may run none.
+        """
+        return np.empty(0)
+
+
+@cache
+def _checks(algorithm: type) -> dict[str, Check]:
+    hints = get_type_hints(algorithm, include_extras=True)
+    extras = {setting: getattr(hint, "__metadata__", [None])[0] for setting, hint in hints.items()}
+    return {setting: check for setting, check in extras.items() if callable(check)}
+
+
+@cache
+def has_shortcut(algorithm: type) -> bool:
+    """False for a subclass that changes the rules of a generation but inherits the `advance` of the old ones."""
+    for cls in algorithm.__mro__:
+        if "advance" in vars(cls):
+            return cls is not Algorithm
+        if any(callable(member) and not name.startswith("__") for name, member in vars(cls).items()):
+            break
+    return False

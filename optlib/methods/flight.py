@@ -1,0 +1,107 @@
+"""The compiled steps of a particle swarm: who leads, the move, and the memory."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optlib.compiled.jit import inline, kernel
+from optlib.compiled.lanes import WIDTH, load, store
+from optlib.compiled.objective import Compiled, cost_of
+from optlib.compiled.random import uniform_pair
+from optlib.methods.operators import clamped, copy_row, index_of_least
+
+TOPOLOGIES = ("global", "ring", "von Neumann")
+
+
+class Swarm(NamedTuple):
+    position: np.ndarray
+    velocity: np.ndarray
+    #: The personal bests, and their costs.
+    memory: np.ndarray
+    cost: np.ndarray
+    #: Whom each particle sees, itself included; no columns means everyone.
+    neighbours: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    speed_limit: np.ndarray
+    c1: float
+    c2: float
+    stream: np.ndarray
+
+
+def neighbours(topology: str, size: int) -> np.ndarray:
+    """A ring links i ± 1. Von Neumann's lattice adds i ± √size: a torus with a twist, which fits any size."""
+    row = max(1, round(math.sqrt(size)))
+    offsets = {"global": [], "ring": [0, -1, 1], "von Neumann": [0, -1, 1, -row, row]}[topology]
+    return (np.arange(size)[:, None] + np.array(offsets, dtype=np.int64)) % size
+
+
+@inline
+def _leader(swarm: Swarm, i: int, best: int) -> int:
+    if not swarm.neighbours.shape[1]:
+        return best
+    leader = i
+    for k in range(swarm.neighbours.shape[1]):
+        other = swarm.neighbours[i, k]
+        if swarm.cost[other] < swarm.cost[leader]:
+            leader = other
+    return leader
+
+
+@inline
+def _move(swarm: Swarm, first: int, last: int, best: int, w: float) -> None:
+    for i in range(first, last):
+        position, velocity, guide = (
+            swarm.position[i],
+            swarm.velocity[i],
+            swarm.memory[_leader(swarm, i, best)],
+        )
+        for j in range(0, len(position), WIDTH):
+            r1, r2 = uniform_pair(swarm.stream)
+            x, p, g = load(position, j), load(swarm.memory[i], j), load(guide, j)
+            v = w * load(velocity, j) + swarm.c1 * r1 * (p - x) + swarm.c2 * r2 * (g - x)
+            limit = load(swarm.speed_limit, j)
+            v = clamped(v, 0 - limit, limit)
+            store(velocity, j, v)
+            store(position, j, clamped(x + v, load(swarm.low, j), load(swarm.high, j)))
+
+
+@inline
+def _remember(swarm: Swarm, i: int, best: int, cost: float) -> int:
+    if cost < swarm.cost[i]:
+        best = i if cost < swarm.cost[best] else best
+        swarm.cost[i] = cost
+        copy_row(swarm.position[i], swarm.memory[i])
+    return best
+
+
+@kernel
+def move(swarm: Swarm, first: int, last: int, best: int, w: float) -> None:
+    """v ← w v + c₁ r₁ (p − x) + c₂ r₂ (g − x), then x ← x + v, clamped to the box with v left alone."""
+    _move(swarm, first, last, best, w)
+
+
+@kernel
+def remember(swarm: Swarm, first: int, best: int, costs: np.ndarray) -> int:
+    """Update the personal bests of the particles from `first` on, and return the index of the global one."""
+    for k in range(len(costs)):
+        best = _remember(swarm, first + k, best, costs[k])
+    return best
+
+
+@kernel
+def fly(
+    objective: Compiled, swarm: Swarm, group: int, inertia: np.ndarray, target: float, history: np.ndarray
+) -> int:
+    """Move, evaluate and remember `group` particles at a time, a sweep per inertia. Returns how many ran."""
+    for sweep in range(len(inertia)):
+        best = index_of_least(swarm.cost)
+        for first in range(0, len(swarm.cost), group):
+            _move(swarm, first, first + group, best, inertia[sweep])
+            for i in range(first, first + group):
+                best = _remember(swarm, i, best, cost_of(objective, swarm.position[i]))
+        history[sweep] = swarm.cost[best]
+        if history[sweep] <= target:
+            return sweep + 1
+    return len(inertia)

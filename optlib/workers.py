@@ -1,0 +1,49 @@
+"""Local worker processes that never outlive their parent."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import loky
+
+from optlib import checks
+
+_MAX_WORKERS = 4096
+#: Whole runs go side by side, so a library's own threads would only compete with them.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def count(name: str, asked: int) -> int:
+    """A number of processes, where −1 means one per core."""
+    return (
+        loky.cpu_count()
+        if asked == -1
+        else checks.whole(f"{name} (or -1 for all cores)", asked, 1, _MAX_WORKERS)
+    )
+
+
+class Pool(loky.ProcessPoolExecutor):
+    """An executor whose workers each call `prepare(*args)` first, and leave Ctrl-C to the parent."""
+
+    def __init__(self, size: int, prepare: Callable[..., None] | None = None, *args: Any) -> None:
+        super().__init__(size, initializer=_begin, initargs=(os.getpid(), prepare, args), env=_ONE_THREAD)
+
+    def close(self) -> None:
+        self.shutdown(kill_workers=True)
+
+
+def _begin(parent: int, prepare: Callable[..., None] | None, args: tuple[Any, ...]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    if prepare:
+        prepare(*args)
+
+
+def _exit_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.25)
+    os._exit(1)
