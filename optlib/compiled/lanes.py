@@ -138,6 +138,11 @@ def _bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
 
 
+def _rarely_any(builder: Any, mask: Any) -> Any:
+    # The hint keeps the registers that the rare branch needs from being spilled on the usual one.
+    return _call(builder, "llvm.expect.i1", _BIT, builder.icmp_unsigned("!=", _bits(builder, mask), _I64(0)), _BIT(0))
+
+
 def _counting(builder: Any, start: Any) -> Any:
     return builder.fadd(start, ir.Constant(_VECTOR[FLOATS], list(map(float, range(WIDTH)))))
 
@@ -156,7 +161,7 @@ word_indices = _primitive(
 )
 as_words = _primitive(WORDS, (FLOATS,), lambda b, x: b.bitcast(x, _VECTOR[WORDS]))
 as_floats = _primitive(FLOATS, (WORDS,), lambda b, x: b.bitcast(x, _VECTOR[FLOATS]))
-any_lane = _primitive(types.boolean, (MASK,), lambda b, m: b.icmp_unsigned("!=", _bits(b, m), _I64(0)))
+any_lane = _primitive(types.boolean, (MASK,), _rarely_any)
 #: How many lanes are true before the first false one.
 leading_true = _primitive(types.int64, (MASK,), lambda b, m: b.cttz(b.not_(_bits(b, m)), _BIT(0)))
 
