@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from optlib import checks
-from optlib.methods import adaptive, de_control, de_evolutionary, de_gradient, pso, pso_hybrids
+from optlib.methods import adaptive, de_control, de_evolutionary, de_gradient, enhanced, pso, pso_hybrids
 from optlib.methods.base import Algorithm
 from optlib.methods.de import DE, MUTATIONS
 
@@ -23,6 +23,7 @@ _CLASSES: dict[str, type[Algorithm]] = {
     "L-SHADE": adaptive.LSHADE,
     "PSO": pso.PSO,
     "PSO/inertia": pso.InertiaPSO,
+    "PSO/enhanced": enhanced.EnhancedPSO,
     "PSO/switching": pso_hybrids.SwitchingPSO,
     "PSO/de": pso_hybrids.DifferentialPSO,
 }
