@@ -1,0 +1,82 @@
+"""Doxygen's view of a module: its public outline, with docstrings and `#:` comments in Doxygen's markup.
+
+Unaided, Doxygen prints every docstring as code, finds no summary in it, and misreads annotations.
+"""
+
+import ast
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+_LAID_OUT = re.compile(r"^>>>|^ |\S  +\S", re.MULTILINE)
+_MARKUP = re.compile(r"[\\@&$#<>%\"|]|::|---?")
+
+
+def prose(text: str) -> str:
+    """Text on one line, in which only backticks mean anything."""
+    pieces = [_MARKUP.sub(r"\\\g<0>", piece) for piece in " ".join(text.split()).split("`")]
+    return "".join(f"<tt>{piece}</tt>" if i % 2 else piece for i, piece in enumerate(pieces))
+
+
+def comment(text: str, command: str = "") -> list[str]:
+    """The first paragraph is the summary. Examples and tables keep their layout."""
+    lines = [command]
+    for i, paragraph in enumerate(filter(None, text.split("\n\n"))):
+        if _LAID_OUT.search(paragraph):
+            lines += ["@verbatim", *paragraph.splitlines(), "@endverbatim", ""]
+        elif i:
+            lines += [prose(paragraph), ""]
+        else:
+            # A plain full stop would end the summary, even that of "et al."
+            lines += ["@brief " + prose(paragraph).replace(". ", r"\. "), ""]
+    return [f"#{' ' if i else '# '}{line}" for i, line in enumerate(lines)] if text else []
+
+
+def remark(source: list[str], line: int) -> str:
+    """The `#:` comment that ends just above a line."""
+    above = source[line - 2].strip() if line > 1 else ""
+    return f"{remark(source, line - 1)} {above[2:].strip()}".strip() if above.startswith("#:") else ""
+
+
+def function(node: ast.FunctionDef) -> Iterator[str]:
+    text, arguments = ast.get_docstring(node) or "", node.args
+    if text and arguments.kwonlyargs:
+        text += f"\n\nArguments from `{arguments.kwonlyargs[0].arg}` on are given by keyword."
+    # Doxygen would take a bare * or / for part of the next argument's type.
+    signature = re.sub(r"(^|(?<=, ))[*/](, |$)", "", ast.unparse(arguments)).rstrip(", ")
+    returns = f" -> {ast.unparse(node.returns)}" if node.returns else ""
+    yield from comment(text)
+    if any(ast.unparse(decorator).endswith("property") for decorator in node.decorator_list):
+        yield f"{node.name} = property()"
+    else:
+        yield from (f"def {node.name}({signature}){returns}:", "    pass")
+
+
+def outline(body: list[ast.stmt], source: list[str], in_class: bool = False) -> Iterator[str]:
+    for node in body:
+        if isinstance(node, ast.ImportFrom):
+            yield ast.unparse(node)
+        elif isinstance(node, ast.FunctionDef) and not re.match(r"_(?!_init__|_call__)", node.name):
+            yield from function(node)
+        elif isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
+            yield from comment(ast.get_docstring(node) or f"The class {node.name}.")
+            bases = ", ".join(ast.unparse(base).split(".")[-1] for base in node.bases)
+            yield f"class {node.name}({bases}):" if bases else f"class {node.name}:"
+            yield from (f"    {line}" for line in [*outline(node.body, source, in_class=True), "pass"])
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
+            text = remark(source, node.lineno)
+            if name.isidentifier() and not name.startswith("_") and (text or in_class):
+                yield from comment(text)
+                yield f"{name} = {ast.unparse(node.value)}" if node.value else f"{name} = ..."
+        yield ""
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1]).resolve().relative_to(Path.cwd())
+    name = ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+    code = path.read_text(encoding="utf-8")
+    module = ast.parse(code)
+    heading = comment(ast.get_docstring(module) or "A package.", f"@package {name}")
+    sys.stdout.buffer.write("\n".join([*heading, "", *outline(module.body, code.split("\n")), ""]).encode())
