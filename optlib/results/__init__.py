@@ -1,0 +1,1 @@
+"""Results files: reading those of any program, and storing our own."""

@@ -1,0 +1,74 @@
+"""optlib's own files for one study and dimension: the rows, the record of settings, and the curves."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optlib.results.columns import FIELDS
+
+FORMAT = 1
+ROW_FIELDS = FIELDS
+CURVE_FIELDS = ("algorithm", "problem", "dim", "run", "series", "span", "values")
+#: The series that says how far the best value so far is above the run's final one.
+EXCESS = "excess"
+
+
+def rows_path(folder: str | Path, study: str, dim: int) -> Path:
+    return Path(folder) / f"{study}-d{dim}.csv"
+
+
+def curves_path(rows: Path) -> Path:
+    return rows.parent / "curves" / rows.name
+
+
+def checkpoints(span: float, count: int) -> np.ndarray:
+    """The evaluations at which a curve is sampled: closer together early on, where it changes fastest."""
+    return span * np.arange(1, count + 1) ** 2 / count**2
+
+
+def read_record(rows: Path) -> dict[str, Any] | None:
+    """The settings stored beside a results file; None if there are none of ours."""
+    path = rows.with_suffix(".json")
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    if not isinstance(record, dict) or not {"format", "study", "algorithms", "problems"} <= record.keys():
+        return None
+    if record["format"] != FORMAT:
+        raise ValueError(f"{path} has format {record['format']!r}, and this optlib reads {FORMAT}; upgrade it")
+    return record
+
+
+def line(cells: Sequence[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+def whole_lines(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, list[str]]]:
+    """Each finished line under our header, and its cells. A line that a kill cut short has no ending."""
+    if not path.is_file():
+        return
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        if file.readline() == line(fields):
+            for text in file:
+                if text.endswith("\n") and len(cells := next(csv.reader([text]))) == len(fields):
+                    yield text, cells
+
+
+def write_atomically(path: Path, lines: Iterable[str]) -> None:
+    """Readers, and a run after a crash, see either the old file or the new one."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(lines)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)

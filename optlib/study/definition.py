@@ -1,0 +1,168 @@
+"""A study, and the TOML file that defines it. Every fault is found here, before anything runs."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from optlib import assets, checks
+from optlib.fingerprint import digest
+from optlib.study import entries
+from optlib.study.entries import AlgorithmEntry, ProblemEntry
+
+#: Runs in one study.
+MAX_RUNS = 10_000_000
+_QUICK_RUNS = 3
+_QUICK_KEYS = ("algorithms", "problems", "dims", "runs", *entries.BUDGETS)
+_KEYS = ("name", "title", *_QUICK_KEYS, "seed", "tolerance", "curves", "trace", "quick")
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    title: str
+    algorithms: list[AlgorithmEntry]
+    problems: list[ProblemEntry]
+    dims: list[int]
+    runs: int
+    seed: int
+    #: The budget and tolerance of a problem that has none of its own.
+    limits: dict[str, Any]
+    #: Whether to keep each run's convergence curve, and what the first run's algorithm noted.
+    curves: bool
+    trace: bool
+    path: Path
+
+    def __post_init__(self) -> None:
+        for kind, chosen in (("algorithm", self.algorithms), ("problem", self.problems)):
+            checks.whole(f"the number of {kind}s", len(chosen), 1, entries.MAX_ENTRIES)
+            seen: set[str] = set()
+            for entry in chosen:
+                if entry.label in seen:
+                    raise ValueError(f"two {kind}s are called {entry.label!r}; give one another label")
+                seen.add(entry.label)
+        grid = len(self.algorithms) * len(self.problems) * len(self.dims) * self.runs
+        checks.whole("algorithms × problems × dims × runs", grid, 1, MAX_RUNS)
+        methods = [entry.build() for entry in self.algorithms]
+        for dim in self.dims:
+            for method in methods:
+                size = method.initial_size(dim) * dim
+                checks.whole(f"population × dimension of {method.name}", size, 1, checks.MAX_COORDINATES)
+            if not self.cells(dim):
+                raise ValueError(f"nothing would run in dimension {dim}")
+            for problem in self.problems:
+                if problem.fixed_dim in (None, dim):
+                    with _within(f"problem {problem.label!r}"):
+                        problem.build(dim)
+
+    def cells(self, dim: int) -> list[tuple[AlgorithmEntry, ProblemEntry]]:
+        """The pairs that run in a dimension."""
+        return [
+            (algorithm, problem)
+            for problem in self.problems
+            for algorithm in self.algorithms
+            if problem.fixed_dim in (None, dim) and algorithm.label in (problem.algorithms or [algorithm.label])
+        ]
+
+    @property
+    def size(self) -> int:
+        return self.runs * sum(len(self.cells(dim)) for dim in self.dims)
+
+    def _repr_markdown_(self) -> str:
+        grid = f"{len(self.algorithms)} algorithms on {len(self.problems)} problems"
+        return f"Study `{self.name}`: {grid}, dimensions {self.dims}, {self.runs} runs each: {self.size:,} in all."
+
+
+def run_seed(study_seed: int, problem: str, dim: int, run: int) -> int:
+    """The same for every algorithm, so that runs pair; of 15 digits at most, which a spreadsheet keeps."""
+    return int(digest(study_seed, problem, dim, run)[:12], 16)
+
+
+def load(source: str | Path, quick: bool = False) -> Study:
+    """The study in a TOML file, or a built-in one by name. With `quick`, its miniature."""
+    path = assets.STUDIES / f"{source}.toml" if source in assets.BUILT_IN else Path(source)
+    if not path.is_file():
+        if path.suffix or path.exists():
+            raise ValueError(f"{source}: no such study file")
+        raise checks.unknown("study file or built-in study", str(source), assets.BUILT_IN)
+    with _within(str(source)):
+        return _study(tomllib.loads(_decoded(path.read_bytes())), path.resolve(), quick)
+
+
+@contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{place}: {error}") from error
+
+
+def _decoded(data: bytes) -> str:
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return re.sub(r"\r+\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data[: error.start].count(b"\n") + 1
+        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+
+
+def _listed(table: dict[str, Any], key: str) -> list[Any]:
+    if key not in table:
+        raise ValueError(f"the key {key!r} is missing")
+    return table[key] if isinstance(table[key], list) else [table[key]]
+
+
+def _miniature(table: dict[str, Any]) -> dict[str, Any]:
+    changes = table.get("quick", {})
+    replaced = entries.BUDGETS if any(key in changes for key in entries.BUDGETS) else ()
+    runs = min(checks.whole("runs", table.get("runs", _QUICK_RUNS), 1), _QUICK_RUNS)
+    return {key: value for key, value in table.items() if key not in replaced} | {"runs": runs} | changes
+
+
+def _study(table: dict[str, Any], path: Path, quick: bool) -> Study:
+    entries.known_keys("key", table, _KEYS)
+    if not isinstance(table.get("quick", {}), dict):
+        raise TypeError("quick must be a table of what the miniature changes; run it with --quick")
+    entries.known_keys("key in [quick]", table.get("quick", {}), _QUICK_KEYS)
+    table = _miniature(table) if quick else table
+    name = entries.text("name", table.get("name", path.stem))
+    if not re.fullmatch(r"\w[\w .+-]{0,59}", name):
+        raise ValueError(f"name {name!r} goes into file names: use up to 60 letters, digits, spaces and _.+-")
+
+    limits = entries.limits(table, {})
+    algorithms, problems = [], []
+    for number, entry in enumerate(_listed(table, "algorithms"), start=1):
+        with _within(f"algorithm {number}"):
+            algorithms += entries.algorithm_entries(entry, path.parent)
+    labels = [algorithm.label for algorithm in algorithms]
+    for number, entry in enumerate(_listed(table, "problems"), start=1):
+        with _within(f"problem {number}"):
+            problems.append(problem := entries.problem_entry(entry, path.parent, limits))
+            entries.known_keys("algorithm label", dict.fromkeys(problem.algorithms or ()), labels)
+            if not any(key in problem.limits for key in entries.BUDGETS):
+                raise ValueError(f"there is no budget; give the study one of {', '.join(entries.BUDGETS)}")
+
+    fixed = [problem.fixed_dim for problem in problems]
+    given = fixed if "dims" not in table and all(fixed) else _listed(table, "dims")
+    dims = list(dict.fromkeys(checks.whole("each of dims", dim, 1, checks.MAX_DIM) for dim in given))
+    checks.whole("the number of dims", len(dims), 1, entries.MAX_ENTRIES)
+    for problem in problems:
+        if problem.fixed_dim not in (None, *dims):
+            raise ValueError(f"problem {problem.label!r} has {problem.fixed_dim} variables, but dims is {dims}")
+    return Study(
+        name=name,
+        title=entries.text("title", table.get("title", name)),
+        algorithms=algorithms,
+        problems=problems,
+        dims=dims,
+        runs=checks.whole("runs", table.get("runs", 30), 1),
+        seed=checks.whole("seed", table.get("seed", 1)),
+        limits=limits,
+        curves=checks.flag("curves", table.get("curves", True)),
+        trace=checks.flag("trace", table.get("trace", False)),
+        path=path,
+    )

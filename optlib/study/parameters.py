@@ -1,0 +1,64 @@
+"""A notebook's parameters, which papermill hands over as whatever the command line looked like."""
+
+import ast
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from optlib import assets, checks
+from optlib.study import entries
+from optlib.study.definition import Study, load
+
+_WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def check_names(namespace: dict[str, Any], known: str) -> None:
+    """Refuse a misspelt parameter, of which papermill itself only warns."""
+    for cell in namespace.get("In", ()):
+        if cell.startswith("# Parameters\n"):
+            nodes = ast.walk(ast.parse(cell))
+            given = [node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
+            entries.known_keys("parameter", dict.fromkeys(given), known.split())
+
+
+def switch(name: str, value: Any) -> bool:
+    return checks.flag(name, _WORDS.get(str(value).casefold(), value))
+
+
+def names(value: Any) -> list[str]:
+    """A list, or text with commas."""
+    items = value if isinstance(value, list | tuple) else str(value).split(",")
+    return [str(item).strip() for item in items if str(item).strip()]
+
+
+def output_folder(out: Any) -> Path:
+    """Where asked; by default the working folder, or the checkout's root from within its notebooks."""
+    if out is not None:
+        return Path(str(out)).expanduser()
+    return Path("..") if Path.cwd() == assets.NOTEBOOKS else Path()
+
+
+def select(study: Any, *, dim: Any, quick: Any, runs: Any, algorithms: Any, problems: Any) -> Study:
+    """One dimension of a study, with whatever is not None in place of its own choice."""
+    whole = load(str(study), switch("quick", quick))
+    folder = whole.path.parent
+    changes: dict[str, Any] = {"dims": [whole.dims[0] if dim is None else checks.whole("dim", dim, 1, checks.MAX_DIM)]}
+    if runs is not None:
+        changes["runs"] = checks.whole("runs", runs, 1)
+    if algorithms is not None:
+        changes["algorithms"] = [
+            _labelled(name, whole.algorithms) or entries.algorithm_entries(name, folder)[0]
+            for name in names(algorithms)
+        ]
+    if problems is not None:
+        changes["problems"] = [
+            _labelled(name, whole.problems) or entries.problem_entry(name, folder, whole.limits)
+            for name in names(problems)
+        ]
+    return dataclasses.replace(whole, **changes)
+
+
+def _labelled(name: str, known: Sequence[Any]) -> Any:
+    alike = [entry for entry in known if checks.name_key(entry.label) == checks.name_key(name)]
+    return next((entry for entry in alike if entry.label == name), alike[0] if alike else None)
