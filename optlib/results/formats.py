@@ -42,7 +42,9 @@ def read_record(rows: Path) -> dict[str, Any] | None:
     if not isinstance(record, dict) or not {"format", "study", "algorithms", "problems"} <= record.keys():
         return None
     if record["format"] != FORMAT:
-        raise ValueError(f"{path} has format {record['format']!r}, and this optlib reads {FORMAT}; upgrade it")
+        raise ValueError(
+            f"{path} has format {record['format']!r}, and this optlib reads {FORMAT}; upgrade it"
+        )
     return record
 
 

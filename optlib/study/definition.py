@@ -65,7 +65,8 @@ class Study:
             (algorithm, problem)
             for problem in self.problems
             for algorithm in self.algorithms
-            if problem.fixed_dim in (None, dim) and algorithm.label in (problem.algorithms or [algorithm.label])
+            if problem.fixed_dim in (None, dim)
+            and algorithm.label in (problem.algorithms or [algorithm.label])
         ]
 
     @property
@@ -152,7 +153,9 @@ def _study(table: dict[str, Any], path: Path, quick: bool) -> Study:
     checks.whole("the number of dims", len(dims), 1, entries.MAX_ENTRIES)
     for problem in problems:
         if problem.fixed_dim not in (None, *dims):
-            raise ValueError(f"problem {problem.label!r} has {problem.fixed_dim} variables, but dims is {dims}")
+            raise ValueError(
+                f"problem {problem.label!r} has {problem.fixed_dim} variables, but dims is {dims}"
+            )
     return Study(
         name=name,
         title=entries.text("title", table.get("title", name)),

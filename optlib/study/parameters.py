@@ -18,7 +18,9 @@ def check_names(namespace: dict[str, Any], known: str) -> None:
     for cell in namespace.get("In", ()):
         if cell.startswith("# Parameters\n"):
             nodes = ast.walk(ast.parse(cell))
-            given = [node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]
+            given = [
+                node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+            ]
             entries.known_keys("parameter", dict.fromkeys(given), known.split())
 
 
@@ -43,7 +45,9 @@ def select(study: Any, *, dim: Any, quick: Any, runs: Any, algorithms: Any, prob
     """One dimension of a study, with whatever is not None in place of its own choice."""
     whole = load(str(study), switch("quick", quick))
     folder = whole.path.parent
-    changes: dict[str, Any] = {"dims": [whole.dims[0] if dim is None else checks.whole("dim", dim, 1, checks.MAX_DIM)]}
+    changes: dict[str, Any] = {
+        "dims": [whole.dims[0] if dim is None else checks.whole("dim", dim, 1, checks.MAX_DIM)]
+    }
     if runs is not None:
         changes["runs"] = checks.whole("runs", runs, 1)
     if algorithms is not None:

@@ -51,7 +51,9 @@ def run(
             paths.append(path := formats.rows_path(folder, study.name, dim))
             with locked(path), closing(Store(study, dim, Path(folder), fresh)) as store:
                 if store.set_aside and not fresh:
-                    print(f"{path.name}: rows that no longer fit are now in {store.set_aside}", file=sys.stderr)
+                    print(
+                        f"{path.name}: rows that no longer fit are now in {store.set_aside}", file=sys.stderr
+                    )
                 failures += _fill(store, study, dim, executor, progress)
     if failures:
         raise RunsFailed(failures)
@@ -129,5 +131,7 @@ def _one_at_a_time(suspects: list[_Task], executor: Local | Cluster) -> Iterator
                 outcome = executor.submit(work.perform, cell, [number]).result()
             except Exception as error:
                 crashes[id(cell)] += 1
-                outcome = Outcome(failures=[cell.failure(number, f"its worker died ({type(error).__name__})")])
+                outcome = Outcome(
+                    failures=[cell.failure(number, f"its worker died ({type(error).__name__})")]
+                )
             yield outcome

@@ -37,7 +37,9 @@ class Store:
         if old and same_basis:
             for kind in _KINDS:
                 entries = self._record[kind]
-                self._valid[kind] = {k for k, entry in old[kind].items() if entries.setdefault(k, entry) == entry}
+                self._valid[kind] = {
+                    k for k, entry in old[kind].items() if entries.setdefault(k, entry) == entry
+                }
 
         rows = self._usable_rows()
         self.set_aside = self._keep_a_copy() if self._loses_rows(len(rows)) else None
@@ -64,7 +66,9 @@ class Store:
         for text, cells in formats.whole_lines(self.path, ROW_FIELDS):
             key = _key(cells)
             if key and key[0] in self._valid["algorithms"] and key[1] in self._valid["problems"]:
-                seed = run_seed(self._record["seed"], self._record["problems"][key[1]]["name"], self._dim, key[2])
+                seed = run_seed(
+                    self._record["seed"], self._record["problems"][key[1]]["name"], self._dim, key[2]
+                )
                 if cells[2] == str(self._dim) and cells[4] == str(seed) and _are_numbers(cells[5:]):
                     rows[key] = text
         return rows

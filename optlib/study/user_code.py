@@ -62,7 +62,9 @@ class UserCode:
             module = importlib.import_module(self.module)
         except (Exception, SystemExit) as error:
             where = "" if self.files else f" (nor is it in {self.folder})"
-            raise ValueError(f"cannot import {self.module}: {type(error).__name__}: {error}{where}") from error
+            raise ValueError(
+                f"cannot import {self.module}: {type(error).__name__}: {error}{where}"
+            ) from error
         finally:
             sys.dont_write_bytecode = before
         try:

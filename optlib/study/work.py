@@ -108,7 +108,9 @@ def _lines(cell: Cell, run: int, method: Algorithm, problem: dict[str, Any]) -> 
         points = formats.checkpoints(span, _CURVE_POINTS if name == formats.EXCESS else _TRACE_POINTS)
         latest = result.trace["nfev"].searchsorted(points, side="right") - 1
         sampled = np.where(latest < 0, math.nan, values[latest.clip(max=len(values) - 1)])
-        yield formats.line((*key, protect(name), span, " ".join(f"{value:.4g}" for value in sampled.tolist())))
+        yield formats.line(
+            (*key, protect(name), span, " ".join(f"{value:.4g}" for value in sampled.tolist()))
+        )
 
 
 def _watched(method: Algorithm, seed: int, problem: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -1,0 +1,83 @@
+"""One algorithm against another, problem by problem. A dimension's tests are one family for Holm's correction."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from optlib.analysis.results import Results
+from optlib.analysis.significance import ALPHA, Comparison, compare, holm
+
+#: Names the two algorithms to compare on a problem and dimension, if there are two.
+_Choose = Callable[[str, int], Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Duel:
+    problem: str
+    dim: int
+    first: str
+    second: str
+    test: Comparison
+    #: The rank test's p after Holm's correction.
+    p_holm: float | None
+
+    @property
+    def by_t(self) -> str:
+        """The first's "win" or "loss" by the t-test, or a "draw" if that shows no difference."""
+        return _verdict(self.test.p, self.test.t or 0)
+
+    @property
+    def by_ranks(self) -> str:
+        return _verdict(self.p_holm, self.test.lean)
+
+
+def between(results: Results, first: str, second: str) -> list[Duel]:
+    return _duels(results, lambda problem, dim: (first, second))
+
+
+def best_against(
+    results: Results, team: Sequence[str], second: str, chosen_on: Results | None = None
+) -> list[Duel]:
+    """The member of `team` with the lowest mean, on these runs or on those of `chosen_on`, against `second`."""
+    judged = (chosen_on or results).subset(team)
+    return _duels(results, lambda problem, dim: (*judged.best(problem, dim)[:1], second))
+
+
+def top_two(results: Results) -> list[Duel]:
+    """The algorithm with the lowest mean against that with the next."""
+
+    def choose(problem: str, dim: int) -> list[str]:
+        means = {name: results.row(name, problem, dim).mean for name in results.ran(problem, dim)}
+        return sorted(means, key=lambda name: (means[name] != means[name], means[name]))[:2]
+
+    return _duels(results, choose)
+
+
+def tally(duels: Sequence[Duel], by: str = "by_ranks") -> dict[str, int]:
+    return {
+        verdict: sum(getattr(duel, by) == verdict for duel in duels) for verdict in ("win", "draw", "loss")
+    }
+
+
+def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> list[tuple[Duel, Duel]]:
+    """The pairs of duels on one problem and dimension whose verdicts differ."""
+    earlier = {(duel.problem, duel.dim): duel for duel in before}
+    pairs = [(earlier[duel.problem, duel.dim], duel) for duel in after if (duel.problem, duel.dim) in earlier]
+    return [(old, new) for old, new in pairs if getattr(old, by) != getattr(new, by)]
+
+
+def _duels(results: Results, choose: _Choose) -> list[Duel]:
+    duels = []
+    for dim in results.dims:
+        family = []
+        for problem in results.problems_in(dim):
+            names = [name for name in choose(problem, dim) if (name, problem, dim) in results.samples]
+            if len(names) == 2:
+                test = compare(*(results.samples[name, problem, dim] for name in names))
+                family.append((problem, dim, names[0], names[1], test))
+        adjusted = holm([test.p_rank for *_, test in family])
+        duels += [Duel(*parts, p_holm) for parts, p_holm in zip(family, adjusted, strict=True)]
+    return duels
+
+
+def _verdict(p: float | None, direction: float) -> str:
+    return "draw" if p is None or p >= ALPHA else "win" if direction < 0 else "loss"

@@ -1,0 +1,83 @@
+"""Friedman ranks over problems, and Nemenyi's critical difference (Demšar 2006)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from optlib.analysis.results import Results, median
+from optlib.analysis.significance import ALPHA
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`ranks` has a row per problem and dimension and a column per algorithm; 1 is best, and ties share."""
+
+    ranks: pd.DataFrame
+
+    @property
+    def blocks(self) -> int:
+        return len(self.ranks)
+
+    @cached_property
+    def mean(self) -> dict[str, float]:
+        """Each algorithm's mean rank, best first."""
+        return self.ranks.mean().sort_values(kind="stable").to_dict() if self.blocks else {}
+
+    @property
+    def order(self) -> list[str]:
+        return list(self.mean)
+
+    @property
+    def leaders(self) -> list[str]:
+        return [name for name in self.mean if self.place(name) == 1]
+
+    def place(self, name: str) -> int:
+        return 1 + sum(rank < self.mean[name] for rank in self.mean.values())
+
+    @cached_property
+    def p(self) -> float | None:
+        """Friedman's test that all rank alike; None with under three algorithms or two problems."""
+        if self.blocks < 2 or len(self.mean) < 3:
+            return None
+        table = self.ranks.to_numpy()
+        return float(stats.friedmanchisquare(*table.T).pvalue) if np.ptp(table) else 1.0
+
+    @cached_property
+    def critical_difference(self) -> float:
+        k = len(self.mean)
+        q = stats.studentized_range.ppf(1 - ALPHA, k, np.inf) / math.sqrt(2)
+        return float(q * math.sqrt(k * (k + 1) / (6 * self.blocks)))
+
+    def groups(self) -> list[list[str]]:
+        """The longest runs of algorithms, best first, whose mean ranks lie within the critical difference."""
+        groups: list[list[str]] = []
+        for rank in self.mean.values():
+            group = [
+                name for name, other in self.mean.items() if 0 <= other - rank < self.critical_difference
+            ]
+            if len(group) > 1 and not (groups and group[-1] in groups[-1]):
+                groups.append(group)
+        return groups
+
+    def agreement(self, other: "Ranking", suffixes: tuple[str, str] = ("", "")) -> float | None:
+        """Kendall's τ between two rankings of the same names, each less its suffix; None if one is all ties."""
+        mine, theirs = (
+            {n.removesuffix(s): r for n, r in each.mean.items()}
+            for each, s in zip((self, other), suffixes, strict=True)
+        )
+        shared = [name for name in mine if name in theirs]
+        tau = stats.kendalltau([mine[n] for n in shared], [theirs[n] for n in shared]).statistic
+        return None if math.isnan(tau) else float(tau)
+
+
+def rank(results: Results) -> Ranking:
+    """By median, on the problems and dimensions that every algorithm ran."""
+    names = results.algorithms
+    cells = [cell for cell in results.cells if results.ran(*cell) == names]
+    medians = [[median(results.samples[name, *cell].ranked) for name in names] for cell in cells]
+    index = pd.MultiIndex.from_tuples(cells, names=["problem", "dim"])
+    return Ranking(pd.DataFrame(medians, index=index, columns=names, dtype=float).rank(axis=1))

@@ -1,0 +1,181 @@
+"""The runs of a study, and their summary."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from optlib.problems import catalog
+
+#: Runs this close to a known minimum have found it, and tie in every rank statistic.
+ERROR_FLOOR = 1e-8
+_CELL = ["algorithm", "problem", "dim"]
+
+
+class Sample(NamedTuple):
+    """One algorithm's runs on one problem and dimension, in order of run number. An unknown seed is −1."""
+
+    runs: np.ndarray
+    seeds: np.ndarray
+    values: np.ndarray
+    #: The values as rank statistics see them: NaN is worst, and those within the floor are the minimum.
+    ranked: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """`runs` has one row a run. `records` are the settings stored with those files that optlib wrote."""
+
+    runs: pd.DataFrame
+    records: dict[Path, dict[str, Any]] = field(default_factory=dict)
+    #: In a subset, the algorithms of the whole, so that each keeps its colour.
+    among: list[str] = field(default_factory=list)
+
+    @cached_property
+    def algorithms(self) -> list[str]:
+        return self._ordered("algorithm")
+
+    @cached_property
+    def problems(self) -> list[str]:
+        return self._ordered("problem")
+
+    @cached_property
+    def dims(self) -> list[int]:
+        return sorted(set(self.runs.dim.tolist()))
+
+    @cached_property
+    def cells(self) -> list[tuple[str, int]]:
+        """Each problem and dimension that has runs."""
+        present = {(problem, dim) for _, problem, dim in self.samples}
+        return [(p, dim) for dim in self.dims for p in self.problems if (p, dim) in present]
+
+    @cached_property
+    def samples(self) -> dict[tuple[str, str, int], Sample]:
+        table = self.runs.sort_values("run", kind="stable")
+        runs, values = table.run.to_numpy(), table.fitness.to_numpy()
+        seeds = table.seed.fillna(-1).to_numpy("int64")
+        samples = {}
+        for (algorithm, problem, dim), rows in table.groupby(_CELL, sort=False).indices.items():
+            ranked = np.where(np.isnan(values[rows]), np.inf, values[rows])
+            if (minimum := self.minimum(problem, dim)) is not None:
+                ranked[abs(ranked - minimum) <= self.floor(problem, dim)] = minimum
+            samples[algorithm, problem, int(dim)] = Sample(runs[rows], seeds[rows], values[rows], ranked)
+        return samples
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row per algorithm, problem and dimension. `solved` counts runs within the floor of the minimum."""
+        costs = self.runs.groupby(_CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
+        rows = []
+        for problem, dim in self.cells:
+            minimum = self.minimum(problem, dim)
+            for algorithm in self.ran(problem, dim):
+                sample = self.samples[key := (algorithm, problem, dim)]
+                solved = math.nan if minimum is None else int((sample.ranked <= minimum).sum())
+                described = dict(zip(_CELL, key, strict=True)) | _described(sample.values) | costs[key]
+                rows.append(
+                    described | {"minimum": math.nan if minimum is None else minimum, "solved": solved}
+                )
+        return pd.DataFrame(rows)
+
+    @cached_property
+    def _summary_rows(self) -> dict[tuple[str, str, int], Any]:
+        return {(row.algorithm, row.problem, row.dim): row for row in self.summary.itertuples(index=False)}
+
+    def row(self, algorithm: str, problem: str, dim: int) -> Any:
+        """A row of `summary`, or None where there are no runs."""
+        return self._summary_rows.get((algorithm, problem, dim))
+
+    def ran(self, problem: str, dim: int) -> list[str]:
+        return [algorithm for algorithm in self.algorithms if (algorithm, problem, dim) in self.samples]
+
+    def problems_in(self, dim: int) -> list[str]:
+        return [problem for problem, its_dim in self.cells if its_dim == dim]
+
+    def best(self, problem: str, dim: int, by: str = "mean") -> list[str]:
+        """All with the lowest mean, or median, before any rounding. NaN and infinity are never best."""
+        values = {name: getattr(self.row(name, problem, dim), by) for name in self.ran(problem, dim)}
+        least = min((value for value in values.values() if value < math.inf), default=math.nan)
+        return [name for name, value in values.items() if value == least]
+
+    def subset(
+        self,
+        algorithms: Iterable[str] | None = None,
+        problems: Iterable[str] | None = None,
+        dims: Iterable[int] | None = None,
+    ) -> "Results":
+        runs = self.runs
+        for column, chosen in zip(_CELL, (algorithms, problems, dims), strict=True):
+            runs = runs if chosen is None else runs[runs[column].isin(list(chosen))]
+        return dataclasses.replace(self, runs=runs, among=self.among or self.algorithms)
+
+    def setup(self, kind: str, label: str, dim: int | None = None) -> dict[str, Any]:
+        """The stored settings of one of the "algorithms" or "problems"; empty if there are none."""
+        records = (record for record in self.records.values() if dim in (None, record["dim"]))
+        return next((record[kind][label] for record in records if label in record[kind]), {})
+
+    def minimum(self, problem: str, dim: int) -> float | None:
+        """Known only from stored settings: another program's Rastrigin may have another form or box."""
+        return self.setup("problems", problem, dim).get("minimum")
+
+    def floor(self, problem: str, dim: int) -> float:
+        """The error floor, or the tolerance at which runs stopped if that is larger."""
+        tolerance = self.setup("problems", problem, dim).get("tolerance", 0.0)
+        # The target was minimum + tolerance, rounded.
+        return max(ERROR_FLOOR, tolerance) + math.ulp(self.minimum(problem, dim) or 0.0)
+
+    def title(self, problem: str) -> str:
+        function = catalog.find(problem)
+        return function.title if function and function.name == problem else problem
+
+    def gaps(self) -> list[tuple[str, str, int, int]]:
+        """Each algorithm, problem and dimension whose number of runs is not the usual one, with that number."""
+        keys = [(algorithm, *cell) for cell in self.cells for algorithm in self.algorithms]
+        counts = [len(self.samples[key].runs) if key in self.samples else 0 for key in keys]
+        return [(*key, count) for key, count in zip(keys, counts, strict=True) if count != self.usual_runs]
+
+    @cached_property
+    def usual_runs(self) -> int:
+        return int(self.summary.runs.mode().max())
+
+    def _ordered(self, column: str) -> list[str]:
+        """In the order of the study that ran them, or else of the files."""
+        present = dict.fromkeys(self.runs[column].unique())
+        stored = [label for record in self.records.values() for label in record[f"{column}s"]]
+        return list(dict.fromkeys(label for label in (*stored, *present) if label in present))
+
+    def __repr__(self) -> str:
+        grid = f"{len(self.algorithms)} algorithms, {len(self.problems)} problems, dimensions {self.dims}"
+        return f"<Results: {len(self.runs):,} runs of {grid}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary.to_html(max_rows=12, index=False, float_format="{:.4g}".format)
+
+
+def unit_of(*samples: np.ndarray) -> float:
+    """A power of two near the largest finite value. Dividing by it is exact, and keeps squares in range."""
+    largest = max(abs(values[np.isfinite(values)]).max(initial=0) for values in samples)
+    return math.ldexp(0.5, math.frexp(largest)[1])
+
+
+def median(values: np.ndarray) -> float:
+    """With NaN counted as the worst value."""
+    low, high = np.sort(values)[[(len(values) - 1) // 2, len(values) // 2]].tolist()
+    return low if low == high else low / 2 + high / 2
+
+
+def _described(values: np.ndarray) -> dict[str, Any]:
+    ordered, unit = np.sort(values), unit_of(values)
+    # Equal values must give exactly that mean, however many there are, or ties would be broken by rounding.
+    constant = ordered[0] == ordered[-1] and math.isfinite(ordered[0])
+    with np.errstate(invalid="ignore"):
+        mean = ordered[0] if constant else (ordered / unit).mean() * unit
+        std = math.nan if len(values) < 2 else 0.0 if constant else (ordered / unit).std(ddof=1) * unit
+    extremes = {"best": ordered[0], "worst": ordered[-1]}
+    return {"runs": len(values), "mean": mean, "std": std, "median": median(values), **extremes}

@@ -1,0 +1,93 @@
+"""Whether two algorithms' runs differ. The tests are SciPy's; this decides the cases that they leave as NaN."""
+
+import math
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from optlib.analysis.results import Sample, unit_of
+
+ALPHA = 0.05
+
+
+class Comparison(NamedTuple):
+    """A negative `t` or `lean`, or an `effect` above 0.5, says that the first sample is the better."""
+
+    paired: bool
+    #: The paired t-test, or Welch's. None where `note` says why there is none.
+    t: float | None
+    p: float | None
+    #: "tie", "certain", "too few runs", "not finite", or nothing.
+    note: str
+    #: Wilcoxon's signed-rank test, or Mann-Whitney's, and the side to which its ranks lean.
+    p_rank: float | None
+    lean: float
+    #: Vargha and Delaney's A: the chance that a run of the first beats a run of the second, ties counting half.
+    effect: float
+
+
+def can_pair(a: Sample, b: Sample) -> bool:
+    """The same run numbers, with the same seeds wherever both are known."""
+    return np.array_equal(a.runs, b.runs) and bool(
+        ((a.seeds == b.seeds) | (a.seeds == -1) | (b.seeds == -1)).all()
+    )
+
+
+def compare(a: Sample, b: Sample) -> Comparison:
+    paired = can_pair(a, b)
+    ranks = stats.rankdata(np.concatenate([a.ranked, b.ranked]))
+    first, second = ranks[: len(a.runs)], ranks[len(a.runs) :]
+    effect = float((second.mean() - (len(second) + 1) / 2) / len(first))
+    if min(len(a.runs), len(b.runs)) < 2:
+        return Comparison(paired, None, None, "too few runs", None, 0.0, effect)
+    if paired:
+        p_rank, lean = _signed_ranks(a.ranked, b.ranked)
+    else:
+        p_rank = float(stats.mannwhitneyu(first, second).pvalue) if np.ptp(ranks) else 1.0
+        lean = 0.5 - effect
+    return Comparison(paired, *_t_test(a.values, b.values, paired), p_rank, lean, effect)
+
+
+def _t_test(a: np.ndarray, b: np.ndarray, paired: bool) -> tuple[float | None, float | None, str]:
+    if not (np.isfinite(a).all() and np.isfinite(b).all()):
+        return None, None, "not finite"
+    unit = unit_of(a, b)
+    a, b = a / unit, b / unit
+    gap = float((a - b).mean()) if paired else float(np.median(a) - np.median(b))
+    scatter = np.ptp(a - b) if paired else max(np.ptp(a), np.ptp(b))
+    if not scatter and not gap:
+        return 0.0, 1.0, "tie"
+    # Adding a constant to a sample leaves differences that vary in their last bits.
+    if not scatter or scatter <= min(8 * sys.float_info.epsilon, 1e-6 * abs(gap)):
+        return math.copysign(math.inf, gap), 0.0, "certain"
+    with warnings.catch_warnings():
+        # SciPy warns of nearly equal values, as those of runs that have converged are.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        if paired:
+            result = stats.ttest_1samp((a - b) / unit_of(a - b), 0)
+        else:
+            result = stats.ttest_ind(a, b, equal_var=False)
+    return float(result.statistic), float(result.pvalue), ""
+
+
+def _signed_ranks(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
+    differ = a != b
+    differences = a[differ] / 2 - b[differ] / 2
+    if len(differences) < 2:
+        return 1.0, 0.0
+    signed = np.sign(differences) * stats.rankdata(abs(differences))
+    return float(stats.wilcoxon(signed).pvalue), float(signed.sum())
+
+
+def holm(p_values: Sequence[float | None]) -> list[float | None]:
+    """Holm's adjusted p-values: the k-th smallest of m is multiplied by m − k + 1, and their order is kept."""
+    tested = sorted((p, i) for i, p in enumerate(p_values) if p is not None)
+    adjusted: list[float | None] = [None] * len(p_values)
+    highest = 0.0
+    for k, (p, i) in enumerate(tested):
+        adjusted[i] = highest = min(1.0, max(highest, (len(tested) - k) * p))
+    return adjusted
