@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
 from optlib.analysis.results import Results
 from optlib.analysis.significance import ALPHA, Comparison, compare, holm
 
@@ -63,6 +65,11 @@ def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> 
     earlier = {(duel.problem, duel.dim): duel for duel in before}
     pairs = [(earlier[duel.problem, duel.dim], duel) for duel in after if (duel.problem, duel.dim) in earlier]
     return [(old, new) for old, new in pairs if getattr(old, by) != getattr(new, by)]
+
+
+def table(duels: Sequence[Duel]) -> pd.DataFrame:
+    rows = [(d.problem, d.dim, d.first, d.second, d.test.p, d.test.p_rank, d.p_holm, d.test.effect) for d in duels]
+    return pd.DataFrame(rows, columns=["problem", "dim", "first", "second", "p_t", "p_rank", "p_holm", "effect"])
 
 
 def _duels(results: Results, choose: _Choose) -> list[Duel]:

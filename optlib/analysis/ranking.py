@@ -63,15 +63,15 @@ class Ranking:
                 groups.append(group)
         return groups
 
-    def agreement(self, other: "Ranking", suffixes: tuple[str, str] = ("", "")) -> float | None:
-        """Kendall's τ between two rankings of the same names, each less its suffix; None if one is all ties."""
-        mine, theirs = (
-            {n.removesuffix(s): r for n, r in each.mean.items()}
-            for each, s in zip((self, other), suffixes, strict=True)
-        )
-        shared = [name for name in mine if name in theirs]
-        tau = stats.kendalltau([mine[n] for n in shared], [theirs[n] for n in shared]).statistic
+    def agreement(self, other: "Ranking") -> float | None:
+        """Kendall's τ between two rankings whose columns correspond; None if either is all ties."""
+        tau = stats.kendalltau(self.ranks.mean(), other.ranks.mean()).statistic
         return None if math.isnan(tau) else float(tau)
+
+    def grid(self, results: Results, rows: str, columns: str, **fixed: object) -> pd.DataFrame:
+        """The mean ranks of the algorithms with the `fixed` settings, laid out by two other settings."""
+        chosen = [results.settings(name) | {"rank": self.mean[name]} for name in results.having(**fixed)]
+        return pd.DataFrame(chosen).pivot(index=rows, columns=columns, values="rank")
 
 
 def rank(results: Results) -> Ranking:

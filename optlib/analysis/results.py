@@ -120,6 +120,13 @@ class Results:
         records = (record for record in self.records.values() if dim in (None, record["dim"]))
         return next((record[kind][label] for record in records if label in record[kind]), {})
 
+    def settings(self, algorithm: str) -> dict[str, Any]:
+        return self.setup("algorithms", algorithm).get("settings", {})
+
+    def having(self, **settings: object) -> list[str]:
+        """The algorithms that ran with these settings."""
+        return [name for name in self.algorithms if settings.items() <= self.settings(name).items()]
+
     def minimum(self, problem: str, dim: int) -> float | None:
         """Known only from stored settings: another program's Rastrigin may have another form or box."""
         return self.setup("problems", problem, dim).get("minimum")

@@ -1,0 +1,1 @@
+"""From results to LaTeX, and from LaTeX to a PDF."""

@@ -4,10 +4,13 @@ import csv
 import io
 import json
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 
 from optlib.results.columns import FIELDS
@@ -74,3 +77,17 @@ def write_atomically(path: Path, lines: Iterable[str]) -> None:
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Be the only writer of `path`, waiting for any other."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
+    try:
+        held = lock.acquire(timeout=0)
+    except filelock.Timeout:
+        print(f"Waiting for another run that is writing {path}", file=sys.stderr)
+        held = lock.acquire()
+    with held:
+        yield

@@ -50,7 +50,7 @@ class Cluster:
         """Asked anew each time, since workers come and go."""
         if self._client.status != "running":
             raise ConnectionError(f"lost the Dask scheduler at {self._address}; run again to resume")
-        return max(1, sum(self._client.nthreads().values()))
+        return sum(self._client.nthreads().values())
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
         return self._executor.submit(function, *args)

@@ -41,6 +41,14 @@ def output_folder(out: Any) -> Path:
     return Path("..") if Path.cwd() == assets.NOTEBOOKS else Path()
 
 
+def results_files(files: Any, folder: Path) -> list[Path]:
+    """The files named, or else all in the folder."""
+    paths = sorted(folder.glob("*.csv")) if files is None else list(map(Path, names(files)))
+    if not paths:
+        raise ValueError(f"there are no results in {folder}; run the experiment notebook first")
+    return paths
+
+
 def select(study: Any, *, dim: Any, quick: Any, runs: Any, algorithms: Any, problems: Any) -> Study:
     """One dimension of a study, with whatever is not None in place of its own choice."""
     whole = load(str(study), switch("quick", quick))

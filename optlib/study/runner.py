@@ -4,10 +4,9 @@ import sys
 from collections import Counter, deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
 
-import filelock
 from tqdm import tqdm
 
 from optlib.results import formats
@@ -49,7 +48,7 @@ def run(
     with closing(Cluster(scheduler) if scheduler else Local(jobs)) as executor:
         for dim in study.dims:
             paths.append(path := formats.rows_path(folder, study.name, dim))
-            with locked(path), closing(Store(study, dim, Path(folder), fresh)) as store:
+            with formats.locked(path), closing(Store(study, dim, Path(folder), fresh)) as store:
                 if store.set_aside and not fresh:
                     print(
                         f"{path.name}: rows that no longer fit are now in {store.set_aside}", file=sys.stderr
@@ -58,20 +57,6 @@ def run(
     if failures:
         raise RunsFailed(failures)
     return paths
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Be the only writer of `path`, waiting for any other."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        held = lock.acquire(timeout=0)
-    except filelock.Timeout:
-        print(f"Waiting for another run that is writing {path}", file=sys.stderr)
-        held = lock.acquire()
-    with held:
-        yield
 
 
 def _fill(store: Store, study: Study, dim: int, executor: Local | Cluster, progress: bool) -> list[str]:
@@ -99,7 +84,7 @@ def _outcomes(queue: deque[_Task], executor: Local | Cluster) -> Iterator[Outcom
     suspects: list[_Task] = []
     portion = 1
     while queue or flying:
-        room = 3 * executor.size
+        room = 3 * max(1, executor.size)
         while queue and len(flying) < room:
             cell, runs = queue.popleft()
             if runs[portion:]:

@@ -1,0 +1,6 @@
+"""`python -m optlib`, the same as the `optlib` command."""
+
+from optlib.cli.main import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,51 @@
+"""The `optlib` command. Each subcommand's libraries load only when it is chosen."""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+
+import optlib
+from optlib.cli.layout import add_layout_options
+from optlib.cli.parser import Parser
+
+_MODULES = {"run": "run", "report": "results", "summary": "results"}
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="optlib", description="Differential evolution and particle swarms, up to a typeset report.")
+    parser.add_argument("--version", action="version", version=f"optlib {optlib.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    run = commands.add_parser("run", help="run a study, or the built-in ones, and typeset the report")
+    run.add_argument("study", nargs="?", metavar="STUDY.toml", help="by default, all the built-in studies")
+    run.add_argument("--quick", action="store_true", help="a miniature, with few runs")
+    run.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes; by default one per core")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
+    run.add_argument("--fresh", action="store_true", help="set stored runs aside and compute all anew")
+
+    report = commands.add_parser("report", help="typeset the report of existing results, anyone's")
+    summary = commands.add_parser("summary", help="print means, deviations and medians as CSV")
+    for command in (run, report):
+        command.add_argument("--out", default=".", metavar="DIR", help="where results/ and report/ go")
+    for command in (report, summary):
+        command.add_argument("files", nargs="+", metavar="FILE.csv", help="one run a row")
+        add_layout_options(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    try:
+        getattr(importlib.import_module(f"optlib.cli.{_MODULES[args.command]}"), args.command)(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader, such as head, has seen enough; Python must not try to flush again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        print("optlib:", *str(error).splitlines(), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("optlib: interrupted; finished runs are stored", file=sys.stderr)
+        return 130
+    return 0
