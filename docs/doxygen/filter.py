@@ -29,7 +29,7 @@ def comment(text: str, command: str = "") -> list[str]:
             lines += [prose(paragraph), ""]
         else:
             # A plain full stop would end the summary, even that of "et al."
-            lines += ["@brief " + prose(paragraph).replace(". ", r"\. "), ""]
+            lines += ["@brief " + prose(paragraph).replace(". ", r".\ "), ""]
     return [f"#{' ' if i else '# '}{line}" for i, line in enumerate(lines)] if text else []
 
 
