@@ -10,7 +10,7 @@ AVX-512, AVX2, SSE2 or NEON, whichever the processor has.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -18,10 +18,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from optlib.compiled.jit import inline
+
 WIDTH = 8
 #: Lanes exist only inside compiled code.
 Lanes: TypeAlias = Any
 
+#: A first index and a count, of which at most eight are taken. Rows that share one share its mask.
+Span: TypeAlias = tuple[int, int]
+
+_SPAN = types.UniTuple(types.intp, 2)
 _I32, _I64, _BIT = ir.IntType(32), ir.IntType(64), ir.IntType(1)
 
 
@@ -37,6 +43,7 @@ _VECTOR = {
     WORDS: ir.VectorType(_I64, WIDTH),
     MASK: ir.VectorType(_BIT, WIDTH),
 }
+_INDICES = ir.Constant(_VECTOR[WORDS], list(range(WIDTH)))
 
 
 @register_model(LanesType)
@@ -134,20 +141,21 @@ def _reduction(combine: Callable[..., Any]) -> Any:
     return _primitive(types.float64, (FLOATS,), emit)
 
 
-def _bits(builder: Any, mask: Any) -> Any:
-    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _I64)
-
-
-def _rarely_any(builder: Any, mask: Any) -> Any:
+def _rarely(builder: Any, condition: Any) -> Any:
     # The hint keeps the registers that the rare branch needs from being spilled on the usual one.
-    return _call(builder, "llvm.expect.i1", _BIT, builder.icmp_unsigned("!=", _bits(builder, mask), _I64(0)), _BIT(0))
+    return _call(builder, "llvm.expect.i1", _BIT, condition, _BIT(0))
+
+
+def _any(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
 def _counting(builder: Any, start: Any) -> Any:
     return builder.fadd(start, ir.Constant(_VECTOR[FLOATS], list(map(float, range(WIDTH)))))
 
 
-sqrt, absolute, floor = _llvm("sqrt"), _llvm("fabs"), _llvm("floor")
+sqrt, absolute, floor, nearest_whole = _llvm("sqrt"), _llvm("fabs"), _llvm("floor"), _llvm("rint")
 libm_sin, libm_cos, libm_exp, libm_log = _llvm("sin"), _llvm("cos"), _llvm("exp"), _llvm("log")
 #: a * b + c, in one rounding where the processor can.
 multiply_add = _llvm("fmuladd", 3)
@@ -156,45 +164,89 @@ where = _primitive(FLOATS, (MASK, FLOATS, FLOATS), _IR.select)
 splat = _primitive(FLOATS, (FLOATS,), lambda b, x: x)
 #: j, j + 1, ..., j + 7, as floats.
 count_from = _primitive(FLOATS, (FLOATS,), _counting)
-word_indices = _primitive(
-    WORDS, (WORDS,), lambda b, j: b.add(j, ir.Constant(_VECTOR[WORDS], list(range(WIDTH))))
-)
+word_indices = _primitive(WORDS, (WORDS,), lambda b, j: b.add(j, _INDICES))
 as_words = _primitive(WORDS, (FLOATS,), lambda b, x: b.bitcast(x, _VECTOR[WORDS]))
 as_floats = _primitive(FLOATS, (WORDS,), lambda b, x: b.bitcast(x, _VECTOR[FLOATS]))
-any_lane = _primitive(types.boolean, (MASK,), _rarely_any)
-#: How many lanes are true before the first false one.
-leading_true = _primitive(types.int64, (MASK,), lambda b, m: b.cttz(b.not_(_bits(b, m)), _BIT(0)))
+any_lane = _primitive(types.boolean, (MASK,), _any)
+#: True in the lanes below k.
+first_lanes = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("<", _INDICES, k))
+#: True in lane k alone; in none unless 0 ≤ k < 8.
+only_lane = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("==", k, _INDICES))
+
+
+@intrinsic
+def rarely(typing: Any, condition: Any) -> Any:
+    """The condition, marked as seldom true: the processor then runs on without waiting for it."""
+    return types.boolean(types.boolean), lambda context, builder, signature, args: _rarely(builder, *args)
+
+
+def polynomial(coefficients: Sequence[float]) -> Any:
+    """The function Σ c_k x^k. Estrin's scheme pairs the terms, so that few steps wait for another."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        name = f"llvm.fmuladd.v{WIDTH}f64"
+        terms = [ir.Constant(x.type, [c] * WIDTH) for c in coefficients]
+        while len(terms) > 1:
+            pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
+            terms = [_call(builder, name, x.type, p[1], x, p[0]) if p[1:] else p[0] for p in pairs]
+            x = builder.fmul(x, x)
+        return terms[0]
+
+    return _primitive(FLOATS, (FLOATS,), emit)
+
+
+def along_row(step: Callable[..., None]) -> Any:
+    """Turn `step(span, *args)` into `f(n, *args)`, which covers n coordinates and masks only their tail."""
+    compiled_step = inline(step)
+
+    def cover(n: int, *args: Any) -> None:
+        tail = n % WIDTH
+        for j in range(0, n - tail, WIDTH):
+            compiled_step((j, WIDTH), *args)
+        if tail:
+            compiled_step((n - tail, tail), *args)
+
+    return inline(cover)
 
 
 def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
-    """Where row[j] is, how many elements follow it, and which lanes those fill."""
+    """Where row[j] is, whether all eight lanes are wanted, and which are."""
     row = context.make_array(signature.args[0])(context, builder, args[0])
-    left = builder.sub(row.nitems, args[1])
-    lane = ir.Constant(_VECTOR[WORDS], list(range(WIDTH)))
-    address = builder.bitcast(builder.gep(row.data, [args[1]]), _VECTOR[FLOATS].as_pointer())
-    whole = builder.icmp_signed(">=", left, _I64(WIDTH))
-    return address, whole, builder.icmp_signed("<", lane, _broadcast(builder, left))
+    if signature.args[1] == _SPAN:
+        j, count = cgutils.unpack_tuple(builder, args[1])
+    else:
+        j, count = args[1], builder.sub(row.nitems, args[1])
+    address = builder.bitcast(builder.gep(row.data, [j]), _VECTOR[FLOATS].as_pointer())
+    whole = builder.icmp_signed(">=", count, _I64(WIDTH))
+    return address, whole, builder.icmp_signed("<", _INDICES, _broadcast(builder, count))
 
 
 def _is_row(row: Any) -> bool:
     return isinstance(row, types.Array) and (row.dtype, row.ndim, row.layout) == (types.float64, 1, "C")
 
 
+def _place(at: Any) -> Any:
+    return _SPAN if isinstance(at, types.BaseTuple) else types.intp
+
+
 @intrinsic
-def load(typing: Any, row: Any, j: Any) -> Any:
-    """row[j : j + 8]. Lanes past the end read as 1, which is in every elementary function's fast range."""
+def load(typing: Any, row: Any, at: Any) -> Any:
+    """row[at : at + 8], where `at` is an index or a `Span`.
+
+    Lanes past the end read as 1, which is in every elementary function's fast range.
+    """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, _, inside = _window(context, builder, signature, args)
         ones = ir.Constant(_VECTOR[FLOATS], [1.0] * WIDTH)
         return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", ones.type, address, _I32(8), inside, ones)
 
-    return (FLOATS(row, types.intp), lower) if _is_row(row) else None
+    return (FLOATS(row, _place(at)), lower) if _is_row(row) else None
 
 
 @intrinsic
-def store(typing: Any, row: Any, j: Any, values: Any) -> Any:
-    """row[j : j + 8] = values, leaving out lanes past the end."""
+def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
+    """row[at : at + 8] = values, leaving out lanes past the end."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address, whole, inside = _window(context, builder, signature, args)
@@ -207,4 +259,15 @@ def store(typing: Any, row: Any, j: Any, values: Any) -> Any:
                 _call(builder, name, ir.VoidType(), args[2], address, _I32(8), inside)
         return context.get_dummy_value()
 
-    return (types.none(row, types.intp, FLOATS), lower) if _is_row(row) else None
+    return (types.none(row, _place(at), FLOATS), lower) if _is_row(row) else None
+
+
+@intrinsic
+def row(typing: Any, matrix: Any, i: Any) -> Any:
+    """matrix[i], without the test for a negative index."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        unsigned = signature.return_type(matrix, types.uintp)
+        return context.get_function(operator.getitem, unsigned)(builder, args)
+
+    return matrix.copy(ndim=1)(matrix, types.intp), lower

@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import WIDTH, floor, load, multiply_add, store
+from optlib.compiled.lanes import WIDTH, floor, load, multiply_add, row, store
 
 _ROW = types.float64[::1]
 _NO_ROWS = np.empty((0, 0))
@@ -75,7 +75,7 @@ def _value(objective: Compiled, x: np.ndarray) -> float:
         moved = load(frame.anchor, j)
         if len(frame.rotation):
             for k in range(len(x)):
-                moved = multiply_add(x[k] - frame.origin[k], load(frame.rotation[k], j), moved)
+                moved = multiply_add(x[k] - frame.origin[k], load(row(frame.rotation, k), j), moved)
         else:
             moved += load(x, j) - load(frame.origin, j)
         if frame.period > 0:
@@ -94,4 +94,4 @@ def cost_of(objective: Compiled, x: np.ndarray) -> float:
 @kernel
 def fill_values(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(points)):
-        values[i] = _value(objective, points[i])
+        values[i] = _value(objective, row(points, i))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import WIDTH, load, store
+from optlib.compiled.lanes import Span, along_row, load, rarely, row, store
 from optlib.compiled.objective import Compiled, cost_of
 from optlib.compiled.random import uniform_pair
 from optlib.methods.operators import clamped, copy_row, index_of_least
@@ -49,30 +49,30 @@ def _leader(swarm: Swarm, i: int, best: int) -> int:
     return leader
 
 
+@along_row
+def _step(at: Span, swarm: Swarm, i: int, leader: int, w: float) -> None:
+    position, velocity = row(swarm.position, i), row(swarm.velocity, i)
+    x, v, limit = load(position, at), load(velocity, at), load(swarm.speed_limit, at)
+    p, g = load(row(swarm.memory, i), at), load(row(swarm.memory, leader), at)
+    r1, r2 = uniform_pair(swarm.stream)
+    v = clamped(w * v + swarm.c1 * r1 * (p - x) + swarm.c2 * r2 * (g - x), 0 - limit, limit)
+    store(velocity, at, v)
+    store(position, at, clamped(x + v, load(swarm.low, at), load(swarm.high, at)))
+
+
 @inline
 def _move(swarm: Swarm, first: int, last: int, best: int, w: float) -> None:
     for i in range(first, last):
-        position, velocity, guide = (
-            swarm.position[i],
-            swarm.velocity[i],
-            swarm.memory[_leader(swarm, i, best)],
-        )
-        for j in range(0, len(position), WIDTH):
-            r1, r2 = uniform_pair(swarm.stream)
-            x, p, g = load(position, j), load(swarm.memory[i], j), load(guide, j)
-            v = w * load(velocity, j) + swarm.c1 * r1 * (p - x) + swarm.c2 * r2 * (g - x)
-            limit = load(swarm.speed_limit, j)
-            v = clamped(v, 0 - limit, limit)
-            store(velocity, j, v)
-            store(position, j, clamped(x + v, load(swarm.low, j), load(swarm.high, j)))
+        _step(len(swarm.low), swarm, i, _leader(swarm, i, best), w)
 
 
 @inline
 def _remember(swarm: Swarm, i: int, best: int, cost: float) -> int:
     if cost < swarm.cost[i]:
-        best = i if cost < swarm.cost[best] else best
+        if rarely(cost < swarm.cost[best]):
+            best = i
         swarm.cost[i] = cost
-        copy_row(swarm.position[i], swarm.memory[i])
+        copy_row(row(swarm.position, i), row(swarm.memory, i))
     return best
 
 
@@ -100,7 +100,7 @@ def fly(
         for first in range(0, len(swarm.cost), group):
             _move(swarm, first, first + group, best, inertia[sweep])
             for i in range(first, first + group):
-                best = _remember(swarm, i, best, cost_of(objective, swarm.position[i]))
+                best = _remember(swarm, i, best, cost_of(objective, row(swarm.position, i)))
         history[sweep] = swarm.cost[best]
         if history[sweep] <= target:
             return sweep + 1

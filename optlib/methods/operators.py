@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import WIDTH, Lanes, any_lane, count_from, floor, leading_true, load, store, where
+from optlib.compiled.lanes import (
+    WIDTH, Lanes, Span, along_row, any_lane, count_from, floor, load, only_lane, rarely, row, splat, store, where,
+)  # fmt: skip
 from optlib.compiled.objective import Compiled, cost_of
 from optlib.compiled.random import uniform, uniform_pair
 from optlib.methods.base import State
@@ -37,7 +39,7 @@ class Recipe(NamedTuple):
     #: More candidates for the last x_b, and a row to add to each mutant; either may be empty.
     archive: np.ndarray
     noise: np.ndarray
-    #: Scratch: per member, x_a and x_b of each difference, then the random base, then a coordinate.
+    #: Scratch: per member, x_a and x_b of each difference, the random base, a run's length and a coordinate.
     draws: np.ndarray
 
 
@@ -59,7 +61,7 @@ def recipe(
     members, weights = np.empty((2, size), dtype=np.int64), np.empty((3, size))
     members[0], members[1] = base, guide
     weights[0], weights[1], weights[2] = pull, F, CR
-    draws = np.empty((2 * differences + 2, size))
+    draws = np.empty((2 * differences + 3, size))
     return Recipe(
         members[0], members[1], weights[0], weights[1], weights[2],
         differences, crossover == "exp", REPAIRS.index(repair), archive, noise, draws,
@@ -119,7 +121,7 @@ def _inspect(x: np.ndarray, how: Recipe) -> tuple[int, int]:
 
 @inline
 def _draw(how: Recipe, donors: int, n: int, stream: np.ndarray) -> None:
-    """For each member i, donors that differ from i and from each other, and a coordinate."""
+    """For each member i, donors that differ from i and from each other, and where its crossover falls."""
     draws = how.draws
     size = draws.shape[1]
     for k in range(donors):
@@ -130,30 +132,32 @@ def _draw(how: Recipe, donors: int, n: int, stream: np.ndarray) -> None:
             while True:
                 taken = pick == member
                 for earlier in range(k):
-                    taken |= pick == load(draws[earlier], i)
-                if not any_lane(taken):
+                    taken |= pick == load(row(draws, earlier), i)
+                if not rarely(any_lane(taken)):
                     break
                 pick = where(taken, floor(uniform(stream) * choices), pick)
-            store(draws[k], i, pick)
+            store(row(draws, k), i, pick)
     for i in range(0, size, WIDTH):
         store(draws[-1], i, floor(uniform(stream) * n))
+        if how.exponential:
+            CR = where(count_from(i) < size, load(how.CR, i), 0)
+            store(draws[-2], i, _run_lengths(CR, n, uniform(stream)))
 
 
 @inline
-def _run_length(CR: float, n: int, stream: np.ndarray) -> int:
-    """Exponential crossover: one coordinate always, and the next while U(0, 1) < CR."""
-    length = 1
-    while True:
-        more = leading_true(uniform(stream) < CR)
-        length += more
-        if more < WIDTH or length >= n:
-            return length
+def _run_lengths(CR: Lanes, n: int, chance: Lanes) -> Lanes:
+    """One coordinate always, and the next while U(0, 1) < CR: so k more with probability CR^k."""
+    length, odds = splat(1.0), CR
+    for _ in range(n - 1):
+        if not any_lane(chance < odds):
+            break
+        length, odds = where(chance < odds, length + 1, length), odds * CR
+    return length
 
 
 @inline
 def _repaired(v: Lanes, parent: Lanes, low: Lanes, high: Lanes, rule: int, chance: Lanes) -> Lanes:
-    below = v < low
-    outside, bound = below | (v > high), where(below, low, high)
+    bound = clamped(v, low, high)
     if rule == _RESAMPLE:
         inside = low + chance * (high - low)
     elif rule == _CLIP:
@@ -161,10 +165,10 @@ def _repaired(v: Lanes, parent: Lanes, low: Lanes, high: Lanes, rule: int, chanc
     elif rule == _REFLECT:
         period = 2 * (high - low)
         offset = (v - low) - period * floor((v - low) / period)
-        inside = low + where(offset > high - low, period - offset, offset)
+        inside = clamped(low + where(offset > high - low, period - offset, offset), low, high)
     else:
-        inside = (parent + bound) / 2
-    return clamped(where(outside, inside, v), low, high)
+        inside = clamped((parent + bound) / 2, low, high)
+    return where(v == bound, v, inside)
 
 
 @inline
@@ -178,15 +182,96 @@ def clamped(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
 def index_of_least(cost: np.ndarray) -> int:
     best, least = 0, cost[0]
     for i in range(1, len(cost)):
-        if cost[i] < least:
+        if rarely(cost[i] < least):
             best, least = i, cost[i]
     return best
 
 
+@along_row
+def copy(at: Span, source: np.ndarray, destination: np.ndarray) -> None:
+    store(destination, at, load(source, at))
+
+
 @inline
 def copy_row(source: np.ndarray, destination: np.ndarray) -> None:
-    for j in range(0, len(source), WIDTH):
-        store(destination, j, load(source, j))
+    copy(len(source), source, destination)
+
+
+class _Member(NamedTuple):
+    """One member's share of a recipe, looked up once for all its coordinates."""
+
+    i: int
+    base: np.ndarray
+    guide: np.ndarray
+    plus: np.ndarray
+    minus: np.ndarray
+    pull: float
+    F: float
+    CR: float
+    start: int
+
+
+@inline
+def _member(x: np.ndarray, how: Recipe, i: int, best: int) -> _Member:
+    draws, last = how.draws, 2 * how.differences - 2
+    b, g, r = how.base[i], how.guide[i], int(row(draws, last + 1)[i])
+    base = row(x, int(draws[-3, i]) if b == RANDOM else best if b == BEST else b)
+    guide = row(x, best if g == BEST else g)
+    plus = row(x, int(row(draws, last)[i]))
+    minus = row(x, r) if r < len(x) else row(how.archive, r - len(x))
+    return _Member(i, base, guide, plus, minus, how.pull[i], how.F[i], how.CR[i], int(draws[-1, i]))
+
+
+@inline
+def _mutant(at: Span, x: np.ndarray, how: Recipe, m: _Member) -> Lanes:
+    difference = load(m.plus, at) - load(m.minus, at)
+    for k in range(0, 2 * how.differences - 2, 2):
+        a, b = int(row(how.draws, k)[m.i]), int(row(how.draws, k + 1)[m.i])
+        difference += load(row(x, a), at) - load(row(x, b), at)
+    mutant = load(m.base, at)
+    if m.pull:
+        mutant += m.pull * (load(m.guide, at) - mutant)
+    mutant += m.F * difference
+    return mutant + load(row(how.noise, m.i), at) if rarely(len(how.noise) > 0) else mutant
+
+
+@along_row
+def _binomial(
+    at: Span,
+    x: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    how: Recipe,
+    m: _Member,
+    stream: np.ndarray,
+    trial: np.ndarray,
+) -> None:
+    toss, chance = uniform_pair(stream)
+    parent = load(row(x, m.i), at)
+    mutant = _repaired(_mutant(at, x, how, m), parent, load(low, at), load(high, at), how.repair, chance)
+    store(trial, at, where((toss < m.CR) | only_lane(m.start - at[0]), mutant, parent))
+
+
+@inline
+def _exponential(
+    n: int,
+    x: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    how: Recipe,
+    m: _Member,
+    stream: np.ndarray,
+    trial: np.ndarray,
+) -> None:
+    j, left = m.start, int(how.draws[-2, m.i])
+    while left:
+        count = min(left, n - j, WIDTH)
+        at = j, count
+        mutant, parent = _mutant(at, x, how, m), load(row(x, m.i), at)
+        store(
+            trial, at, _repaired(mutant, parent, load(low, at), load(high, at), how.repair, uniform(stream))
+        )
+        j, left = j + count if j + count < n else 0, left - count
 
 
 @kernel
@@ -204,30 +289,14 @@ def _make_trials(
     if fault:
         return fault
     _draw(how, donors, n, stream)
-    best, draws, last = index_of_least(cost), how.draws, 2 * how.differences - 2
-    for i in range(size):
-        b, g, CR, start = how.base[i], how.guide[i], how.CR[i], draws[-1, i]
-        base = x[int(draws[-2, i]) if b == RANDOM else best if b == BEST else b]
-        guide = x[best if g == BEST else g]
-        plus, r = x[int(draws[last, i])], int(draws[last + 1, i])
-        minus = x[r] if r < size else how.archive[r - size]
-        end = start + (_run_length(CR, n, stream) if how.exponential else 1)
-        for j in range(0, n, WIDTH):
-            difference = load(plus, j) - load(minus, j)
-            for k in range(0, last, 2):
-                difference += load(x[int(draws[k, i])], j) - load(x[int(draws[k + 1, i])], j)
-            origin = load(base, j)
-            mutant = origin + how.pull[i] * (load(guide, j) - origin) + how.F[i] * difference
-            if len(how.noise):
-                mutant += load(how.noise[i], j)
-
-            toss, chance = uniform_pair(stream)
-            coordinate, parent = count_from(j), load(x[i], j)
-            crosses = ((coordinate >= start) & (coordinate < end)) | (coordinate < end - n)
-            if not how.exponential:
-                crosses |= toss < CR
-            mutant = _repaired(mutant, parent, load(low, j), load(high, j), how.repair, chance)
-            store(points[i], j, where(crosses, mutant, parent))
+    best = index_of_least(cost)
+    if how.exponential:
+        copy(size * n, row(x, 0), row(points, 0))
+        for i in range(size):
+            _exponential(n, x, low, high, how, _member(x, how, i, best), stream, row(points, i))
+    else:
+        for i in range(size):
+            _binomial(n, x, low, high, how, _member(x, how, i, best), stream, row(points, i))
     return 0
 
 
@@ -236,7 +305,7 @@ def _select(x: np.ndarray, cost: np.ndarray, points: np.ndarray, costs: np.ndarr
     for i in range(len(x)):
         if costs[i] < cost[i] or (costs[i] == cost[i] and not strict):
             cost[i] = costs[i]
-            copy_row(points[i], x[i])
+            copy_row(row(points, i), row(x, i))
 
 
 @kernel
@@ -258,7 +327,7 @@ def _evolve(
         if _make_trials(x, cost, low, high, how, stream, points):
             return generation
         for i in range(len(x)):
-            costs[i] = cost_of(objective, points[i])
+            costs[i] = cost_of(objective, row(points, i))
         _select(x, cost, points, costs, strict)
         history[generation] = cost[index_of_least(cost)]
         if history[generation] <= target:

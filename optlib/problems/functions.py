@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optlib.compiled.elementary import cos, exp, log, sin, sin_pi
+from optlib.compiled.elementary import cos, exp, haversine, log, sin
 from optlib.compiled.jit import inline, kernel
 from optlib.compiled.lanes import (
     WIDTH,
@@ -14,6 +14,7 @@ from optlib.compiled.lanes import (
     absolute,
     add_up,
     count_from,
+    first_lanes,
     load,
     multiply_up,
     splat,
@@ -23,16 +24,19 @@ from optlib.compiled.lanes import (
 
 Term = Callable[[Lanes, Lanes, Lanes], Lanes]
 
+#: Griewank's 1/√i, which costs more than its cosine.
+_INVERSE_ROOTS = 1 / np.sqrt(np.arange(1, 16 * WIDTH + 1))
+
 
 def _summed(term: Term, lookahead: int) -> Any:
     compiled_term = inline(term)
 
     def function(x: np.ndarray) -> float:
-        count = len(x) - lookahead
-        total = splat(0.0)
+        count, total = len(x) - lookahead, splat(0.0)
         for j in range(0, count, WIDTH):
-            i = count_from(j + 1)
-            total += where(i <= count, compiled_term(load(x, j), load(x, j + lookahead), i), 0.0)
+            left = count - j
+            terms = compiled_term(load(x, (j, left)), load(x, (j + lookahead, left)), count_from(j + 1))
+            total = where(first_lanes(left), total + terms, total)
         return add_up(total)
 
     function.__name__ = function.__qualname__ = f"sum_of_{term.__name__}"
@@ -54,12 +58,6 @@ def _square(x: Lanes) -> Lanes:
     return x * x
 
 
-@inline
-def _versine(x: Lanes) -> Lanes:
-    """1 − cos 2πx, without the cancellation near the integers."""
-    return 2 * _square(sin_pi(x))
-
-
 @_over_coordinates
 def schwefel(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
     return 418.9829 - x * sin(sqrt(absolute(x)))
@@ -77,16 +75,17 @@ def rosenbrock(x: Lanes, y: Lanes, i: Lanes) -> Lanes:
 
 @_over_coordinates
 def rastrigin(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
-    return x * x + 10 * _versine(x)
+    return x * x + 20 * haversine(x)
 
 
 @kernel
 def griewank(x: np.ndarray) -> float:
     squares, product = splat(0.0), splat(1.0)
     for j in range(0, len(x), WIDTH):
-        i, v = count_from(j + 1), load(x, j)
-        squares += where(i <= len(x), v * v, 0.0)
-        product *= where(i <= len(x), cos(v / sqrt(i)), 1.0)
+        v, inside = load(x, j), first_lanes(len(x) - j)
+        scale = load(_INVERSE_ROOTS, (j, WIDTH)) if j < len(_INVERSE_ROOTS) else 1 / sqrt(count_from(j + 1))
+        squares = where(inside, squares + v * v, squares)
+        product = where(inside, product * cos(v * scale), product)
     return 1 - multiply_up(product) + add_up(squares) / 4000
 
 
@@ -114,7 +113,7 @@ def _ackley(mean_square: Lanes, mean_versine: Lanes) -> Lanes:
 
 @_over_pairs
 def ackley_two(x: Lanes, y: Lanes, i: Lanes) -> Lanes:
-    return _ackley((x * x + y * y) / 2, (_versine(x) + _versine(y)) / 2)
+    return _ackley((x * x + y * y) / 2, haversine(x) + haversine(y))
 
 
 @_over_pairs
@@ -158,7 +157,7 @@ def styblinski_tang(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
 
 @_over_coordinates
 def _versines(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
-    return _versine(x)
+    return 2 * haversine(x)
 
 
 @kernel
