@@ -23,6 +23,11 @@ class _CoreCache(FunctionCache):
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return signature, codegen.magic_tuple()
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import its whole compiler, a third of a second that finished code does not need.
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
 
 class _LazyCache(NullCache):
     """Touches the disk on first use rather than on import, and does without where nothing is writable."""

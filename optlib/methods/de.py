@@ -16,7 +16,7 @@ Repair = Annotated[str, choice(*operators.REPAIRS)]
 
 
 class Evolution(Algorithm):
-    """What every DE shares: a trial per member, made from the previous generation, and one-to-one selection."""
+    """What every DE shares: a trial per member, made from the last generation, and one-to-one selection."""
 
     repair: Repair = "resample"
 

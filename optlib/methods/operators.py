@@ -12,8 +12,21 @@ from numpy.typing import ArrayLike
 
 from optlib.compiled.jit import inline, kernel
 from optlib.compiled.lanes import (
-    WIDTH, Lanes, Span, along_row, any_lane, count_from, floor, load, only_lane, rarely, row, splat, store, where,
-)  # fmt: skip
+    WIDTH,
+    Lanes,
+    Span,
+    along_row,
+    any_lane,
+    count_from,
+    floor,
+    load,
+    only_lane,
+    rarely,
+    row,
+    splat,
+    store,
+    where,
+)
 from optlib.compiled.objective import Compiled, cost_of
 from optlib.compiled.random import uniform, uniform_pair
 from optlib.methods.base import State
@@ -87,7 +100,7 @@ def select(s: State, points: np.ndarray, costs: np.ndarray, strict: bool = False
 def evolve(
     s: State, how: Recipe, objective: Compiled, generations: int, target: float, strict: bool = False
 ) -> np.ndarray:
-    """`trials`, evaluation and `select` in one compiled loop. Returns the lowest cost after each generation."""
+    """`trials`, evaluation and `select` in one compiled loop. Returns each generation's lowest cost."""
     points, costs, history = np.empty_like(s.x), np.empty_like(s.cost), np.empty(generations)
     done = _evolve(
         objective, s.x, s.cost, s.low, s.high, how, s.stream, points, costs, strict, target, history
