@@ -3,7 +3,7 @@
 import difflib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Integral, Real
 from typing import Any
 
@@ -38,13 +38,20 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     raise unknown(name, value, choices)
 
 
+def _as_float(value: Any) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf
+
+
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
     """An integer in a range; 1e4 counts as one."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
-    if not isinstance(value, Integral) and not float(value).is_integer():
+    if not isinstance(value, Integral) and not _as_float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}")
-    count = math.floor(value)
+    count = int(value)  # type: ignore[call-overload]
     if count < least:
         raise ValueError(f"{name} must be at least {least}, got {value!r}")
     if count > most:
@@ -56,7 +63,7 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     """A finite number in a closed range."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
-    if not math.isfinite(value):
+    if not math.isfinite(_as_float(value)):
         raise ValueError(f"{name} must be finite, got {value!r}")
     if not least <= float(value) <= most:
         allowed = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
@@ -76,8 +83,8 @@ def box(bounds: Any) -> np.ndarray:
     try:
         if hasattr(bounds, "lb"):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        pairs = np.array(bounds, dtype=float)
-    except (TypeError, ValueError):
+        pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, dtype=float)
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}")

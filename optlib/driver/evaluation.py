@@ -1,7 +1,8 @@
 """Calling the user's functions, and checking what they return."""
 
+import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,35 @@ from optlib.driver.space import violation
 
 #: Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
 _SLICE_SECONDS = 0.1
+_CONSTRAINT = "a constraint's values"
 
 Constraints = Sequence[Callable[[np.ndarray], Any]]
-#: The values at some consecutive points, and their violations if there are constraints.
-Piece = tuple[Any, Any]
+
+
+class Tally:
+    """The results at the first `count` points of a batch, kept as they come so that an error loses none.
+
+    Objectives fill one in rather than yield, since a generator would disguise their StopIteration.
+    """
+
+    def __init__(self, size: int) -> None:
+        self.values, self.violations, self.count = np.empty(size), np.empty(size), 0
+
+    def add(self, values: np.ndarray, violations: np.ndarray | None) -> None:
+        end = self.count + len(values)
+        self.values[self.count : end] = values
+        if violations is not None:
+            self.violations[self.count : end] = violations
+        self.count = end
 
 
 def _numbers(returned: Any, what: str, wanted: str) -> np.ndarray:
     try:
         array = np.asarray(returned)
         if array.dtype.kind in "fiub":
+            # A masked number has no value, whatever lies under the mask.
+            if array is not returned and np.ma.is_masked(returned):
+                return np.where(returned.mask, np.nan, array.astype(float))
             return array.astype(float)
         if array.dtype.kind == "O":
             return np.array([float(item) for item in array.flat]).reshape(array.shape)
@@ -47,12 +67,21 @@ def _as_value(returned: Any) -> float:
     return array.item()
 
 
-def violations_of(constraints: Constraints, x: np.ndarray) -> Any:
-    """The summed violation at one point, or at each row of points."""
-    what = "a constraint's values"
-    if x.ndim == 1:
-        return sum(violation(_numbers(g(x.copy()), what, "() or (k,)").ravel()) for g in constraints)
-    return sum(violation(as_values(g(x.copy()), len(x), what, several=True)) for g in constraints)
+def _violation_at(constraints: Constraints, x: np.ndarray) -> float:
+    total = 0.0
+    for g in constraints:
+        total += float(violation(_numbers(g(x.copy()), _CONSTRAINT, "() or (k,)").ravel()))
+    return total
+
+
+def violations_of(constraints: Constraints, points: np.ndarray, vectorized: bool) -> np.ndarray | None:
+    """The summed violation at each row of points; None without constraints."""
+    if not constraints:
+        return None
+    if not vectorized:
+        return np.array([_violation_at(constraints, x) for x in points])
+    each = [as_values(g(points.copy()), len(points), _CONSTRAINT, several=True) for g in constraints]
+    return violation(np.hstack(each))
 
 
 class PythonObjective:
@@ -63,18 +92,22 @@ class PythonObjective:
     ) -> None:
         self.function, self.args, self.vectorized, self.constraints = function, args, vectorized, constraints
 
-    def pieces(self, points: np.ndarray) -> Iterator[Piece]:
-        """The results in order, as they come, so that an interruption loses none."""
+    def fill(self, points: np.ndarray, tally: Tally, deadline: float) -> None:
+        """Evaluate the points in order, but only the first once `time.monotonic` is past the deadline."""
         function, args, constraints = self.function, self.args, self.constraints
         if self.vectorized:
             values = as_values(function(points.copy(), *args), len(points), "a vectorized objective's values")
-            yield values, violations_of(constraints, points) if constraints else None
+            tally.add(values, violations_of(constraints, points, True))
             return
+        values, timed = tally.values, deadline < math.inf
         for i, x in enumerate(points.copy()):
             value = function(x, *args)
-            if not isinstance(value, float):
-                value = _as_value(value)
-            yield (value,), (violations_of(constraints, points[i]),) if constraints else None
+            values[i] = value if isinstance(value, float) else _as_value(value)
+            if constraints:
+                tally.violations[i] = _violation_at(constraints, points[i])
+            tally.count = i + 1
+            if timed and time.monotonic() >= deadline:
+                return
 
 
 class CompiledObjective:
@@ -91,15 +124,14 @@ class CompiledObjective:
         if fitting > self.stride or seconds > _SLICE_SECONDS:
             self.stride = max(1, fitting)
 
-    def pieces(self, points: np.ndarray) -> Iterator[Piece]:
-        while len(points):
-            piece, points = points[: self.stride], points[self.stride :]
+    def fill(self, points: np.ndarray, tally: Tally, deadline: float) -> None:
+        # Constraints in Python may be slow, and the deadline must not wait for a whole slice of them.
+        singly = self.constraints and not self.vectorized
+        while tally.count < len(points):
+            piece = points[tally.count : tally.count + (1 if singly else self.stride)]
             values, began = np.empty(len(piece)), time.perf_counter()
             fill_values(self.compiled, piece, values)
             self.timed(len(piece), time.perf_counter() - began)
-            if not self.constraints:
-                yield values, None
-            elif self.vectorized:
-                yield values, violations_of(self.constraints, piece)
-            else:
-                yield values, [violations_of(self.constraints, x) for x in piece]
+            tally.add(values, violations_of(self.constraints, piece, self.vectorized))
+            if time.monotonic() >= deadline:
+                return

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from optlib import checks
 from optlib.compiled.objective import Compiled, Frame, address_of
-from optlib.driver.evaluation import CompiledObjective, PythonObjective
+from optlib.driver.evaluation import CompiledObjective, PythonObjective, Tally
 from optlib.driver.optimizer import DEFAULT_METHOD, Optimizer
 from optlib.driver.result import Result
 from optlib.driver.stopping import Stop
@@ -55,7 +55,7 @@ def minimize(
         The first of: generations, max_evals (exact), target, and the time or stall of `stop`.
         With no budget, 10,000 evaluations per variable.
     Evaluation
-        vectorized: `fun` and any constraints take (m, n) points at once. workers: processes, −1 for all cores.
+        vectorized: `fun` and any constraints take (m, n) points at once. workers: processes, or −1 for all.
     Watching
         callback: gets the `Result` so far after each generation, and stops the run by returning True.
         progress: show a bar. After Ctrl-C or an error, `last_result()` has the best so far.
@@ -101,7 +101,7 @@ def _objective(
     if isinstance(fun, Problem) and fun.dim != dim:
         raise ValueError(f"bounds has {dim} variables, but the problem has {fun.dim}")
     python = PythonObjective(fun, args, vectorized, constraints)
-    if workers != 1:
+    if isinstance(workers, bool) or workers != 1:
         from optlib.driver.parallel import ParallelObjective
         from optlib.workers import count
 
@@ -156,23 +156,13 @@ def _advance(run: Optimizer, objective: CompiledObjective, one_generation: bool)
 
 def _evaluate_batch(run: Optimizer, objective: Any) -> None:
     """Evaluate the next points. Whatever ends that early, the values in hand still count."""
-    values, violations = [], []
-    timed = run.limits.seconds < math.inf
+    points = run.points()
+    tally = Tally(len(points))
     try:
-        for piece, broken in objective.pieces(run.points()):
-            values.append(piece)
-            violations.append(broken)
-            if timed and run.seconds >= run.limits.seconds:
-                break
+        objective.fill(points, tally, time.monotonic() + (run.limits.seconds - run.seconds))
     finally:
-        if values:
-            run.absorb(_joined(values), _joined(violations) if run.space.constraints else None)
-
-
-def _joined(pieces: list[Any]) -> np.ndarray:
-    if isinstance(pieces[0], tuple):
-        return np.array([value for (value,) in pieces], dtype=float)
-    return np.asarray(pieces[0]) if len(pieces) == 1 else np.concatenate(pieces)
+        if count := tally.count:
+            run.absorb(tally.values[:count], tally.violations[:count] if run.space.constraints else None)
 
 
 def _bar() -> Any:

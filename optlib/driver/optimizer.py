@@ -1,6 +1,7 @@
 """One run, a batch at a time: the ask/tell form, on which `minimize` is a loop."""
 
 import math
+import sys
 import time
 from array import array
 from typing import Any
@@ -21,8 +22,9 @@ from optlib.methods.operators import clamped
 from optlib.methods.registry import algorithm
 
 DEFAULT_METHOD = "L-SHADE"
-#: Feasibility rules as one number: an infeasible point costs this times 1 + its violation.
-_INFEASIBLE = 1e200
+#: Feasibility rules as one number. A feasible point costs at most the first of these, and an infeasible
+#: one the second times the eighth root of its violation, which lies between 1e-41 and 1e39 at any scale.
+_DEAREST_FEASIBLE, _INFEASIBLE = 1e200, 1e250
 _MESSAGES = {
     "": "still running",
     "target": "reached the target",
@@ -136,7 +138,8 @@ class Optimizer:
     def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Give the objective's values at the points asked for, in their order.
 
-        `constraints` has a row of values g per point, met where g ≤ 0. Without it, those of the `Space` are called.
+        `constraints` has a row of values g per point, met where g ≤ 0. Without it, those of the `Space`
+        are called, one point at a time.
         """
         if self._pending is None:
             raise RuntimeError("tell needs an ask before it")
@@ -144,10 +147,8 @@ class Optimizer:
         checked = as_values(values, len(points), "values")
         if constraints is not None:
             self.absorb(checked, violation(as_values(constraints, len(points), "constraints", several=True)))
-        elif self.space.constraints:
-            self.absorb(checked, np.array([violations_of(self.space.constraints, x) for x in points]))
         else:
-            self.absorb(checked)
+            self.absorb(checked, violations_of(self.space.constraints, points, vectorized=False))
 
     def absorb(self, values: np.ndarray, violations: np.ndarray | None = None) -> None:
         """`tell` for values that are already checked. Fewer values than points end the run."""
@@ -157,8 +158,8 @@ class Optimizer:
         costs = np.empty(len(values))
         best = _rank(values, self.sign, costs)
         if violations is not None:
-            penalties = _INFEASIBLE * (1 + np.minimum(violations, 1e100))
-            feasible = np.where(costs < math.inf, np.minimum(costs, _INFEASIBLE / 2), math.inf)
+            penalties = _INFEASIBLE * np.minimum(violations, sys.float_info.max) ** 0.125
+            feasible = np.where(costs < math.inf, np.minimum(costs, _DEAREST_FEASIBLE), math.inf)
             costs = np.where(violations > 0, penalties, feasible)
             best = costs.argmin()
         if costs[best] < self._best_cost or not self.nfev:
@@ -183,7 +184,8 @@ class Optimizer:
     def advance(self, objective: Compiled, evaluations: int) -> bool:
         """Run whole generations, of up to `evaluations` in all, in compiled code. False if none can be."""
         s, limits = self.state, self.limits
-        if not (self.between_generations and has_shortcut(type(self.method))):
+        cls: type = type(self.method)
+        if not (self.between_generations and has_shortcut(cls)):
             return False
         each = len(s.x) * self.method.evaluations_per_member
         allowed = min(evaluations, limits.evaluations - self.nfev) // each
@@ -194,20 +196,29 @@ class Optimizer:
         steps = np.arange(count)
         progress = limits.progress(s.generation + steps, self.nfev + each * steps, self.seconds)
         s.progress = float(progress[0])
-        costs = self.method.advance(s, objective, progress, limits.target)
+        earlier = self._best_value
+        try:
+            costs = self.method.advance(s, objective, progress, limits.target)
+        finally:
+            # Also after Ctrl-C or an error, which must not lose what the kernel has found.
+            best = s.cost.argmin()
+            if s.cost[best] < self._best_cost:
+                self._best_x, self._best_cost = s.x[best].copy(), float(s.cost[best])
+                self._best_value = self.sign * self._best_cost
         if not len(costs):
             return False
 
-        self._history.frombytes((self.sign * costs[:-1]).tobytes())
+        values = self.sign * costs[:-1]
+        if costs[0] == math.inf:
+            # An infinite cost may stand for NaN.
+            values[costs[:-1] == math.inf] = earlier
+        self._history.frombytes(values.tobytes())
         self._counts.extend(range(self.nfev + each, self.nfev + each * len(costs), each))
         if limits.stall < math.inf:
             for ahead, cost in enumerate(costs, start=1):
                 self._watch_stall(cost, s.generation + ahead)
         s.generation += len(costs)
         self.nfev += each * len(costs)
-        if costs[-1] < self._best_cost:
-            self._best_x, self._best_cost = s.x[s.cost.argmin()].copy(), float(costs[-1])
-            self._best_value = self.sign * self._best_cost
         self._record()
         return True
 
@@ -233,7 +244,7 @@ class Optimizer:
     def result(self) -> Result:
         """The best so far; available at any time."""
         if self._best_violation:
-            fault = "; no point met the constraints"
+            fault = "; no point with a finite value met the constraints"
         elif not math.isfinite(self._best_value):
             fault = "" if self.reason == "unbounded" else "; the objective gave no finite value"
         else:

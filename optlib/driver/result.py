@@ -19,7 +19,8 @@ class Result:
     #: The best point is feasible, its value finite, and the target, if there is one, reached.
     success: bool
     message: str
-    #: target, max_evals, generations, seconds, stall, callback, unbounded or interrupted; empty while running.
+    #: target, max_evals, generations, seconds, stall, callback, unbounded or interrupted.
+    #: Empty while running.
     reason: str
     #: By how much `x` breaks the constraints, summed.
     violation: float

@@ -15,8 +15,9 @@ class Space:
 
     >>> space = Space([(0, 5), (0, 9)], integers=[1], constraints=lambda x: x[0] + x[1] - 6)
 
-    `integers` holds indices, or a True or False per variable. A constraint is a function g that is met where
-    g(x) ≤ 0 (it may return several numbers), or SciPy's `NonlinearConstraint` or `LinearConstraint`.
+    `integers` holds indices, a True or False per variable, or True for all. A constraint is a function g that
+    is met where g(x) ≤ 0 (it may return several numbers), or SciPy's `NonlinearConstraint` or
+    `LinearConstraint`.
     """
 
     def __init__(self, bounds: Any, *, integers: ArrayLike = (), constraints: Any = ()) -> None:
@@ -55,9 +56,9 @@ class Space:
     def _start(self, x0: ArrayLike, size: int) -> np.ndarray:
         try:
             given = np.array(x0, dtype=float, ndmin=1)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise ValueError(f"x0 must be a point or rows of points, got {x0!r}") from None
-        if given.ndim > 2 or given.shape[-1] != self.dim or given.size > size * self.dim:
+        if given.ndim > 2 or given.shape[-1] != self.dim or not 0 < given.size <= size * self.dim:
             wanted = f"({self.dim},) or (m, {self.dim}) with m up to the population, {size}"
             raise ValueError(f"x0 must have shape {wanted}; got {given.shape}")
         inside = (given >= self.bounds[:, 0]) & (given <= self.bounds[:, 1])
@@ -71,15 +72,16 @@ class Space:
 
 def violation(excess: np.ndarray) -> np.ndarray:
     """Per row of constraint values, the sum of those above 0; NaN counts as infinite."""
-    return np.where(np.isnan(excess), np.inf, np.maximum(excess, 0)).sum(axis=-1)
+    with np.errstate(over="ignore"):
+        return np.where(np.isnan(excess), np.inf, np.maximum(excess, 0)).sum(axis=-1)
 
 
 def _indices(integers: ArrayLike, dim: int) -> np.ndarray:
     given = np.atleast_1d(integers)
     if not given.size:
         return np.empty(0, dtype=int)
-    if given.dtype == bool and given.shape == (dim,):
-        return np.flatnonzero(given)
+    if given.dtype == bool and np.shape(integers) in ((), (dim,)):
+        return np.flatnonzero(np.broadcast_to(given, dim))
     distinct = given.dtype.kind in "iu" and given.ndim == 1 and len(set(given)) == len(given)
     if distinct and given.min() >= 0 and given.max() < dim:
         return given
@@ -98,4 +100,6 @@ def _at_most_zero(constraint: Any) -> Callable[[np.ndarray], Any]:
 
 def _excess(constraint: Any, x: np.ndarray) -> np.ndarray:
     value = x @ constraint.A.T if hasattr(constraint, "A") else np.asarray(constraint.fun(x), dtype=float)
-    return np.maximum(constraint.lb - value, value - constraint.ub)
+    # fmax passes over the NaN of ∞ − ∞, where a value is infinite on its open side.
+    with np.errstate(invalid="ignore"):
+        return np.fmax(constraint.lb - value, value - constraint.ub)

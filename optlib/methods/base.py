@@ -1,6 +1,7 @@
 """The skeleton of every algorithm: frozen settings, a state, propose and accept."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from functools import cache, partial
 from types import SimpleNamespace
@@ -68,11 +69,15 @@ class Algorithm:
     evaluations_per_member: ClassVar[int] = 1
 
     def __init_subclass__(cls) -> None:
+        # A dataclass would silently ignore a new default, such as `population = 30`, that has no annotation.
+        inherited = {field.name: field.type for field in dataclasses.fields(cls) if field.name in vars(cls)}
+        cls.__annotations__ = inherited | inspect.get_annotations(cls)
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name or type(self).__name__)
-        for setting, check in _checks(type(self)).items():
+        cls: type = type(self)
+        for setting, check in _checks(cls).items():
             object.__setattr__(self, setting, check(setting, getattr(self, setting)))
         if self.population is not None and self.population < self.least_population:
             raise ValueError(
@@ -117,14 +122,18 @@ class Algorithm:
 
 @cache
 def _checks(algorithm: type) -> dict[str, Check]:
-    hints = get_type_hints(algorithm, include_extras=True)
-    extras = {setting: getattr(hint, "__metadata__", [None])[0] for setting, hint in hints.items()}
-    return {setting: check for setting, check in extras.items() if callable(check)}
+    """Each setting's check. One annotated anew without a check keeps the one that it inherits."""
+    found = {}
+    for cls in reversed(algorithm.__mro__):
+        for setting, hint in get_type_hints(cls, include_extras=True).items():
+            if callable(check := getattr(hint, "__metadata__", [None])[0]):
+                found[setting] = check
+    return found
 
 
 @cache
 def has_shortcut(algorithm: type) -> bool:
-    """False for a subclass that changes the rules of a generation but inherits the `advance` of the old ones."""
+    """False for a subclass that changes the rules of a generation but inherits the old rules' `advance`."""
     for cls in algorithm.__mro__:
         if "advance" in vars(cls):
             return cls is not Algorithm

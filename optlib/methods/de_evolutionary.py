@@ -29,7 +29,7 @@ class Genetic(DE):
 
     @property
     def least_population(self) -> int:
-        return max(super().least_population, self.elite + 1)
+        return max(super().least_population, self.elite + 1, self.tournament)
 
     def propose(self, s: State) -> np.ndarray:
         size, n = s.x.shape

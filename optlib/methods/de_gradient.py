@@ -33,14 +33,21 @@ class Gradient(DE):
     eps2: Weight = 0.02
     gradient: Annotated[Callable[[np.ndarray], Any] | None, _function] = None
 
+    def initial_size(self, dim: int) -> int:
+        if self.gradient is None:
+            differences.check_dimension(dim, self.name)
+        return self.population
+
     def start(self, s: State) -> None:
         s.notes["migrations"] = 0
         s.descended_from = None
 
     def diversity(self, s: State) -> float:
         best = s.x[s.cost.argmin()]
+        # Fixed variables cannot differ, and would otherwise keep the share low for good.
+        coordinates = (len(s.x) - 1) * max(1, int((s.high > s.low).sum()))
         # Multiplying by |x̂_j|, where the formula divides, is safe at x̂_j = 0.
-        return np.count_nonzero(abs(s.x - best) > self.eps2 * abs(best)) / (s.x.size - len(best))
+        return float(np.count_nonzero(abs(s.x - best) > self.eps2 * abs(best)) / coordinates)
 
     def propose(self, s: State) -> np.ndarray:
         if s.step == _BEGIN:

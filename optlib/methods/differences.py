@@ -1,8 +1,18 @@
 """A gradient from forward differences, as points to propose and costs to accept."""
 
+import math
+
 import numpy as np
 
+from optlib import checks
+
 _RELATIVE_STEP = 2.0**-26
+
+
+def check_dimension(dim: int, method: str) -> None:
+    """Refuse, before a run begins, a dimension whose n × n probes would not fit in memory."""
+    name = f"the number of variables for {method}'s finite differences"
+    checks.whole(name, dim, 1, math.isqrt(checks.MAX_COORDINATES))
 
 
 def probes(x: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

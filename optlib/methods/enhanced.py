@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optlib.methods import flight
+from optlib.methods import differences, flight
 from optlib.methods.base import Algorithm, Count, Flag, State
 from optlib.methods.enhanced_cooperative import Cooperative, Effort
 from optlib.methods.enhanced_polish import Polish
@@ -74,6 +74,11 @@ class EnhancedPSO(Algorithm):
         super().__post_init__()
         if not (self.swarm or self.cooperative or self.polish):
             raise ValueError(f"swarm, cooperative and polish cannot all be False for {self.name}")
+
+    def initial_size(self, dim: int) -> int:
+        if self.polish:
+            differences.check_dimension(dim, self.name)
+        return self.population
 
     def start(self, s: State) -> None:
         InertiaPSO(population=self.population, topology="von Neumann").start(s)

@@ -70,6 +70,8 @@ def register(name: str, cls: type[Algorithm]) -> None:
     """Make your own subclass of `Algorithm` available by name. Registering a name again replaces it."""
     if not (isinstance(cls, type) and issubclass(cls, Algorithm)):
         raise TypeError(f"cls must be a subclass of optlib.Algorithm, got {cls!r}")
+    if not isinstance(name, str):
+        raise TypeError(f"an algorithm's name must be text, got {name!r}")
     key = checks.name_key(name)
     taken = _CLASSES.get(_NAMES.get(key, ""))
     if _STRATEGY.fullmatch(key) or (taken and taken is not cls and taken.__module__.startswith("optlib.")):

@@ -35,6 +35,10 @@ class Function:
     certified: bool = True
     least_dim: int = 1
 
+    def __reduce__(self) -> tuple[Callable[[str], "Function"], tuple[str]]:
+        # By name, since its lambdas would not pickle.
+        return require, (self.name,)
+
 
 @cache
 def _michalewicz_optimum(n: int) -> tuple[np.ndarray, float]:

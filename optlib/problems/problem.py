@@ -84,7 +84,7 @@ class Problem:
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value at one point, as a float, or at each row of points, as an array."""
-        points = np.require(x, float, "CWAE")
+        points = np.require(x, float, ["C", "W", "A", "E"])
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise ValueError(f"x must have shape ({self.dim},) or (m, {self.dim}), got {points.shape}")
         rows = points.reshape(-1, self.dim)
@@ -94,9 +94,6 @@ class Problem:
 
     def _arguments(self) -> tuple[Any, ...]:
         return self.name, self.dim, tuple(self.bounds[0].tolist()), self.shift, self.rotate
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, self._arguments()
 
     def __repr__(self) -> str:
         return "problem({!r}, {}, bounds={}, shift={}, rotate={})".format(*self._arguments())
