@@ -1,5 +1,6 @@
 """One algorithm against another, problem by problem. A dimension's tests are one family for Holm's correction."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -65,6 +66,12 @@ def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> 
     earlier = {(duel.problem, duel.dim): duel for duel in before}
     pairs = [(earlier[duel.problem, duel.dim], duel) for duel in after if (duel.problem, duel.dim) in earlier]
     return [(old, new) for old, new in pairs if getattr(old, by) != getattr(new, by)]
+
+
+def least_runs(results: Results) -> int:
+    """The fewest pairs of runs with which a signed-rank test, whose p is at least 2/2ⁿ, can pass Holm's correction."""
+    tests = min(len(results.problems_in(dim)) for dim in results.dims)
+    return math.floor(math.log2(2 * tests / ALPHA)) + 1
 
 
 def table(duels: Sequence[Duel]) -> pd.DataFrame:

@@ -52,6 +52,11 @@ class Ranking:
         q = stats.studentized_range.ppf(1 - ALPHA, k, np.inf) / math.sqrt(2)
         return float(q * math.sqrt(k * (k + 1) / (6 * self.blocks)))
 
+    def near(self, name: str) -> list[str]:
+        """The others whose mean ranks lie within the critical difference of this one's."""
+        gaps = {other: abs(rank - self.mean[name]) for other, rank in self.mean.items() if other != name}
+        return [other for other, gap in gaps.items() if gap < self.critical_difference]
+
     def groups(self) -> list[list[str]]:
         """The longest runs of algorithms, best first, whose mean ranks lie within the critical difference."""
         groups: list[list[str]] = []

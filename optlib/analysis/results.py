@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -100,9 +102,22 @@ class Results:
 
     def best(self, problem: str, dim: int, by: str = "mean") -> list[str]:
         """All with the lowest mean, or median, before any rounding. NaN and infinity are never best."""
-        values = {name: getattr(self.row(name, problem, dim), by) for name in self.ran(problem, dim)}
-        least = min((value for value in values.values() if value < math.inf), default=math.nan)
-        return [name for name, value in values.items() if value == least]
+        values = self.column(by, problem, dim)
+        least = min((value for value in values if value < math.inf), default=math.nan)
+        return [name for name, value in zip(self.ran(problem, dim), values, strict=True) if value == least]
+
+    def column(self, name: str, problem: str, dim: int) -> list[float]:
+        """A column of `summary`, for the algorithms that ran there."""
+        return [getattr(self.row(algorithm, problem, dim), name) for algorithm in self.ran(problem, dim)]
+
+    def firsts(self) -> dict[str, int]:
+        """How often each algorithm has the lowest mean, most often first."""
+        return dict(Counter(name for cell in self.cells for name in self.best(*cell)).most_common())
+
+    def uneven(self, problem: str, dim: int) -> bool:
+        """Whether the algorithms' evaluations differ by over a tenth."""
+        spent = [count for count in self.column("evaluations", problem, dim) if count == count]
+        return bool(spent) and max(spent) > 1.1 * min(spent)
 
     def subset(
         self,
@@ -124,8 +139,13 @@ class Results:
         return self.setup("algorithms", algorithm).get("settings", {})
 
     def having(self, **settings: object) -> list[str]:
-        """The algorithms that ran with these settings."""
-        return [name for name in self.algorithms if settings.items() <= self.settings(name).items()]
+        """The algorithms whose stored settings include these."""
+        stored = (name for name in self.algorithms if self.setup("algorithms", name))
+        return [name for name in stored if settings.items() <= self.settings(name).items()]
+
+    def family(self, prefix: str) -> list[str]:
+        """The algorithms named like DE/rand/1/bin or de_best1, for a `prefix` of "DE"."""
+        return [name for name in self.algorithms if re.match(rf"{prefix}(?![a-z])", name, re.IGNORECASE)]
 
     def minimum(self, problem: str, dim: int) -> float | None:
         """Known only from stored settings: another program's Rastrigin may have another form or box."""
@@ -140,6 +160,10 @@ class Results:
     def title(self, problem: str) -> str:
         function = catalog.find(problem)
         return function.title if function and function.name == problem else problem
+
+    @cached_property
+    def titles(self) -> list[str]:
+        return [self.title(problem) for problem in self.problems]
 
     def gaps(self) -> list[tuple[str, str, int, int]]:
         """Each algorithm, problem and dimension whose number of runs is not the usual one, with that number."""

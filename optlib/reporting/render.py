@@ -14,7 +14,7 @@ from optlib.analysis import curves, duels, ranking
 from optlib.analysis.results import ERROR_FLOOR, Results
 from optlib.analysis.style import figure_style
 from optlib.problems import catalog
-from optlib.reporting import text
+from optlib.reporting import layout, text
 from optlib.reporting.figures import Figures
 from optlib.results.formats import write_atomically
 
@@ -31,7 +31,8 @@ def environment() -> jinja2.Environment:
         # With autoescape, macros return Markup, so their LaTeX is not escaped a second time.
         autoescape=True, finalize=text.latex,
     )  # fmt: skip
-    env.filters.update(text.FILTERS, median=statistics.median, mean=statistics.fmean)
+    env.filters.update(text.FILTERS | layout.FILTERS, median=statistics.median, mean=statistics.fmean)
+    env.filters["unpack"] = lambda arguments, function: function(*arguments)
     env.globals.update(duels=duels, curves=curves, catalog=catalog, rank=ranking.rank, floor=ERROR_FLOOR)
     return env
 
@@ -48,10 +49,12 @@ def write(studies: dict[str, Results], folder: Path) -> Path:
     if is_built_in(studies):
         template, context = "course/report.tex", {"studies": studies, "published": _published()}
     elif len(studies) == 1:
-        template, context = "study.tex", {"results": next(iter(studies.values()))}
+        template, context = "study/report.tex", {"results": next(iter(studies.values()))}
     else:
         raise ValueError(f"a report covers one study or all the built-in ones, not {', '.join(studies)}")
     (folder / "generated").mkdir(parents=True, exist_ok=True)
+    for old in (folder / "generated").glob("figure-*.pdf"):
+        old.unlink()
     with figure_style():
         figures = Figures(folder / "generated")
         source = environment().get_template(template).render(context, figures=figures, listing=_listing)

@@ -81,7 +81,7 @@ def bold(text: Any, wanted: bool = True) -> Markup:
 def counted(count: int, noun: str = "") -> str:
     """Such as "no run", "one run" and "30 runs"."""
     figure = _WORDS[count] if count < len(_WORDS) else f"{count:,}"
-    return f"{figure} {noun}{'s' * (count > 1)}" if noun else "none" if count == 0 else figure
+    return f"{figure} {noun}{'s' if count > 1 else ''}" if noun else "none" if count == 0 else figure
 
 
 def listing(items: Iterable[Any], most: int = 12) -> Markup:
