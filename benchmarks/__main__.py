@@ -1,0 +1,33 @@
+"""Print the tables of docs/performance.md."""
+
+import os
+import platform
+from importlib.metadata import version
+
+import llvmlite.binding
+
+from benchmarks import avx2, costs, lshade, speed, waiting
+from benchmarks.timing import run_chosen
+
+_LIBRARIES = ("numba", "numpy", "scipy", "pygmo", "minionpy")
+
+
+def _machine() -> None:
+    features = llvmlite.binding.get_host_cpu_features()
+    vectors = "AVX-512" if features.get("avx512f") else "AVX2" if features.get("avx2") else "no AVX2"
+    processor = f"{platform.machine()} ({llvmlite.binding.get_host_cpu_name()}, {vectors})"
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
+    print(f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}")
+
+
+_PARTS = {
+    "machine": _machine,
+    "speed": lambda: speed.main([]),
+    "avx2": avx2.main,
+    "lshade": lshade.main,
+    "costs": lambda: costs.main([]),
+    "waiting": waiting.main,
+}
+
+if __name__ == "__main__":
+    run_chosen(_PARTS, __doc__, None)

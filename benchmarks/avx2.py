@@ -1,0 +1,25 @@
+"""The races with pygmo, with optlib compiled for a processor that has AVX2 but not AVX-512."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import llvmlite.binding
+
+_HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+_RACES = "from benchmarks import speed; speed.main(['de', 'pso'], 'With AVX2 only')"
+
+
+def main() -> None:
+    if not llvmlite.binding.get_host_cpu_features().get("avx2"):
+        print("\nThis processor has no AVX2, so that table is left out.")
+        return
+    sys.stdout.flush()
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | _HASWELL | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", _RACES], env=environment, check=True)
+
+
+if __name__ == "__main__":
+    main()

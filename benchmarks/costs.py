@@ -1,0 +1,105 @@
+"""Where a run's time goes, and how it grows."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numba
+import numpy as np
+
+import optlib
+from benchmarks import peers
+from benchmarks.timing import EVALUATIONS, GENERATIONS, Run, figure, print_table, race, run_chosen
+from optlib.compiled.objective import fill_values
+from optlib.problems.catalog import FUNCTIONS
+
+METHODS = ("DE/rand/1/exp", "DE/rand/1/bin", "PSO/inertia")
+STUDY_FUNCTIONS = FUNCTIONS[:10]
+
+
+def _evaluations_alone(method: str, problem: optlib.Problem) -> Run:
+    """A run's number of evaluations, at a tenth of its own points: few enough to stay in the cache."""
+    seen: list[np.ndarray] = []
+
+    def record(x: np.ndarray) -> float:
+        seen.append(x)
+        return problem(x)
+
+    peers.optlib_run(method, record, problem.bounds)(1)
+    points, values, compiled = np.array(seen[::10]), np.empty(EVALUATIONS // 10), problem.compiled()
+    return lambda seed: [fill_values(compiled, points, values) for _ in range(10)]
+
+
+def _share_rows() -> Iterator[list[str]]:
+    for function in STUDY_FUNCTIONS:
+        problem, cells = optlib.problem(function.name, 30), []
+        for method in METHODS:
+            runs = [peers.optlib_run(method, problem, problem.bounds), _evaluations_alone(method, problem)]
+            whole, objective = race(runs, 20)
+            cells.append(f"{objective / whole:.0%} of {figure(1e3 * whole)} ms")
+        yield [function.title, *cells]
+
+
+def share() -> None:
+    print_table("Share of a run spent in the objective, n = 30", ["Function", *METHODS], _share_rows())
+
+
+def _growth_rows() -> Iterator[list[str]]:
+    sizes = [(30, 200), (1000, 200), (30, 20_000)]
+    for method in (*METHODS, "JADE"):
+        problems = [(optlib.problem("rastrigin", dim), population) for dim, population in sizes]
+        times = race([peers.optlib_run(method, p, p.bounds, population=size) for p, size in problems], 5)
+        base, *grown = (
+            1e9 * t / math.prod(size) / (GENERATIONS + 1) for t, size in zip(times, sizes, strict=True)
+        )
+        yield [method, figure(base), *(f"{figure(cost)} ({cost / base:.2f}×)" for cost in grown)]
+
+
+def growth() -> None:
+    header = ["Method", "n = 30, population 200", "n = 1,000", "Population 20,000"]
+    print_table("Nanoseconds per coordinate evaluated, on Rastrigin", header, _growth_rows())
+
+
+def _rastrigin_loop(x: np.ndarray) -> float:
+    total = 10.0 * len(x)
+    for value in x:
+        total += value * value - 10 * math.cos(2 * math.pi * value)
+    return total
+
+
+def objectives() -> None:
+    problem, methods = peers.problem("rastrigin", 30), ("DE/rand/1/bin", "PSO/inertia", "JADE")
+    kinds: dict[str, tuple[peers.Objective, bool]] = {
+        "Built in": (problem, False),
+        "Your own loop under `numba.njit`": (numba.njit(_rastrigin_loop), False),
+        "NumPy, `vectorized=True`": (peers.rastrigin, True),
+        "NumPy, one point": (peers.rastrigin, False),
+    }
+    rows = []
+    for kind, (f, vectorized) in kinds.items():
+        times = race([peers.optlib_run(method, f, problem.bounds, vectorized) for method in methods], 4)
+        rows.append([kind, *(figure(1e3 * seconds) for seconds in times)])
+    print_table(
+        "Milliseconds a run by kind of objective, on Rastrigin, n = 30", ["Objective", *methods], rows
+    )
+
+
+def case() -> None:
+    size = {"population": 10_000, "generations": 1000}
+    problems = [optlib.problem("griewank", 8, bounds=(-50, 50)), peers.problem("griewank", 8)]
+    runs = [peers.optlib_run("PSO/inertia", p, p.bounds, False, **size) for p in problems]
+    handout, wide, pygmo = race([*runs, peers.pygmo_run("PSO/inertia", "griewank", 8, **size)], 3)
+    rows = [
+        ["optlib, in ±50", figure(handout), f"{pygmo / handout:.1f}×"],
+        ["optlib, in pygmo's box of ±600", figure(wide), f"{pygmo / wide:.1f}×"],
+        ["pygmo `pso`, in ±600", figure(pygmo), ""],
+    ]
+    title = "Ten million evaluations: Griewank, n = 8, 10,000 particles, 1,000 iterations"
+    print_table(title, ["Program", "CPU time, s", "Speed-up"], rows)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    run_chosen({part.__name__: part for part in (share, growth, objectives, case)}, __doc__, argv)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,60 @@
+"""What the benchmarks share: a fair race, Markdown tables and a command line."""
+
+import argparse
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+#: A run of the main study.
+POPULATION, GENERATIONS, DIMS = 200, 100, (10, 20, 30)
+EVALUATIONS = POPULATION * (GENERATIONS + 1)
+STRATEGIES = [
+    f"DE/{mutation}/{crossover}"
+    for crossover in ("exp", "bin")
+    for mutation in ("best/1", "rand/1", "rand-to-best/1", "best/2", "rand/2")
+]
+
+#: One whole run, given its seed.
+Run = Callable[[int], object]
+
+
+def race(runs: Sequence[Run], rounds: int) -> list[float]:
+    """Each run's least CPU time, in seconds. They take turns, so that a noisy spell slows them all."""
+    least = [math.inf] * len(runs)
+    for seed in range(1, rounds + 1):
+        for k, run in enumerate(runs):
+            began = time.process_time()
+            run(seed)
+            least[k] = min(least[k], time.process_time() - began)
+    return least
+
+
+def figure(number: float) -> str:
+    """Three significant digits, without an exponent."""
+    return f"{number:,.{max(0, 2 - math.floor(math.log10(number)))}f}"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Prints each row as soon as it is measured."""
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def chosen(names: Iterable[str], description: str | None, argv: Sequence[str] | None) -> list[str]:
+    """The names on the command line, or all of them."""
+    known = list(names)
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(known)} (default: all)")
+    given = parser.parse_args(argv).names
+    for name in given:
+        if name not in known:
+            parser.error(f"unknown name {name!r}; the choices are {', '.join(known)}")
+    return given or known
+
+
+def run_chosen(
+    parts: Mapping[str, Callable[[], None]], description: str | None, argv: Sequence[str] | None
+) -> None:
+    for name in chosen(parts, description, argv):
+        parts[name]()

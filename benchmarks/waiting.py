@@ -1,0 +1,83 @@
+"""What a user waits for, and the memory it takes, each in a new process."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+
+from benchmarks.timing import figure, print_table
+
+# A child's peak memory starts at its parent's, so a small process in between does the measuring.
+_MEASURE = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
+
+_MINIMIZE = "import optlib; optlib.minimize({}, generations=100, seed=1)"
+_EVERYTHING = """
+import optlib
+from optlib.problems.catalog import FUNCTIONS
+for function in FUNCTIONS:
+    optlib.problem(function.name, 2)([1, 2])
+for method in optlib.algorithms():
+    optlib.minimize(optlib.problem("sphere", 2), method=method, generations=3, seed=1)
+"""
+
+
+def _script(code: str) -> list[str]:
+    return ["-c", code]
+
+
+def _pso(arguments: str) -> tuple[str, list[str]]:
+    return f"`pso {arguments}`", ["-m", "optlib.cli.pso", *arguments.split(), "--seed", "1"]
+
+
+#: A title, Python's arguments, and whether to time it from an empty cache too.
+_COMMANDS = [
+    ("`import optlib`", _script("import optlib"), False),
+    ("`import numba`, for comparison", _script("import numba"), False),
+    (*_pso("griewank 2 -5 5 10 10"), True),
+    (
+        "`minimize` with DE, on a built-in problem",
+        _script(_MINIMIZE.format("optlib.problem('rastrigin', 30), method='DE/rand/1/bin'")),
+        True,
+    ),
+    ("`minimize` with L-SHADE, on a Python function", _script(_MINIMIZE.format("sum, [(0, 1)] * 2")), True),
+    ("Every algorithm and every function once", _script(_EVERYTHING), True),
+    (*_pso("griewank 8 -50 50 10000 1000"), False),
+    (*_pso("rastrigin 100 -30 30 20000 100"), False),
+]
+
+
+def _measure(arguments: list[str], cache: str | None = None) -> tuple[float, float]:
+    """Wall-clock seconds and peak megabytes."""
+    environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *arguments], env=environment)
+    seconds, peak = map(float, printed.split())
+    return seconds, peak * _BYTES_PER_UNIT / 1e6
+
+
+def _cells(seconds: float, megabytes: float) -> list[str]:
+    return [f"{seconds:.2f}", figure(megabytes)]
+
+
+def _rows() -> Iterator[list[str]]:
+    for title, arguments, compiles in _COMMANDS:
+        with tempfile.TemporaryDirectory() as empty:
+            cache = empty if compiles else None
+            first = _measure(arguments, cache)
+            later = min(_measure(arguments, cache) for _ in range(3))
+        yield [title, *(_cells(*first) if compiles else ["", ""]), *_cells(*later)]
+
+
+def main() -> None:
+    header = ["Command", "First ever, s", "Peak, MB", "Afterwards, s", "Peak, MB"]
+    print_table("Waiting and memory", header, _rows())
+
+
+if __name__ == "__main__":
+    main()
