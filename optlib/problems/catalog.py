@@ -27,8 +27,8 @@ class Function:
     #: Every coordinate of a minimiser lies within `slack` of this.
     minimiser: Callable[[int], ArrayLike] = lambda n: 0.0
     slack: float = 0.0
-    #: The size of the terms that cancel at the minimum, which limits how closely it can be computed.
-    cancelled: float = 0.0
+    #: Per variable, how much the formula magnifies rounding at the minimum, by cancellation or a power.
+    rounding: float = 0.0
     #: The interval outside which the function may fall below its minimum.
     domain: tuple[float, float] = (-math.inf, math.inf)
     #: False where the minimum is the best value known, not a proven one.
@@ -69,7 +69,7 @@ FUNCTIONS = (
         (-512, 512),
         lambda n: n * (418.9829 - _SCHWEFEL_PEAK),
         minimiser=lambda n: 420.968746359982,
-        cancelled=418.9829,
+        rounding=418.9829,
         domain=(-525, 665),
     ),
     Function("de_jong_1", "De Jong 1", rf"{_ALL} x_i^2", (-100, 100)),
@@ -155,6 +155,7 @@ FUNCTIONS = (
         (0, math.pi),
         lambda n: _michalewicz_optimum(n)[1],
         minimiser=lambda n: _michalewicz_optimum(n)[0],
+        rounding=20,
         domain=(-math.pi, 2 * math.pi),
     ),
     Function(

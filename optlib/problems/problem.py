@@ -73,7 +73,7 @@ class Problem:
     @property
     def resolution(self) -> float:
         """How close to `minimum` double precision can be relied on to come."""
-        size = max(abs(self.minimum or 0), self.function.cancelled * self.dim)
+        size = max(abs(self.minimum or 0), self.function.rounding * self.dim)
         return sys.float_info.epsilon * max(1, 2 * size)
 
     def compiled(self, sign: float = 1.0) -> Compiled:
