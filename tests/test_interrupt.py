@@ -26,7 +26,14 @@ COMPILED = """
 p = optlib.problem("rastrigin", {dim}, rotate=1)
 method = optlib.algorithm({name!r}, population={population})
 optlib.minimize(p, method=method.name, generations=2)
-print("ready", flush=True)
+
+# Speak up once the run has a value to keep, however long that takes.
+from optlib.driver.evaluation import Tally
+def add(*arguments, original=Tally.add):
+    original(*arguments)
+    Tally.add = original
+    print("ready", flush=True)
+Tally.add = add
 """
 STUCK_WORKERS = """
 calls = []

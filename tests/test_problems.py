@@ -50,7 +50,7 @@ def test_the_case_studys_worked_example():
 def test_boxes_and_minima(name, dim, half_width, minimum):
     p = optlib.problem(name, dim)
     assert p.bounds.tolist() == [[-half_width, half_width]] * dim
-    assert p.minimum == pytest.approx(minimum, rel=1e-10, abs=0)
+    assert p.minimum == (minimum and pytest.approx(minimum, rel=1e-10, abs=0))
 
 
 @pytest.mark.parametrize(
@@ -100,17 +100,21 @@ def test_a_moved_function_keeps_its_minimum_and_has_nothing_lower(name, moves):
     assert p(grid).min() >= p.minimum - p.resolution
 
 
-@pytest.mark.parametrize("name", ["egg_holder", "ackley_one"])
 @pytest.mark.parametrize("shift", range(4))
-def test_a_shift_neither_adds_lower_values_nor_loses_the_lowest(name, shift):
-    def lowest(p):
-        grid = np.dstack(np.meshgrid(*[np.linspace(*p.bounds[0], 401)] * 2)).reshape(-1, 2)
-        return p(grid).min()
+def test_a_shifted_egg_holder_takes_the_same_values_as_the_plain_one(shift):
+    plain, shifted = optlib.problem("egg_holder", 10), optlib.problem("egg_holder", 10, shift=shift)
+    x = np.random.default_rng(0).uniform(-500, 500, (1000, 10))
+    # Sliding round the box maps it onto itself, so no value is gained or lost.
+    slid = (x + shifted.compiled().frame.origin + 500) % 1000 - 500
+    assert shifted(slid) == pytest.approx(plain(x), abs=1e-6)
+    assert shifted(x) != pytest.approx(plain(x), abs=1)
 
-    # On a grid, the steep edge where Egg Holder's optimum lies costs up to a hundredth.
-    assert lowest(optlib.problem(name, 2, shift=shift)) == pytest.approx(
-        lowest(optlib.problem(name, 2)), rel=0.01
-    )
+
+@pytest.mark.parametrize("shift", range(4))
+def test_a_shifted_ackley_one_neither_gains_lower_values_nor_loses_its_lowest(shift):
+    grid = np.dstack(np.meshgrid(*[np.linspace(-32, 32, 401)] * 2)).reshape(-1, 2)
+    lowest = optlib.problem("ackley_one", 2)(grid).min()
+    assert optlib.problem("ackley_one", 2, shift=shift)(grid).min() == pytest.approx(lowest, rel=0.01)
 
 
 def test_a_rotation_forgets_a_minimum_whose_place_is_not_known():

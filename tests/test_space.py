@@ -51,7 +51,9 @@ def test_the_tension_spring(seed):
         return np.column_stack([deflection, shear, 1 - 140.45 * d / (D**2 * N), (d + D) / 1.5 - 1])
 
     space = Space([(0.05, 2), (0.25, 1.3), (2, 15)], constraints=limits)
-    r = optlib.minimize(weight, space, max_evals=60_000, vectorized=True, seed=seed)
+    # The optimum ends a thin, slanted ridge, along which classic DE with a high CR does not stall.
+    method = optlib.algorithm("DE/rand/1/bin", population=40, F=0.7, CR=0.9)
+    r = optlib.minimize(weight, space, method, max_evals=30_000, vectorized=True, seed=seed)
     assert (limits(r.x[None]) <= 0).all()
     assert r.fun == pytest.approx(0.012665233, abs=1e-9)
     assert r.x == pytest.approx([0.051689, 0.356718, 11.288966], rel=1e-3)
