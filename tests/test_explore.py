@@ -119,9 +119,10 @@ def test_an_algorithm_brings_its_own_settings():
     assert "lam" in play.settings
     play.method.value = "PSO"
     assert "F" not in play.settings
-    before = play.film.steps[-1].fun
     play.settings["w_end"].value = "0.2"
-    assert play.film.steps[-1].fun < before
+    method = optlib.algorithm("PSO", w_end=0.2)
+    expected = optlib.minimize(optlib.problem("schwefel", 2), method=method, generations=60, seed=1)
+    assert np.array_equal(play.film.steps[-1].population, expected.population)
 
 
 @pytest.mark.parametrize(("text", "words"), [("2", "at least 4"), ("<b>", "&lt;b&gt;"), ("9999", "at most")])
@@ -180,4 +181,5 @@ def test_the_tour_is_stored_without_outputs_and_runs(tmp_path, monkeypatch):
     shown = [{kind for output in cell.outputs for kind in output.get("data", ())} for cell in code]
     widget = "application/vnd.jupyter.widget-view+json"
     expected = ["text/html", "text/markdown", "image/png", "image/png", widget, widget]
-    assert all(kind in kinds for kind, kinds in zip(expected, shown, strict=True))
+    for kind, kinds in zip(expected, shown, strict=True):
+        assert kind in kinds

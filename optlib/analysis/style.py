@@ -2,8 +2,8 @@
 
 import itertools
 import textwrap
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -34,9 +34,16 @@ _RC: Any = {
 }  # fmt: skip
 
 
-def figure_style() -> AbstractContextManager[Any]:
+@contextmanager
+def figure_style() -> Iterator[None]:
     """The report's style, for figures drawn at their printed size."""
-    return mpl.rc_context(_RC)
+    # rc_context would also undo the interactive mode that a notebook's first figure switches on.
+    before = {key: mpl.rcParams[key] for key in _RC}
+    mpl.rcParams.update(_RC)
+    try:
+        yield
+    finally:
+        mpl.rcParams.update(before)
 
 
 def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:

@@ -40,9 +40,11 @@ def population(points: Result | ArrayLike, ax: Axes | None = None) -> Axes:
         raise ValueError(f"points must have shape (m, n) with n at least 2, got {rows.shape}")
     with figure_style():
         ax = ax or plt.subplots(figsize=(4, 4))[1]
-        ax.scatter(*rows.T[:2], s=16, c="#E69F00", edgecolors="black", linewidths=0.4, clip_on=False)
+        x, y = rows.T[:2]
+        ax.scatter(x, y, s=16, c="#E69F00", edgecolors="black", linewidths=0.4, clip_on=False)
         if isinstance(points, Result):
-            ax.scatter(*points.x[:2], s=130, c="white", edgecolors="black", linewidths=0.7, marker="*")
+            x, y = points.x[:2]
+            ax.scatter(x, y, s=130, c="white", edgecolors="black", linewidths=0.7, marker="*")
         ax.set(xlabel="$x_1$", ylabel="$x_2$")
     return ax
 
@@ -71,6 +73,6 @@ def convergence(
             ax.set_yscale("log")
         ax.set(xlabel="evaluations", ylabel="best value" if minimum is None else "error")
         # Repeated runs share an entry, and curves from earlier calls keep theirs.
-        entries = {str(line.get_label()): line for line in ax.lines if line.get_label()[:6] != "_child"}
+        entries = {label: line for line in ax.lines if not (label := str(line.get_label())).startswith("_")}
         ax.legend(entries.values(), entries.keys())
     return ax
