@@ -13,7 +13,9 @@ _MODULES = {"run": "run", "report": "results", "summary": "results"}
 
 
 def _parser() -> Parser:
-    parser = Parser(prog="optlib", description="Differential evolution and particle swarms, up to a typeset report.")
+    parser = Parser(
+        prog="optlib", description="Differential evolution and particle swarms, up to a typeset report."
+    )
     parser.add_argument("--version", action="version", version=f"optlib {optlib.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 

@@ -1,18 +1,28 @@
-"""Executing one of optlib's notebooks with papermill, in this very interpreter."""
+"""Executing optlib's notebooks with papermill, on a kernel of this very interpreter."""
 
 import logging
-import os
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
 import papermill
 from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.manager import KernelManager
 from nbclient.exceptions import DeadKernelError
 from nbconvert import HTMLExporter
 
 from optlib import assets
+
+#: Runs unseen before each notebook, which so starts with no variables, but with libraries and workers ready.
+_PRELUDE = """
+import sys
+if {home!r} not in sys.path:
+    sys.path.insert(0, {home!r})
+from optlib.study import executors
+executors.keep_workers(True)
+get_ipython().reset()
+"""
 
 
 class NotebookFailed(RuntimeError):
@@ -22,34 +32,71 @@ class NotebookFailed(RuntimeError):
         self.kind = kind
 
 
-class _OwnKernel(AsyncKernelManager):
+class _OwnKernel(KernelManager):
     """Whatever kernel the user has under the name python3, and whether or not the environment is active."""
+
+    latest_client: Any = None
 
     @property
     def kernel_spec(self) -> KernelSpec:
-        # -P keeps files in the working folder, such as a user's random.py, from shadowing libraries.
-        start = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
-        # Matplotlib is set up for inline figures, whatever backend the caller has chosen.
-        return KernelSpec(argv=start, language="python", env={"MPLBACKEND": "module://matplotlib_inline.backend_inline"})
+        # -P keeps files in the working folder from shadowing libraries.
+        start = [sys.executable, "-P", "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        inline_figures = {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+        return KernelSpec(
+            argv=[*start, "--HistoryManager.hist_file=:memory:"], language="python", env=inline_figures
+        )
+
+    def client(self, **options: Any) -> Any:
+        # Papermill opens a client for each notebook, and closes none on a kernel that is not its own.
+        self.close_client()
+        self.latest_client = super().client(**options)
+        return self.latest_client
+
+    def close_client(self) -> None:
+        if self.latest_client:
+            self.latest_client.stop_channels()
+        self.latest_client = None
 
 
-def execute(name: str, output: Path, parameters: dict[str, Any]) -> None:
-    """Leave the executed notebook at `output`, with its HTML beside it."""
-    output.parent.mkdir(parents=True, exist_ok=True)
-    output.with_suffix(".html").unlink(missing_ok=True)
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    # Papermill reads braces in a path as a template.
-    target = os.fspath(output).replace("{", "{{").replace("}", "}}")
-    try:
-        executed = papermill.execute_notebook(
-            os.fspath(assets.NOTEBOOKS / name).replace("{", "{{").replace("}", "}}"), target, parameters,
-            kernel_manager_class=_OwnKernel, progress_bar=False, stderr_file=sys.stderr,
-            request_save_on_cell_execute=False,
-        )  # fmt: skip
-    except papermill.PapermillExecutionError as error:
-        raise NotebookFailed(error.ename, f"{error.evalue} (see {output})") from None
-    except DeadKernelError:
-        raise NotebookFailed("", f"the kernel of {output} died; run again to resume") from None
-    exporter = HTMLExporter(preprocessors=["nbconvert.preprocessors.CoalesceStreamsPreprocessor"])
-    html, _ = exporter.from_notebook_node(executed, {"metadata": {"name": output.stem}})
-    output.with_suffix(".html").write_text(html, encoding="utf-8")
+class Notebooks:
+    """Leaves executed notebooks and their HTML in a folder. They share a kernel: each start takes seconds."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        logging.getLogger("papermill").setLevel(logging.CRITICAL)
+        self._folder, self._log, self._exporter = folder, folder / "kernel.log", HTMLExporter()
+        self._kernel = _OwnKernel(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+        with self._log.open("wb") as log:
+            self._kernel.start_kernel(stdout=log, stderr=subprocess.STDOUT)
+
+    def execute(self, notebook: str, name: str, parameters: dict[str, Any]) -> None:
+        output, page = (self._folder / f"{name}{suffix}" for suffix in (".ipynb", ".html"))
+        for stale in (output, page):
+            stale.unlink(missing_ok=True)
+        prelude = _PRELUDE.format(home=str(Path(assets.__file__).parent.parent))
+        try:
+            executed = papermill.execute_notebook(
+                _literal(assets.NOTEBOOKS / notebook), _literal(output), parameters, km=self._kernel,
+                on_notebook_start=lambda notebook: self._kernel.latest_client.execute(prelude, silent=True),
+                progress_bar=False, stdout_file=sys.stderr, stderr_file=sys.stderr,
+                request_save_on_cell_execute=False, coalesce_streams=True,
+            )  # fmt: skip
+        except papermill.PapermillExecutionError as error:
+            raise NotebookFailed(error.ename, f"{error.evalue or error.ename} (see {output})") from None
+        except DeadKernelError:
+            raise NotebookFailed(
+                "", f"the kernel died in {name}; run again to resume (see {self._log})"
+            ) from None
+        html, _ = self._exporter.from_notebook_node(executed, {"metadata": {"name": name}})
+        page.write_text(html, encoding="utf-8")
+
+    def close(self) -> None:
+        """A notebook that is still running is interrupted first, so that it ends its workers."""
+        self._kernel.close_client()
+        if self._kernel.has_kernel:
+            self._kernel.shutdown_kernel(now=not self._kernel.is_alive())
+
+
+def _literal(path: Path) -> str:
+    """Papermill reads braces in a path as a template."""
+    return str(path).replace("{", "{{").replace("}", "}}")

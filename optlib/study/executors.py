@@ -1,12 +1,15 @@
 """Where runs are performed: local processes or a Dask cluster, behind one interface."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 from optlib import workers
 
 _CONNECT_SECONDS = 10
+#: Between studies, local workers by their number; None where they are not kept.
+_kept: "dict[int, Local] | None" = None
 
 
 class Local:
@@ -38,6 +41,9 @@ class Cluster:
             from distributed import Client
         except ImportError:
             raise ValueError("a scheduler needs Dask: install optlib with its 'dask' extra") from None
+        # Given no address, Dask would start a cluster of its own.
+        if not isinstance(address, str) or ":" not in address:
+            raise ValueError(f"scheduler must be an address such as tcp://127.0.0.1:8786, got {address!r}")
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -48,12 +54,44 @@ class Cluster:
     @property
     def size(self) -> int:
         """Asked anew each time, since workers come and go."""
-        if self._client.status != "running":
-            raise ConnectionError(f"lost the Dask scheduler at {self._address}; run again to resume")
-        return sum(self._client.nthreads().values())
+        with self._connected():
+            return sum(self._client.nthreads().values())
 
     def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
-        return self._executor.submit(function, *args)
+        with self._connected():
+            return self._executor.submit(function, *args)
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        with suppress(OSError):
+            if self._client.status == "running":
+                yield
+                return
+        raise ConnectionError(f"lost the Dask scheduler at {self._address}; run again to resume")
 
     def close(self) -> None:
         self._client.close()
+
+
+@contextmanager
+def opened(jobs: int, scheduler: str | None) -> Iterator[Local | Cluster]:
+    executor = Local(jobs) if scheduler is None else Cluster(scheduler)
+    if _kept is None or isinstance(executor, Cluster):
+        with closing(executor):
+            yield executor
+        return
+    executor = _kept.setdefault(executor.size, executor)
+    try:
+        yield executor
+    except BaseException:
+        executor.close()
+        raise
+
+
+def keep_workers(keep: bool) -> None:
+    """Whether local workers wait for this process's next study, which saves it their start."""
+    global _kept
+    if not keep:
+        for executor in (_kept or {}).values():
+            executor.close()
+    _kept = (_kept or {}) if keep else None

@@ -27,7 +27,7 @@ _warm: set[type] = set()
 _PROCESSOR = processor()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cell:
     algorithm: AlgorithmEntry
     problem: ProblemEntry
