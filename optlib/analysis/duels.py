@@ -24,6 +24,10 @@ class Duel:
     p_holm: float | None
 
     @property
+    def cell(self) -> tuple[str, int]:
+        return self.problem, self.dim
+
+    @property
     def by_t(self) -> str:
         """The first's "win" or "loss" by the t-test, or a "draw" if that shows no difference."""
         return _verdict(self.test.p, self.test.t or 0)
@@ -63,8 +67,8 @@ def tally(duels: Sequence[Duel], by: str = "by_ranks") -> dict[str, int]:
 
 def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> list[tuple[Duel, Duel]]:
     """The pairs of duels on one problem and dimension whose verdicts differ."""
-    earlier = {(duel.problem, duel.dim): duel for duel in before}
-    pairs = [(earlier[duel.problem, duel.dim], duel) for duel in after if (duel.problem, duel.dim) in earlier]
+    earlier = {duel.cell: duel for duel in before}
+    pairs = [(earlier[duel.cell], duel) for duel in after if duel.cell in earlier]
     return [(old, new) for old, new in pairs if getattr(old, by) != getattr(new, by)]
 
 

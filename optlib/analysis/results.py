@@ -114,6 +114,12 @@ class Results:
         """How often each algorithm has the lowest mean, most often first."""
         return dict(Counter(name for cell in self.cells for name in self.best(*cell)).most_common())
 
+    def solved(self, algorithm: str) -> list[tuple[str, int]]:
+        """The problems and dimensions where its median run is within the floor of the minimum."""
+        ran = (cell for cell in self.cells if (algorithm, *cell) in self.samples)
+        known = {cell: minimum for cell in ran if (minimum := self.minimum(*cell)) is not None}
+        return [cell for cell in known if median(self.samples[algorithm, *cell].ranked) <= known[cell]]
+
     def uneven(self, problem: str, dim: int) -> bool:
         """Whether the algorithms' evaluations differ by over a tenth."""
         spent = [count for count in self.column("evaluations", problem, dim) if count == count]

@@ -32,6 +32,8 @@ def environment() -> jinja2.Environment:
         autoescape=True, finalize=text.latex,
     )  # fmt: skip
     env.filters.update(text.FILTERS | layout.FILTERS, median=statistics.median, mean=statistics.fmean)
+    # Lets map() call a method on each item.
+    env.filters["apply"] = lambda argument, function: function(argument)
     env.filters["unpack"] = lambda arguments, function: function(*arguments)
     env.globals.update(duels=duels, curves=curves, catalog=catalog, rank=ranking.rank, floor=ERROR_FLOOR)
     return env

@@ -1,0 +1,77 @@
+# make         run the built-in studies and typeset report/report.pdf (ARGS="--fresh" forgets earlier runs)
+# make test    run the tests               make lint    run ruff and mypy
+# make lab     open the tour in JupyterLab make bench   measure speed beside other libraries
+# make api     typeset docs/api.pdf with Doxygen
+
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+TEX := texlive-latex-base texlive-latex-recommended lmodern latexmk
+DOXYGEN := doxygen doxygen-latex
+
+# $(call install,what is missing,Debian's packages,what to install elsewhere)
+define install
+if command -v apt-get >/dev/null; then \
+	echo "$(1) is missing, so installing $(2)"; \
+	apt="$$([ "$$(id -u)" = 0 ] || echo sudo) env DEBIAN_FRONTEND=noninteractive apt-get -qq"; \
+	$$apt update >/dev/null; $$apt install -y --no-install-recommends $(2) >/dev/null; \
+else \
+	echo "$(1) is missing: install $(3)"; false; \
+fi
+endef
+
+.PHONY: report test lint lab bench api tex
+.NOTPARALLEL:
+
+report: .venv/.optlib tex results/.started
+	$(BIN)/optlib run $(ARGS)
+
+test: .venv/.test tex
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: .venv/.optlib
+	$(BIN)/jupyter lab notebooks/tour.ipynb $(ARGS)
+
+bench: .venv/.test tex
+	$(BIN)/python -m benchmarks $(ARGS)
+
+api: .venv/.optlib
+	@command -v doxygen >/dev/null && kpsewhich tabu.sty >/dev/null || { $(call install,Doxygen,$(DOXYGEN),Doxygen and a full TeX); }
+	rm -rf build/api && mkdir -p build/api
+	PATH="$$PWD/$(BIN):$$PATH" doxygen docs/Doxyfile
+	$(MAKE) -C build/api/latex </dev/null >/dev/null
+	cp build/api/latex/refman.pdf docs/api.pdf
+
+tex:
+	@command -v tectonic >/dev/null || kpsewhich booktabs.sty lmodern.sty >/dev/null 2>&1 \
+		|| { $(call install,TeX,$(TEX),Tectonic or MacTeX or TeX Live); } \
+		|| echo "Going on without TeX: there will be CSV, .tex and HTML files, but no PDF"
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "optlib needs Python 3.11 or later: try make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || { $(call install,Python's venv,$$(basename $$(readlink -f $$(command -v $(PYTHON))))-venv,a Python with pip); }
+	$(PYTHON) -m venv .venv
+
+.venv/.optlib: pyproject.toml | $(BIN)/pip
+	$(PIP) -e .
+	@touch $@
+
+.venv/.test: pyproject.toml | $(BIN)/pip
+	$(PIP) -e '.[test]'
+	$(PIP) -e '.[peers]' || echo "The other optimisers did not install, so the tests that need them will be skipped"
+	@touch $@ .venv/.optlib
+
+# The results that came with the clone are set aside once, so the first make computes all and later ones resume.
+results/.started:
+	@mkdir -p results/raw/superseded/cloned/curves
+	@cd results/raw && for study in $(basename $(notdir $(wildcard notebooks/studies/*.toml))); do \
+		for file in $$study-d[0-9]* curves/$$study-d[0-9]*; do \
+			[ ! -e "$$file" ] || mv "$$file" "superseded/cloned/$$file"; \
+		done; \
+	done
+	@touch $@

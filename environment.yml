@@ -1,0 +1,26 @@
+# conda env create -f environment.yml && conda activate optlib && optlib run
+name: optlib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cloudpickle>=3.0
+  - filelock>=3.13
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - jinja2>=3.1
+  - jupyter>=1.1
+  - loky>=3.4
+  - markupsafe>=2.1
+  - matplotlib>=3.9
+  - nbconvert>=7.16
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - scipy>=1.15
+  - tqdm>=4.66
+  - tectonic
+  - pip
+  - pip:
+      - --editable .
