@@ -4,6 +4,7 @@ import argparse
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import product
 
 #: A run of the main study.
 POPULATION, GENERATIONS, DIMS = 200, 100, (10, 20, 30)
@@ -18,11 +19,14 @@ STRATEGIES = [
 Run = Callable[[int], object]
 
 
-def race(runs: Sequence[Run], rounds: int) -> list[float]:
-    """Each run's least CPU time, in seconds. They take turns, so that a noisy spell slows them all."""
+def race(runs: Sequence[Run], rounds: int, streak: int = 1) -> list[float]:
+    """Each run's least CPU time, in seconds. They take turns, so that a noisy spell slows them all.
+
+    A turn is `streak` runs in a row, as in a study: the first finds the caches full of its rival's code.
+    """
     least = [math.inf] * len(runs)
-    for seed in range(1, rounds + 1):
-        for k, run in enumerate(runs):
+    for turn in range(rounds):
+        for (k, run), seed in product(enumerate(runs), range(turn * streak, (turn + 1) * streak)):
             began = time.process_time()
             run(seed)
             least[k] = min(least[k], time.process_time() - began)

@@ -24,10 +24,6 @@ WIDTH = 8
 #: Lanes exist only inside compiled code.
 Lanes: TypeAlias = Any
 
-#: A first index and a count, of which at most eight are taken. Rows that share one share its mask.
-Span: TypeAlias = tuple[int, int]
-
-_SPAN = types.UniTuple(types.intp, 2)
 _I32, _I64, _BIT = ir.IntType(32), ir.IntType(64), ir.IntType(1)
 
 
@@ -38,21 +34,21 @@ class LanesType(types.Type):
 
 
 FLOATS, WORDS, MASK = LanesType(types.float64), LanesType(types.uint64), LanesType(types.boolean)
-_VECTOR = {
+VECTOR = {
     FLOATS: ir.VectorType(ir.DoubleType(), WIDTH),
     WORDS: ir.VectorType(_I64, WIDTH),
     MASK: ir.VectorType(_BIT, WIDTH),
 }
-_INDICES = ir.Constant(_VECTOR[WORDS], list(range(WIDTH)))
+INDICES = ir.Constant(VECTOR[WORDS], list(range(WIDTH)))
 
 
 @register_model(LanesType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, _VECTOR[lanes])
+        super().__init__(manager, lanes, VECTOR[lanes])
 
 
-def _broadcast(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Any, scalar: Any) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
     first = builder.insert_element(empty, scalar, _I32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, WIDTH), None))
@@ -61,10 +57,10 @@ def _broadcast(builder: Any, scalar: Any) -> Any:
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, wanted: LanesType) -> Any:
     if isinstance(given, LanesType):
         return value
-    return _broadcast(builder, context.cast(builder, value, given, wanted.dtype))
+    return broadcast(builder, context.cast(builder, value, given, wanted.dtype))
 
 
-def _call(builder: Any, name: str, result: Any, *args: Any) -> Any:
+def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
     signature = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
@@ -126,7 +122,7 @@ def _primitive(result: Any, operands: tuple[LanesType, ...], emit: Callable[...,
 def _llvm(name: str, arity: int = 1) -> Any:
     """LLVM's own function of that name; where the processor has no such instruction, it calls libm."""
     name = f"llvm.{name}.v{WIDTH}f64"
-    return _primitive(FLOATS, (FLOATS,) * arity, lambda b, *x: _call(b, name, _VECTOR[FLOATS], *x))
+    return _primitive(FLOATS, (FLOATS,) * arity, lambda b, *x: call_llvm(b, name, VECTOR[FLOATS], *x))
 
 
 def _reduction(combine: Callable[..., Any]) -> Any:
@@ -143,7 +139,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
 
 def _rarely(builder: Any, condition: Any) -> Any:
     # The hint keeps the registers that the rare branch needs from being spilled on the usual one.
-    return _call(builder, "llvm.expect.i1", _BIT, condition, _BIT(0))
+    return call_llvm(builder, "llvm.expect.i1", _BIT, condition, _BIT(0))
 
 
 def _any(builder: Any, mask: Any) -> Any:
@@ -152,7 +148,7 @@ def _any(builder: Any, mask: Any) -> Any:
 
 
 def _counting(builder: Any, start: Any) -> Any:
-    return builder.fadd(start, ir.Constant(_VECTOR[FLOATS], list(map(float, range(WIDTH)))))
+    return builder.fadd(start, ir.Constant(VECTOR[FLOATS], list(map(float, range(WIDTH)))))
 
 
 sqrt, absolute, floor, nearest_whole = _llvm("sqrt"), _llvm("fabs"), _llvm("floor"), _llvm("rint")
@@ -164,14 +160,16 @@ where = _primitive(FLOATS, (MASK, FLOATS, FLOATS), _IR.select)
 splat = _primitive(FLOATS, (FLOATS,), lambda b, x: x)
 #: j, j + 1, ..., j + 7, as floats.
 count_from = _primitive(FLOATS, (FLOATS,), _counting)
-word_indices = _primitive(WORDS, (WORDS,), lambda b, j: b.add(j, _INDICES))
-as_words = _primitive(WORDS, (FLOATS,), lambda b, x: b.bitcast(x, _VECTOR[WORDS]))
-as_floats = _primitive(FLOATS, (WORDS,), lambda b, x: b.bitcast(x, _VECTOR[FLOATS]))
+word_indices = _primitive(WORDS, (WORDS,), lambda b, j: b.add(j, INDICES))
+as_words = _primitive(WORDS, (FLOATS,), lambda b, x: b.bitcast(x, VECTOR[WORDS]))
+as_floats = _primitive(FLOATS, (WORDS,), lambda b, x: b.bitcast(x, VECTOR[FLOATS]))
 any_lane = _primitive(types.boolean, (MASK,), _any)
+#: An integer with bit k set where lane k is true.
+as_bits = _primitive(types.int64, (MASK,), lambda b, m: b.zext(b.bitcast(m, ir.IntType(WIDTH)), _I64))
 #: True in the lanes below k.
-first_lanes = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("<", _INDICES, k))
+first_lanes = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("<", INDICES, k))
 #: True in lane k alone; in none unless 0 ≤ k < 8.
-only_lane = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("==", k, _INDICES))
+only_lane = _primitive(MASK, (WORDS,), lambda b, k: b.icmp_signed("==", k, INDICES))
 
 
 @intrinsic
@@ -188,86 +186,15 @@ def polynomial(coefficients: Sequence[float]) -> Any:
         terms = [ir.Constant(x.type, [c] * WIDTH) for c in coefficients]
         while len(terms) > 1:
             pairs = [terms[k : k + 2] for k in range(0, len(terms), 2)]
-            terms = [_call(builder, name, x.type, p[1], x, p[0]) if p[1:] else p[0] for p in pairs]
+            terms = [call_llvm(builder, name, x.type, p[1], x, p[0]) if p[1:] else p[0] for p in pairs]
             x = builder.fmul(x, x)
         return terms[0]
 
     return _primitive(FLOATS, (FLOATS,), emit)
 
 
-def along_row(step: Callable[..., None]) -> Any:
-    """Turn `step(span, *args)` into `f(n, *args)`, which covers n coordinates and masks only their tail."""
-    compiled_step = inline(step)
-
-    def cover(n: int, *args: Any) -> None:
-        tail = n % WIDTH
-        for j in range(0, n - tail, WIDTH):
-            compiled_step((j, WIDTH), *args)
-        if tail:
-            compiled_step((n - tail, tail), *args)
-
-    return inline(cover)
-
-
-def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
-    """Where row[j] is, whether all eight lanes are wanted, and which are."""
-    row = context.make_array(signature.args[0])(context, builder, args[0])
-    if signature.args[1] == _SPAN:
-        j, count = cgutils.unpack_tuple(builder, args[1])
-    else:
-        j, count = args[1], builder.sub(row.nitems, args[1])
-    address = builder.bitcast(builder.gep(row.data, [j]), _VECTOR[FLOATS].as_pointer())
-    whole = builder.icmp_signed(">=", count, _I64(WIDTH))
-    return address, whole, builder.icmp_signed("<", _INDICES, _broadcast(builder, count))
-
-
-def _is_row(row: Any) -> bool:
-    return isinstance(row, types.Array) and (row.dtype, row.ndim, row.layout) == (types.float64, 1, "C")
-
-
-def _place(at: Any) -> Any:
-    return _SPAN if isinstance(at, types.BaseTuple) else types.intp
-
-
-@intrinsic
-def load(typing: Any, row: Any, at: Any) -> Any:
-    """row[at : at + 8], where `at` is an index or a `Span`.
-
-    Lanes past the end read as 1, which is in every elementary function's fast range.
-    """
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, _, inside = _window(context, builder, signature, args)
-        ones = ir.Constant(_VECTOR[FLOATS], [1.0] * WIDTH)
-        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", ones.type, address, _I32(8), inside, ones)
-
-    return (FLOATS(row, _place(at)), lower) if _is_row(row) else None
-
-
-@intrinsic
-def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
-    """row[at : at + 8] = values, leaving out lanes past the end."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, whole, inside = _window(context, builder, signature, args)
-        name = f"llvm.masked.store.v{WIDTH}f64.p0"
-        # A masked store is slow on several processors, so only a row's tail uses one.
-        with builder.if_else(whole) as (then, otherwise):
-            with then:
-                builder.store(args[2], address, align=8)
-            with otherwise:
-                _call(builder, name, ir.VoidType(), args[2], address, _I32(8), inside)
-        return context.get_dummy_value()
-
-    return (types.none(row, _place(at), FLOATS), lower) if _is_row(row) else None
-
-
-@intrinsic
-def row(typing: Any, matrix: Any, i: Any) -> Any:
-    """matrix[i], without the test for a negative index."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        unsigned = signature.return_type(matrix, types.uintp)
-        return context.get_function(operator.getitem, unsigned)(builder, args)
-
-    return matrix.copy(ndim=1)(matrix, types.intp), lower
+@inline
+def clamped(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """The nearest point of the box; NaN goes to `low`."""
+    x = where(x > low, x, low)
+    return where(x < high, x, high)

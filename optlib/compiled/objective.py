@@ -1,6 +1,7 @@
 """A compiled objective as plain data, so that one cached kernel serves every objective."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import WIDTH, floor, load, multiply_add, row, store
+from optlib.compiled.lanes import WIDTH, floor, multiply_add
+from optlib.compiled.rows import load, row, store
 
 _ROW = types.float64[::1]
 _NO_ROWS = np.empty((0, 0))
@@ -48,7 +50,13 @@ def address_of(function: Any) -> int | None:
     compiled = function.overloads.get((_ROW,)) or function.overloads.get((types.float64[:],))
     if compiled is None or compiled.objectmode or compiled.signature.return_type != types.float64:
         return None
-    return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return _entry_point(compiled.library, compiled.fndesc.llvm_func_name)
+
+
+@lru_cache(maxsize=64)
+def _entry_point(library: Any, name: str) -> int:
+    # LLVM's look-up would be a tenth of a short run.
+    return library.get_pointer_to_function(name)
 
 
 @intrinsic

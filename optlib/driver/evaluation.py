@@ -53,6 +53,13 @@ def _numbers(returned: Any, what: str, wanted: str) -> np.ndarray:
 
 def as_values(returned: Any, count: int, what: str, several: bool = False) -> np.ndarray:
     """A fresh array of one number per point, or with `several`, one row per point."""
+    if (
+        type(returned) is np.ndarray
+        and returned.shape == (count,)
+        and returned.dtype == float
+        and not several
+    ):
+        return returned.copy()
     wanted = f"({count},) or ({count}, k)" if several else f"({count},)"
     array = _numbers(returned, what, wanted)
     if array.shape[:1] != (count,) or array.ndim > 2 or (array.size != count and not several):

@@ -4,6 +4,8 @@ import math
 import sys
 import time
 from array import array
+from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,14 @@ from numpy.typing import ArrayLike
 
 from optlib import checks
 from optlib.compiled.jit import kernel
-from optlib.compiled.lanes import WIDTH, load, store
+from optlib.compiled.lanes import WIDTH, clamped
 from optlib.compiled.objective import Compiled
+from optlib.compiled.rows import load, store
 from optlib.driver.evaluation import as_values, violations_of
 from optlib.driver.result import Result
 from optlib.driver.space import Space, violation
 from optlib.driver.stopping import Limits, Stop
 from optlib.methods.base import Algorithm, State, has_shortcut
-from optlib.methods.operators import clamped
 from optlib.methods.registry import algorithm
 
 DEFAULT_METHOD = "L-SHADE"
@@ -92,7 +94,7 @@ class Optimizer:
         # The last improvement that counted against a stall.
         self._gain_cost, self._gain_generation = math.inf, 0
         self._history, self._counts = array("d"), array("q")
-        self._notes: dict[str, array[float]] = {}
+        self._notes: dict[str, array[float]] = defaultdict(partial(array, "d"))
         self._began = time.perf_counter()
 
     @property
@@ -119,7 +121,7 @@ class Optimizer:
 
     def points(self) -> np.ndarray:
         """Like `ask`, without the copy: for callers that will not change the array."""
-        if self.done:
+        if self.reason:
             raise RuntimeError(f"the run is over: {_MESSAGES[self.reason]}")
         if self._pending is None:
             s = self.state
@@ -131,9 +133,8 @@ class Optimizer:
                 raise ValueError(f"{self.method.name} must propose shape {wanted}, got {proposed.shape}")
             self._pending = np.empty(proposed.shape)
             _clamp(proposed, s.low, s.high, self._pending)
-        return self.space.decoded(
-            self._pending[: min(len(self._pending), self.limits.evaluations - self.nfev)]
-        )
+        left = self.limits.evaluations - self.nfev
+        return self.space.decoded(self._pending if len(self._pending) <= left else self._pending[:left])
 
     def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
         """Give the objective's values at the points asked for, in their order.
@@ -175,8 +176,8 @@ class Optimizer:
         elif whole:
             self.method.accept(s, points, costs)
             s.generation += s.step == 0
-        out_of_budget = self.nfev >= self.limits.evaluations or self.seconds >= self.limits.seconds
-        if s.step == 0 or out_of_budget or not whole:
+        limits = self.limits
+        if s.step == 0 or not whole or self.nfev >= limits.evaluations or self.seconds >= limits.seconds:
             self._record()
             if not whole:
                 self.reason = self.reason or "interrupted"
@@ -230,7 +231,7 @@ class Optimizer:
         """Note where the run stands, and decide whether it ends."""
         s = self.state
         for name, value in s.notes.items():
-            column = self._notes.setdefault(name, array("d"))
+            column = self._notes[name]
             if len(column) < len(self._history):
                 column.extend([math.nan] * (len(self._history) - len(column)))
             column.append(value)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
+from optlib.compiled.jit import kernel
+from optlib.compiled.rows import copy_row, row
 from optlib.methods import operators
 from optlib.methods.base import Count, Probability, State, Weight, optional
 from optlib.methods.de import Evolution, Repair
@@ -37,6 +39,28 @@ class JDE(Evolution):
         s.notes.update(F=s.F.sum() / len(s.x), CR=s.CR.sum() / len(s.x))
 
 
+@kernel
+def _draw_parameters(
+    means_F: np.ndarray, means_CR: np.ndarray, uniform: np.ndarray, normal: np.ndarray, drawn: np.ndarray
+) -> None:
+    """Each member's F, Cauchy, and CR, normal, round one pair of means taken at random."""
+    for i in range(len(normal)):
+        slot = int(uniform[0, i] * len(means_F))
+        # Inverting the Cauchy distribution above 0 equals the papers' redrawing until F > 0.
+        above_zero = math.pi / 2 + math.atan(means_F[slot] / _SPREAD)
+        F = means_F[slot] + _SPREAD * math.tan(math.pi / 2 - uniform[1, i] * above_zero)
+        CR = means_CR[slot] + _SPREAD * normal[i]
+        drawn[0, i], drawn[1, i] = 1 if F > 1 else F, 1 if CR > 1 else 0 if CR < 0 else CR
+
+
+@kernel
+def _drop_rows(archive: np.ndarray, uniform: np.ndarray) -> None:
+    """Drop a random row per draw, by moving the last one left into its place."""
+    for k in range(len(uniform)):
+        left = len(archive) - k
+        copy_row(row(archive, left - 1), row(archive, int(uniform[k] * left)))
+
+
 class _CurrentToPBest(Evolution):
     """v = x_i + F_i (x_pbest − x_i) + F_i (x_a − x̃_b), with x̃_b from the population or the archive.
 
@@ -50,8 +74,8 @@ class _CurrentToPBest(Evolution):
     def start(self, s: State) -> None:
         s.archive = np.empty((0, s.x.shape[1]))
 
-    def means(self, s: State) -> tuple[float | np.ndarray, float | np.ndarray]:
-        """The centres round which F and CR are drawn."""
+    def means(self, s: State) -> tuple[np.ndarray, np.ndarray]:
+        """The centres round which F and CR are drawn: a member takes one pair at random."""
         raise NotImplementedError
 
     def elite(self, s: State) -> int | np.ndarray:
@@ -66,14 +90,12 @@ class _CurrentToPBest(Evolution):
         size = len(s.x)
         room = round(self.archive * size)
         if len(s.archive) > room:
-            s.archive = s.archive.take(s.rng.permutation(len(s.archive))[:room], axis=0)
-        mean_F, mean_CR = self.means(s)
-        angle, rank = s.rng.random((2, size))
-        # Inverting the Cauchy distribution above 0 equals the papers' redrawing until F > 0.
-        zero = np.arctan(-mean_F / _SPREAD)
-        s.F = np.minimum(mean_F + _SPREAD * np.tan(math.pi / 2 - angle * (math.pi / 2 - zero)), 1)
-        s.CR = np.minimum(np.maximum(mean_CR + _SPREAD * s.rng.standard_normal(size), 0), 1)
-        pbest = s.cost.argsort(kind="stable")[(rank * self.elite(s)).astype(int)]
+            _drop_rows(s.archive, s.rng.random(len(s.archive) - room))
+            s.archive = s.archive[:room]
+        uniform, drawn = s.rng.random((3, size)), np.empty((2, size))
+        _draw_parameters(*self.means(s), uniform, s.rng.standard_normal(size), drawn)
+        s.F, s.CR = drawn[0], drawn[1]
+        pbest = s.cost.argsort(kind="stable")[(uniform[2] * self.elite(s)).astype(int)]
         return operators.recipe(
             size,
             base=np.arange(size),
@@ -90,17 +112,21 @@ class _CurrentToPBest(Evolution):
         if len(wins):
             # Halved so that it cannot overflow: only the ratios of the gains matter.
             self.learn(s, s.F[wins], s.CR[wins], s.cost[wins] / 2 - costs[wins] / 2)
-            s.archive = np.concatenate([s.archive, s.x[wins]])
+            s.archive = np.concatenate([s.archive, s.x.take(wins, axis=0)])
         self.survive(s, points, costs)
 
     def survive(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
         operators.select(s, points, costs)
 
 
+@kernel
 def lehmer_mean(values: np.ndarray, weights: np.ndarray) -> float:
-    weighted = weights * values
-    total = weighted.sum()
-    return float(weighted @ values / total) if total else 0.0
+    """Σ w v² / Σ w v, or 0 where every term is."""
+    squares = total = 0.0
+    for i in range(len(values)):
+        squares += weights[i] * values[i] * values[i]
+        total += weights[i] * values[i]
+    return squares / total if total else 0.0
 
 
 class JADE(_CurrentToPBest):
@@ -113,9 +139,9 @@ class JADE(_CurrentToPBest):
         super().start(s)
         s.mean_F = s.mean_CR = 0.5
 
-    def means(self, s: State) -> tuple[float, float]:
+    def means(self, s: State) -> tuple[np.ndarray, np.ndarray]:
         s.notes.update(F=s.mean_F, CR=s.mean_CR)
-        return s.mean_F, s.mean_CR
+        return np.array([s.mean_F]), np.array([s.mean_CR])
 
     def elite(self, s: State) -> int:
         return max(1, round(self.p * len(s.x)))
@@ -140,8 +166,7 @@ class SHADE(_CurrentToPBest):
         s.notes.update(F=0.5, CR=0.5)
 
     def means(self, s: State) -> tuple[np.ndarray, np.ndarray]:
-        slots = (s.rng.random(len(s.x)) * self.memory).astype(int)
-        return s.memory_F[slots], s.memory_CR[slots]
+        return s.memory_F, s.memory_CR
 
     def elite(self, s: State) -> int | np.ndarray:
         """p_i is uniform in [2/NP, p]."""

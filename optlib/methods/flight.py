@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import Span, along_row, load, rarely, row, store
+from optlib.compiled.lanes import clamped, rarely
 from optlib.compiled.objective import Compiled, cost_of
 from optlib.compiled.random import uniform_pair
-from optlib.methods.operators import clamped, copy_row, index_of_least
+from optlib.compiled.rows import Span, along_row, copy_row, index_of_least, load, row, store
+from optlib.methods.selection import replace_beaten
 
 TOPOLOGIES = ("global", "ring", "von Neumann")
 
@@ -31,9 +32,9 @@ class Swarm(NamedTuple):
 
 
 def neighbours(topology: str, size: int) -> np.ndarray:
-    """A ring links i ± 1. Von Neumann's lattice adds i ± √size: a torus with a twist, which fits any size."""
-    row = max(1, round(math.sqrt(size)))
-    offsets = {"global": [], "ring": [0, -1, 1], "von Neumann": [0, -1, 1, -row, row]}[topology]
+    """A ring links i ± 1. Von Neumann's adds i ± √size: a twisted torus, which fits any size."""
+    side = max(1, round(math.sqrt(size)))
+    offsets = {"global": [], "ring": [0, -1, 1], "von Neumann": [0, -1, 1, -side, side]}[topology]
     return (np.arange(size)[:, None] + np.array(offsets, dtype=np.int64)) % size
 
 
@@ -78,13 +79,13 @@ def _remember(swarm: Swarm, i: int, best: int, cost: float) -> int:
 
 @kernel
 def move(swarm: Swarm, first: int, last: int, best: int, w: float) -> None:
-    """v ← w v + c₁ r₁ (p − x) + c₂ r₂ (g − x), then x ← x + v, clamped to the box with v left alone."""
+    """v ← w v + c₁ r₁ (p − x) + c₂ r₂ (g − x), then x ← x + v; the box clamps x and not v."""
     _move(swarm, first, last, best, w)
 
 
 @kernel
 def remember(swarm: Swarm, first: int, best: int, costs: np.ndarray) -> int:
-    """Update the personal bests of the particles from `first` on, and return the index of the global one."""
+    """Update the personal bests from particle `first` on. Returns the index of the global one."""
     for k in range(len(costs)):
         best = _remember(swarm, first + k, best, costs[k])
     return best
@@ -92,15 +93,26 @@ def remember(swarm: Swarm, first: int, best: int, costs: np.ndarray) -> int:
 
 @kernel
 def fly(
-    objective: Compiled, swarm: Swarm, group: int, inertia: np.ndarray, target: float, history: np.ndarray
+    objective: Compiled,
+    swarm: Swarm,
+    group: int,
+    inertia: np.ndarray,
+    target: float,
+    costs: np.ndarray,
+    history: np.ndarray,
 ) -> int:
-    """Move, evaluate and remember `group` particles at a time, a sweep per inertia. Returns how many ran."""
+    """Run a sweep per inertia, moving `group` particles at a time. Returns how many ran."""
+    local = swarm.neighbours.shape[1] > 0
     for sweep in range(len(inertia)):
         best = index_of_least(swarm.cost)
         for first in range(0, len(swarm.cost), group):
             _move(swarm, first, first + group, best, inertia[sweep])
             for i in range(first, first + group):
-                best = _remember(swarm, i, best, cost_of(objective, row(swarm.position, i)))
+                costs[i] = cost_of(objective, row(swarm.position, i))
+                # A personal best that nobody else can follow waits for the end of the sweep.
+                if local or rarely(costs[i] < swarm.cost[best]):
+                    best = _remember(swarm, i, best, costs[i])
+        replace_beaten(swarm.memory, swarm.cost, swarm.position, costs, True)
         history[sweep] = swarm.cost[best]
         if history[sweep] <= target:
             return sweep + 1

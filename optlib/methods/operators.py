@@ -1,59 +1,16 @@
-"""The operators of differential evolution: donors, mutation, crossover, repair and selection.
-
-Every mutant here has one form, of which each strategy is a special case:
-
-    v = x_base + pull (x_guide − x_base) + F Σ (x_a − x_b)
-"""
-
-from typing import NamedTuple
+"""The operators that every DE is built from: a recipe, its trials, and selection."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import (
-    WIDTH,
-    Lanes,
-    Span,
-    along_row,
-    any_lane,
-    count_from,
-    floor,
-    load,
-    only_lane,
-    rarely,
-    row,
-    splat,
-    store,
-    where,
-)
+from optlib.compiled.jit import kernel
 from optlib.compiled.objective import Compiled, cost_of
-from optlib.compiled.random import uniform, uniform_pair
+from optlib.compiled.rows import index_of_least, row
 from optlib.methods.base import State
+from optlib.methods.breeding import BEST, FAULTS, RANDOM, REPAIRS, Recipe, make_trials
+from optlib.methods.selection import replace_beaten
 
-#: In place of a member's index: one drawn at random, and the best.
-RANDOM, BEST = -1, -2
-REPAIRS = ("resample", "clip", "reflect", "midpoint")
-_RESAMPLE, _CLIP, _REFLECT = range(3)
 _NO_ROWS = np.empty((0, 0))
-
-
-class Recipe(NamedTuple):
-    """How each member's trial is made. Build one with `recipe`."""
-
-    base: np.ndarray
-    guide: np.ndarray
-    pull: np.ndarray
-    F: np.ndarray
-    CR: np.ndarray
-    differences: int
-    exponential: bool
-    repair: int
-    #: More candidates for the last x_b, and a row to add to each mutant; either may be empty.
-    archive: np.ndarray
-    noise: np.ndarray
-    #: Scratch: per member, x_a and x_b of each difference, the random base, a run's length and a coordinate.
-    draws: np.ndarray
 
 
 def recipe(
@@ -84,9 +41,9 @@ def recipe(
 def trials(s: State, how: Recipe) -> np.ndarray:
     """One trial point per member of the population."""
     points = np.empty_like(s.x)
-    fault = _make_trials(s.x, s.cost, s.low, s.high, how, s.stream, points)
+    fault = make_trials(s.x, s.cost, s.low, s.high, how, s.stream, points)
     if fault:
-        raise ValueError(f"this recipe does not fit a population of shape {s.x.shape}: {_FAULTS[fault]}")
+        raise ValueError(f"this recipe does not fit a population of shape {s.x.shape}: {FAULTS[fault]}")
     return points
 
 
@@ -94,7 +51,7 @@ def select(s: State, points: np.ndarray, costs: np.ndarray, strict: bool = False
     """Replace each member whose trial is no worse, or with `strict`, better."""
     if points.shape != s.x.shape or not len(costs) == len(s.cost) == len(points):
         raise ValueError(f"selection needs one trial per member: got {points.shape} for {s.x.shape}")
-    _select(s.x, s.cost, points, costs, strict)
+    replace_beaten(s.x, s.cost, points, costs, strict)
 
 
 def evolve(
@@ -106,219 +63,6 @@ def evolve(
         objective, s.x, s.cost, s.low, s.high, how, s.stream, points, costs, strict, target, history
     )
     return history[:done]
-
-
-_FAULTS = {
-    1: "it was made for another size",
-    2: "there are too few members for its donors to differ",
-    3: "its base or guide names no member",
-}
-
-
-@inline
-def _inspect(x: np.ndarray, how: Recipe) -> tuple[int, int]:
-    """A key of `_FAULTS` or 0, since kernels do not check indices; and how many donors a member needs."""
-    size, n = x.shape
-    if len(how.F) != size or (len(how.noise) and how.noise.shape != x.shape):
-        return 1, 0
-    if len(how.archive) and how.archive.shape[1] != n:
-        return 1, 0
-    random_base, stray = False, False
-    for i in range(size):
-        random_base |= how.base[i] == RANDOM
-        stray |= (how.base[i] < BEST) | (how.base[i] >= size)
-        stray |= (how.guide[i] < BEST) | (how.guide[i] == RANDOM) | (how.guide[i] >= size)
-    donors = 2 * how.differences + random_base
-    return (2 if donors >= size else 3 if stray else 0), donors
-
-
-@inline
-def _draw(how: Recipe, donors: int, n: int, stream: np.ndarray) -> None:
-    """For each member i, donors that differ from i and from each other, and where its crossover falls."""
-    draws = how.draws
-    size = draws.shape[1]
-    for k in range(donors):
-        choices = size + (len(how.archive) if k == 2 * how.differences - 1 else 0)
-        for i in range(0, size, WIDTH):
-            member = count_from(i)
-            pick = floor(uniform(stream) * choices)
-            while True:
-                taken = pick == member
-                for earlier in range(k):
-                    taken |= pick == load(row(draws, earlier), i)
-                if not rarely(any_lane(taken)):
-                    break
-                pick = where(taken, floor(uniform(stream) * choices), pick)
-            store(row(draws, k), i, pick)
-    for i in range(0, size, WIDTH):
-        store(draws[-1], i, floor(uniform(stream) * n))
-        if how.exponential:
-            CR = where(count_from(i) < size, load(how.CR, i), 0)
-            store(draws[-2], i, _run_lengths(CR, n, uniform(stream)))
-
-
-@inline
-def _run_lengths(CR: Lanes, n: int, chance: Lanes) -> Lanes:
-    """One coordinate always, and the next while U(0, 1) < CR: so k more with probability CR^k."""
-    length, odds = splat(1.0), CR
-    for _ in range(n - 1):
-        if not any_lane(chance < odds):
-            break
-        length, odds = where(chance < odds, length + 1, length), odds * CR
-    return length
-
-
-@inline
-def _repaired(v: Lanes, parent: Lanes, low: Lanes, high: Lanes, rule: int, chance: Lanes) -> Lanes:
-    bound = clamped(v, low, high)
-    if rule == _RESAMPLE:
-        inside = low + chance * (high - low)
-    elif rule == _CLIP:
-        inside = bound
-    elif rule == _REFLECT:
-        period = 2 * (high - low)
-        offset = (v - low) - period * floor((v - low) / period)
-        inside = clamped(low + where(offset > high - low, period - offset, offset), low, high)
-    else:
-        inside = clamped((parent + bound) / 2, low, high)
-    return where(v == bound, v, inside)
-
-
-@inline
-def clamped(x: Lanes, low: Lanes, high: Lanes) -> Lanes:
-    """The nearest point of the box; NaN goes to `low`."""
-    x = where(x > low, x, low)
-    return where(x < high, x, high)
-
-
-@inline
-def index_of_least(cost: np.ndarray) -> int:
-    best, least = 0, cost[0]
-    for i in range(1, len(cost)):
-        if rarely(cost[i] < least):
-            best, least = i, cost[i]
-    return best
-
-
-@along_row
-def copy(at: Span, source: np.ndarray, destination: np.ndarray) -> None:
-    store(destination, at, load(source, at))
-
-
-@inline
-def copy_row(source: np.ndarray, destination: np.ndarray) -> None:
-    copy(len(source), source, destination)
-
-
-class _Member(NamedTuple):
-    """One member's share of a recipe, looked up once for all its coordinates."""
-
-    i: int
-    base: np.ndarray
-    guide: np.ndarray
-    plus: np.ndarray
-    minus: np.ndarray
-    pull: float
-    F: float
-    CR: float
-    start: int
-
-
-@inline
-def _member(x: np.ndarray, how: Recipe, i: int, best: int) -> _Member:
-    draws, last = how.draws, 2 * how.differences - 2
-    b, g, r = how.base[i], how.guide[i], int(row(draws, last + 1)[i])
-    base = row(x, int(draws[-3, i]) if b == RANDOM else best if b == BEST else b)
-    guide = row(x, best if g == BEST else g)
-    plus = row(x, int(row(draws, last)[i]))
-    minus = row(x, r) if r < len(x) else row(how.archive, r - len(x))
-    return _Member(i, base, guide, plus, minus, how.pull[i], how.F[i], how.CR[i], int(draws[-1, i]))
-
-
-@inline
-def _mutant(at: Span, x: np.ndarray, how: Recipe, m: _Member) -> Lanes:
-    difference = load(m.plus, at) - load(m.minus, at)
-    for k in range(0, 2 * how.differences - 2, 2):
-        a, b = int(row(how.draws, k)[m.i]), int(row(how.draws, k + 1)[m.i])
-        difference += load(row(x, a), at) - load(row(x, b), at)
-    mutant = load(m.base, at)
-    if m.pull:
-        mutant += m.pull * (load(m.guide, at) - mutant)
-    mutant += m.F * difference
-    return mutant + load(row(how.noise, m.i), at) if rarely(len(how.noise) > 0) else mutant
-
-
-@along_row
-def _binomial(
-    at: Span,
-    x: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    how: Recipe,
-    m: _Member,
-    stream: np.ndarray,
-    trial: np.ndarray,
-) -> None:
-    toss, chance = uniform_pair(stream)
-    parent = load(row(x, m.i), at)
-    mutant = _repaired(_mutant(at, x, how, m), parent, load(low, at), load(high, at), how.repair, chance)
-    store(trial, at, where((toss < m.CR) | only_lane(m.start - at[0]), mutant, parent))
-
-
-@inline
-def _exponential(
-    n: int,
-    x: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    how: Recipe,
-    m: _Member,
-    stream: np.ndarray,
-    trial: np.ndarray,
-) -> None:
-    j, left = m.start, int(how.draws[-2, m.i])
-    while left:
-        count = min(left, n - j, WIDTH)
-        at = j, count
-        mutant, parent = _mutant(at, x, how, m), load(row(x, m.i), at)
-        store(
-            trial, at, _repaired(mutant, parent, load(low, at), load(high, at), how.repair, uniform(stream))
-        )
-        j, left = j + count if j + count < n else 0, left - count
-
-
-@kernel
-def _make_trials(
-    x: np.ndarray,
-    cost: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    how: Recipe,
-    stream: np.ndarray,
-    points: np.ndarray,
-) -> int:
-    size, n = x.shape
-    fault, donors = _inspect(x, how)
-    if fault:
-        return fault
-    _draw(how, donors, n, stream)
-    best = index_of_least(cost)
-    if how.exponential:
-        copy(size * n, row(x, 0), row(points, 0))
-        for i in range(size):
-            _exponential(n, x, low, high, how, _member(x, how, i, best), stream, row(points, i))
-    else:
-        for i in range(size):
-            _binomial(n, x, low, high, how, _member(x, how, i, best), stream, row(points, i))
-    return 0
-
-
-@kernel
-def _select(x: np.ndarray, cost: np.ndarray, points: np.ndarray, costs: np.ndarray, strict: bool) -> None:
-    for i in range(len(x)):
-        if costs[i] < cost[i] or (costs[i] == cost[i] and not strict):
-            cost[i] = costs[i]
-            copy_row(row(points, i), row(x, i))
 
 
 @kernel
@@ -337,11 +81,11 @@ def _evolve(
     history: np.ndarray,
 ) -> int:
     for generation in range(len(history)):
-        if _make_trials(x, cost, low, high, how, stream, points):
+        if make_trials(x, cost, low, high, how, stream, points):
             return generation
         for i in range(len(x)):
             costs[i] = cost_of(objective, row(points, i))
-        _select(x, cost, points, costs, strict)
+        replace_beaten(x, cost, points, costs, strict)
         history[generation] = cost[index_of_least(cost)]
         if history[generation] <= target:
             return generation + 1

@@ -1,4 +1,4 @@
-"""Particle swarm optimisation (Kennedy and Eberhart 1995), with inertia (Shi and Eberhart 1998)."""
+"""Particle swarms (Kennedy and Eberhart 1995), with inertia (Shi and Eberhart 1998)."""
 
 from typing import Annotated, Any
 
@@ -12,9 +12,10 @@ from optlib.methods.base import Algorithm, State, Weight, choice, optional
 class PSO(Algorithm):
     """The swarm without inertia. The state's population, `x`, holds the personal bests.
 
-    Velocities start in U(0, `v_start`) and stay within ±`v_max`, both in widths of the box. With `w_end`,
-    the inertia goes linearly from `w` to it. "immediate" updating lets a particle follow a best found
-    earlier in the same sweep; "deferred" moves all first, which suits vectorised and parallel objectives.
+    Velocities start in U(0, `v_start`) and stay within ±`v_max`, both in widths of the box. With
+    `w_end`, the inertia goes linearly from `w` to it. "immediate" updating lets a particle follow
+    a best found earlier in the same sweep; "deferred" moves all first, which suits vectorised and
+    parallel objectives.
     """
 
     w: Weight = 1.0
@@ -65,9 +66,17 @@ class PSO(Algorithm):
         s.best = flight.remember(s.swarm, s.step, s.best, costs)
         s.step = (s.step + len(costs)) % self.population
 
-    def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        history = np.empty(len(progress))
-        return history[: flight.fly(objective, s.swarm, self._group, self.inertia(progress), target, history)]
+    def advance(
+        self,
+        s: State,
+        objective: Compiled,
+        progress: np.ndarray,
+        target: float,
+    ) -> np.ndarray:
+        inertia = self.inertia(progress)
+        costs, history = np.empty(self.population), np.empty(len(progress))
+        sweeps = flight.fly(objective, s.swarm, self._group, inertia, target, costs, history)
+        return history[:sweeps]
 
 
 class InertiaPSO(PSO):

@@ -15,12 +15,12 @@ from optlib.compiled.lanes import (
     add_up,
     count_from,
     first_lanes,
-    load,
     multiply_up,
     splat,
     sqrt,
     where,
 )
+from optlib.compiled.rows import load
 
 Term = Callable[[Lanes, Lanes, Lanes], Lanes]
 
