@@ -48,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("optlib:", *str(error).splitlines(), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("optlib: interrupted; finished runs are stored", file=sys.stderr)
+        advice = "; finished runs are stored, so run again to resume" if args.command == "run" else ""
+        print(f"optlib: interrupted{advice}", file=sys.stderr)
         return 130
     return 0

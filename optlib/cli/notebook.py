@@ -65,7 +65,7 @@ class Notebooks:
         folder.mkdir(parents=True, exist_ok=True)
         logging.getLogger("papermill").setLevel(logging.CRITICAL)
         self._folder, self._log, self._exporter = folder, folder / "kernel.log", HTMLExporter()
-        self._kernel = _OwnKernel(client_class="jupyter_client.asynchronous.AsyncKernelClient")
+        self._kernel = _OwnKernel(client_class="jupyter_client.AsyncKernelClient", shutdown_wait_time=1)
         with self._log.open("wb") as log:
             self._kernel.start_kernel(stdout=log, stderr=subprocess.STDOUT)
 
@@ -91,7 +91,7 @@ class Notebooks:
         page.write_text(html, encoding="utf-8")
 
     def close(self) -> None:
-        """A notebook that is still running is interrupted first, so that it ends its workers."""
+        """Interrupts a notebook that is still running, then ends the kernel and its workers."""
         self._kernel.close_client()
         if self._kernel.has_kernel:
             self._kernel.shutdown_kernel(now=not self._kernel.is_alive())

@@ -1,6 +1,6 @@
 """A study, and the TOML file that defines it. Every fault is found here, before anything runs."""
 
-import codecs
+import json
 import re
 import tomllib
 from collections.abc import Iterator
@@ -47,6 +47,10 @@ class Study:
                 seen.add(entry.label)
         grid = len(self.algorithms) * len(self.problems) * len(self.dims) * self.runs
         checks.whole("algorithms × problems × dims × runs", grid, 1, MAX_RUNS)
+        for problem in self.problems:
+            if not any(key in problem.limits for key in entries.BUDGETS):
+                budgets = ", ".join(entries.BUDGETS)
+                raise ValueError(f"problem {problem.label!r} has no budget; give the study one of {budgets}")
         methods = [entry.build() for entry in self.algorithms]
         for dim in self.dims:
             for method in methods:
@@ -75,7 +79,8 @@ class Study:
 
     def _repr_markdown_(self) -> str:
         grid = f"{len(self.algorithms)} algorithms on {len(self.problems)} problems"
-        return f"Study `{self.name}`: {grid}, dimensions {self.dims}, {self.runs} runs each: {self.size:,} in all."
+        runs = f"{self.runs} runs each: {self.size:,} in all"
+        return f"Study `{self.name}`: {grid}, dimensions {self.dims}, {runs}."
 
 
 def run_seed(study_seed: int, problem: str, dim: int, run: int) -> int:
@@ -85,13 +90,13 @@ def run_seed(study_seed: int, problem: str, dim: int, run: int) -> int:
 
 def load(source: str | Path, quick: bool = False) -> Study:
     """The study in a TOML file, or a built-in one by name. With `quick`, its miniature."""
-    path = assets.STUDIES / f"{source}.toml" if source in assets.BUILT_IN else Path(source)
+    path = assets.STUDIES / f"{source}.toml" if source in assets.BUILT_IN else Path(source).expanduser()
     if not path.is_file():
         if path.suffix or path.exists():
             raise ValueError(f"{source}: no such study file")
         raise checks.unknown("study file or built-in study", str(source), assets.BUILT_IN)
     with _within(str(source)):
-        return _study(tomllib.loads(_decoded(path.read_bytes())), path.resolve(), quick)
+        return _study(_parsed(_decoded(path.read_bytes())), path.resolve(), quick)
 
 
 @contextmanager
@@ -103,12 +108,23 @@ def _within(place: str) -> Iterator[None]:
 
 
 def _decoded(data: bytes) -> str:
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Like JSON, TOML starts with an ASCII character, so its zero bytes tell UTF-16 and UTF-32 from UTF-8.
+    encoding = json.detect_encoding(data)
     try:
-        return re.sub(r"\r+\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
+        return re.sub(r"\r+\n|\r", "\n", data.decode(encoding).lstrip("\ufeff"))
     except UnicodeDecodeError as error:
         line = data[: error.start].count(b"\n") + 1
-        raise ValueError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+        raise ValueError(f"line {line} is not Unicode; save the file as UTF-8") from None
+
+
+def _parsed(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        # The line itself shows a curly quote or a no-break space, which an editor hides.
+        at = re.search(r"at line (\d+)", str(error))
+        line = f": {text.split(chr(10))[int(at[1]) - 1].strip()!r:.100}" if at else ""
+        raise ValueError(f"not valid TOML: {error}{line}") from None
 
 
 def _listed(table: dict[str, Any], key: str) -> list[Any]:
@@ -124,8 +140,18 @@ def _miniature(table: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if key not in replaced} | {"runs": runs} | changes
 
 
+def _refuse_strays(table: dict[str, Any]) -> None:
+    """In TOML, a key that is written below [[algorithms]] or [[problems]] belongs to that entry."""
+    for kind in ("algorithms", "problems"):
+        last = table[kind][-1] if table.get(kind) and isinstance(table[kind], list) else None
+        for key in ("dims", "runs", "problems"):
+            if isinstance(last, dict) and key in last:
+                raise ValueError(f"{key} is a key of the study, not of an entry; put it above [[{kind}]]")
+
+
 def _study(table: dict[str, Any], path: Path, quick: bool) -> Study:
     entries.known_keys("key", table, _KEYS)
+    _refuse_strays(table)
     if not isinstance(table.get("quick", {}), dict):
         raise TypeError("quick must be a table of what the miniature changes; run it with --quick")
     entries.known_keys("key in [quick]", table.get("quick", {}), _QUICK_KEYS)
@@ -144,8 +170,6 @@ def _study(table: dict[str, Any], path: Path, quick: bool) -> Study:
         with _within(f"problem {number}"):
             problems.append(problem := entries.problem_entry(entry, path.parent, limits))
             entries.known_keys("algorithm label", dict.fromkeys(problem.algorithms or ()), labels)
-            if not any(key in problem.limits for key in entries.BUDGETS):
-                raise ValueError(f"there is no budget; give the study one of {', '.join(entries.BUDGETS)}")
 
     fixed = [problem.fixed_dim for problem in problems]
     given = fixed if "dims" not in table and all(fixed) else _listed(table, "dims")

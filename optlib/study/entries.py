@@ -1,5 +1,6 @@
 """The entries of a study's `algorithms` and `problems`."""
 
+import difflib
 import itertools
 import math
 import unicodedata
@@ -85,6 +86,9 @@ def algorithm_entries(entry: Any, folder: Path) -> list[AlgorithmEntry]:
     label = text("label", table.pop("label")) if "label" in table else None
     if "name" not in table:
         raise ValueError(f"the key 'name' is missing; there are {', '.join(table) or 'none'}")
+    for key in table:
+        if difflib.get_close_matches(key.casefold(), ["label"], cutoff=0.8):
+            raise checks.unknown("key", key, ["label"])
     axes = {key: value if isinstance(value, list) else [value] for key, value in table.items()}
     checks.whole("the number of combinations", math.prod(map(len, axes.values())), 1, MAX_ENTRIES)
     entries = []
@@ -96,7 +100,7 @@ def algorithm_entries(entry: Any, folder: Path) -> list[AlgorithmEntry]:
         shown = code.attribute if code else method.name
         words = [label or shown] + [shown] * (label is not None and len(axes["name"]) > 1)
         words += [f"{key}={value}" for key, value in settings.items() if not label or len(axes[key]) > 1]
-        entries.append(AlgorithmEntry(" ".join(words), method.name, settings, code))
+        entries.append(AlgorithmEntry(text("label", " ".join(words)), method.name, settings, code))
     return entries
 
 
@@ -163,8 +167,10 @@ def problem_entry(entry: Any, folder: Path, inherited: dict[str, Any]) -> Proble
     if "function" not in table and "name" not in table:
         raise ValueError("give a name, or a function as module:name")
     only = table.get("algorithms")
-    if only is not None and not (only and isinstance(only, list)):
-        raise TypeError(f"algorithms must be a list of labels, got {only!r}")
+    if only is not None:
+        if not (only and isinstance(only, list)):
+            raise TypeError(f"algorithms must be a list of labels, got {only!r}")
+        only = [text("each of algorithms", label) for label in only]
     options = {k: v for k, v in table.items() if k == "bounds" or k not in (*_COMMON, "function")}
     budget = limits(table, inherited)
     if not users:

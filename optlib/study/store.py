@@ -22,6 +22,7 @@ from optlib.study.definition import Study, run_seed
 #: An algorithm's label, a problem's label and a run's number.
 Key = tuple[str, str, int]
 _KINDS = ("algorithms", "problems")
+_LIBRARIES = ("numpy", "numba")
 
 
 class Store:
@@ -31,10 +32,9 @@ class Store:
         self.path = formats.rows_path(folder, study.name, dim)
         self._dim, self._record = dim, _record(study, dim)
         old = formats.read_record(self.path)
-        same_basis = old and not fresh and all(old.get(k) == self._record[k] for k in ("code", "seed", "dim"))
-        # Labels that this study no longer asks for keep their rows; those that now mean something else do not.
+        # Labels that the study no longer asks for keep their rows; those that mean something else do not.
         self._valid: dict[str, set[str]] = {kind: set() for kind in _KINDS}
-        if old and same_basis:
+        if old and not fresh and _basis(old) == _basis(self._record):
             for kind in _KINDS:
                 entries = self._record[kind]
                 self._valid[kind] = {
@@ -46,7 +46,7 @@ class Store:
         self.done = set(rows)
         # The old rows go before the new record comes, so a crash in between cannot mix them.
         self._rewrite(rows)
-        self._record["processors"] = old["processors"] if old and rows else []
+        self._record["processors"] = old.get("processors", []) if old and rows else []
         self._write_record()
         self._valid = {kind: set(self._record[kind]) for kind in _KINDS}
 
@@ -130,10 +130,16 @@ def _record(study: Study, dim: int) -> dict[str, Any]:
         "problems": {label: problem.record(dim) for label, problem in problems.items()},
         "code": core_digest(),
         "versions": {"optlib": optlib.__version__, "python": platform.python_version()}
-        | {name: metadata.version(name) for name in ("numpy", "numba")},
+        | {name: metadata.version(name) for name in _LIBRARIES},
     }
     # As it will read back, so that the two compare.
     return json.loads(json.dumps(record, default=lambda value: getattr(value, "__qualname__", repr(value))))
+
+
+def _basis(record: dict[str, Any]) -> list[Any]:
+    """What decides every row of a file. NumPy makes no promise to keep its random streams."""
+    versions = record.get("versions", {})
+    return [*map(record.get, ("code", "seed", "dim")), *map(versions.get, _LIBRARIES)]
 
 
 def _key(cells: list[str]) -> Key | None:

@@ -12,14 +12,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from optlib import checks
 from optlib.fingerprint import digest
 
 _REFERENCE = re.compile(r"([\w.]+?)(?:\.py)?:([\w.]+)")
-#: The source of each user's module as this process last imported it.
-_imported: dict[str, bytes] = {}
+#: The folder and source of each user's module as this process last imported it.
+_imported: dict[str, tuple[Path, bytes]] = {}
+#: Where in `sys.path` the latest ones came from.
+_places: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class UserCode:
     files: dict[str, bytes]
 
     @classmethod
-    def find(cls, reference: str, folder: Path) -> "UserCode":
+    def find(cls, reference: Any, folder: Path) -> "UserCode":
         """Look beside the study file, then in the working folder, then among the installed packages."""
         match = _REFERENCE.fullmatch(reference) if isinstance(reference, str) else None
         if not match:
@@ -58,8 +61,7 @@ class UserCode:
         # Bytecode is matched to its source by size and whole seconds, which can miss a quick edit.
         before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
-            self._make_importable()
-            module = importlib.import_module(self.module)
+            module = self._module()
         except (Exception, SystemExit) as error:
             where = "" if self.files else f" (nor is it in {self.folder})"
             raise ValueError(
@@ -73,17 +75,35 @@ class UserCode:
             names = [name for name, value in vars(module).items() if callable(value) and name[0] != "_"]
             raise checks.unknown(f"name in {self.module}", self.attribute, names) from None
 
-    def _make_importable(self) -> None:
-        modules = {re.sub(r"(/__init__)?\.py$", "", path).replace("/", "."): path for path in self.files}
-        if all(_imported.get(name) == self.files[path] for name, path in modules.items()):
-            return
-        for name, path in modules.items():
-            if name in sys.stdlib_module_names:
-                raise ImportError(f"{path} has the name of one of Python's own modules; rename it")
+    def _module(self) -> ModuleType:
+        sources = {
+            re.sub(r"(/__init__)?\.py$", "", path).replace("/", "."): (self.folder, text)
+            for path, text in self.files.items()
+        }
+        if not sources or (sources.items() <= _imported.items() and self.module in sys.modules):
+            return importlib.import_module(self.module)
+        for name in sources:
+            # Replacing a module that is in use would break whatever uses it.
+            if name.partition(".")[0] in sys.stdlib_module_names or _is_library(name):
+                raise ImportError(f"{name} is also the name of a library; rename yours")
+        outdated = sources.keys() - _imported.keys()
+        if any(_imported.get(name, source) != source for name, source in sources.items()):
+            # Any of the others may hold on to the one that changed.
+            outdated |= _imported.keys()
+            _imported.clear()
+        for name in outdated:
             sys.modules.pop(name, None)
-            _imported[name] = self.files[path]
-        sys.path.insert(0, str(self.folder if self._unchanged() else self._unpacked()))
+        _imported.update(sources)
+        place = str(self.folder if self._unchanged() else self._unpacked())
+        sys.path[:] = [place, *(entry for entry in sys.path if entry not in _places)]
         importlib.invalidate_caches()
+        try:
+            return importlib.import_module(self.module)
+        finally:
+            # At the end, it serves imports inside the user's functions and shadows no library.
+            sys.path.remove(place)
+            _places[:] = [] if place in sys.path else [place]
+            sys.path += _places
 
     def _unchanged(self) -> bool:
         paths = {self.folder / path: text for path, text in self.files.items()}
@@ -96,6 +116,10 @@ class UserCode:
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(text)
         return folder
+
+
+def _is_library(name: str) -> bool:
+    return "site-packages" in Path(getattr(sys.modules.get(name), "__file__", None) or "").parts
 
 
 def _candidates(folder: Path, module: str, parents: bool = True) -> Iterator[Path]:

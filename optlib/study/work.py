@@ -1,9 +1,14 @@
 """What a worker does, on this machine or another: some runs of one algorithm on one problem."""
 
 import math
+import random
+import threading
 import time
+import traceback
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +30,9 @@ SLICE_SECONDS = 0.25
 _CURVE_POINTS, _TRACE_POINTS = 20, 100
 _warm: set[type] = set()
 _PROCESSOR = processor()
+_PACKAGE = Path(__file__).parent.parent
+#: A Dask worker may have several threads, and a user's code need not be safe in them.
+_USERS_TURN = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +44,10 @@ class Cell:
     curves: bool
     trace: bool
     code: str = field(default_factory=core_digest)
+
+    @property
+    def has_user_code(self) -> bool:
+        return bool(self.algorithm.code or self.problem.code)
 
     def seed(self, run: int) -> int:
         return run_seed(self.study_seed, self.problem.name, self.dim, run)
@@ -61,6 +73,11 @@ def perform(cell: Cell, runs: list[int]) -> Outcome:
     if cell.code != core_digest():
         cause = "the worker has another version of optlib; install the same one and restart it"
         return Outcome(failures=[cell.failure(run, cause) for run in runs])
+    with _USERS_TURN if cell.has_user_code else nullcontext():
+        return _slice(cell, runs)
+
+
+def _slice(cell: Cell, runs: list[int]) -> Outcome:
     outcome, began = Outcome(left=list(runs)), time.perf_counter()
     built = None
     while outcome.left and outcome.seconds < 2 * SLICE_SECONDS:
@@ -69,7 +86,7 @@ def perform(cell: Cell, runs: list[int]) -> Outcome:
             built = built or (_warmed(cell.algorithm.build()), cell.problem.build(cell.dim)[0])
             row, *curves = _lines(cell, run, *built)
         except (Exception, SystemExit) as error:
-            outcome.failures.append(cell.failure(run, f"{type(error).__name__}: {error}"))
+            outcome.failures.append(cell.failure(run, _described(error)))
         else:
             outcome.rows.append(row)
             outcome.curves += curves
@@ -77,8 +94,22 @@ def perform(cell: Cell, runs: list[int]) -> Outcome:
     return outcome
 
 
+def _described(error: BaseException) -> str:
+    """The error, with the first place beyond optlib that it passed: as a rule, the user's function."""
+    frames = traceback.extract_tb(error.__traceback__)
+    outside = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
+    where = f" ({Path(outside[0].filename).name}, line {outside[0].lineno})" if outside else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def _seed_globals(seed: int) -> None:
+    """So that a user's noisy function gives the same row on any worker."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
 def _warmed(method: Algorithm) -> Algorithm:
-    """A process's first run of a built-in algorithm pays for loading it, so let it be one that is not timed."""
+    """A process's first run of a built-in algorithm pays for loading it, so let that one not be timed."""
     if type(method) not in _warm and type(method).__module__.startswith("optlib."):
         _warm.add(type(method))
         minimize(Problem("sphere", 2), method=method, generations=2, seed=0)
@@ -88,6 +119,8 @@ def _warmed(method: Algorithm) -> Algorithm:
 def _lines(cell: Cell, run: int, method: Algorithm, problem: dict[str, Any]) -> Iterator[str]:
     """The run's row, then its curves."""
     seed = cell.seed(run)
+    if cell.has_user_code:
+        _seed_globals(seed)
     compiling: list[float] = []
     with event.install_timer("numba:compiler_lock", compiling.append):
         began = time.perf_counter()
@@ -102,6 +135,8 @@ def _lines(cell: Cell, run: int, method: Algorithm, problem: dict[str, Any]) -> 
         with np.errstate(invalid="ignore"):
             series[formats.EXCESS] = result.history - fitness
     if cell.trace and run == 1:
+        if cell.has_user_code:
+            _seed_globals(seed)
         series |= _watched(method, seed, problem)
     span = problem.get("max_evals", result.nfev)
     for name, values in series.items():
