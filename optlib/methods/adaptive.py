@@ -6,7 +6,6 @@ from typing import Annotated
 import numpy as np
 
 from optlib.compiled.jit import kernel
-from optlib.compiled.rows import copy_row, row
 from optlib.methods import operators
 from optlib.methods.base import Count, Probability, State, Weight, optional
 from optlib.methods.de import Evolution, Repair
@@ -53,14 +52,6 @@ def _draw_parameters(
         drawn[0, i], drawn[1, i] = 1 if F > 1 else F, 1 if CR > 1 else 0 if CR < 0 else CR
 
 
-@kernel
-def _drop_rows(archive: np.ndarray, uniform: np.ndarray) -> None:
-    """Drop a random row per draw, by moving the last one left into its place."""
-    for k in range(len(uniform)):
-        left = len(archive) - k
-        copy_row(row(archive, left - 1), row(archive, int(uniform[k] * left)))
-
-
 class _CurrentToPBest(Evolution):
     """v = x_i + F_i (x_pbest − x_i) + F_i (x_a − x̃_b), with x̃_b from the population or the archive.
 
@@ -90,8 +81,7 @@ class _CurrentToPBest(Evolution):
         size = len(s.x)
         room = round(self.archive * size)
         if len(s.archive) > room:
-            _drop_rows(s.archive, s.rng.random(len(s.archive) - room))
-            s.archive = s.archive[:room]
+            s.archive = s.archive.take(s.rng.permutation(len(s.archive))[:room], axis=0)
         uniform, drawn = s.rng.random((3, size)), np.empty((2, size))
         _draw_parameters(*self.means(s), uniform, s.rng.standard_normal(size), drawn)
         s.F, s.CR = drawn[0], drawn[1]
