@@ -34,7 +34,7 @@ def _share_rows() -> Iterator[list[str]]:
         problem, cells = optlib.problem(function.name, 30), []
         for method in METHODS:
             runs = [peers.optlib_run(method, problem, problem.bounds), _evaluations_alone(method, problem)]
-            whole, objective = race(runs, 20)
+            whole, objective = race(runs, 8, streak=3)
             cells.append(f"{objective / whole:.0%} of {figure(1e3 * whole)} ms")
         yield [function.title, *cells]
 

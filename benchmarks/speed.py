@@ -29,15 +29,16 @@ class Contest(NamedTuple):
     methods: Sequence[str]
     #: optlib's run and the peer's, for a method, a function and a dimension.
     pair: Callable[[str, str, int], tuple[Run, Run]]
-    rounds: int
+    rounds: int = 1
+    streak: int = 1
 
 
 # SciPy's runs are long, and the mean over 120 cells is steady without repeating them.
 CONTESTS = {
-    "de": Contest("DE against pygmo `de`", "10×, no cell under 4×", STRATEGIES, _compiled, 5),
-    "pso": Contest("`PSO/inertia` against pygmo `pso`", "5×", ["PSO/inertia"], _compiled, 15),
-    "vectorised": Contest("DE against SciPy, vectorised objective", "8×", STRATEGIES, _in_python(True), 1),
-    "one-point": Contest("DE against SciPy, one-point objective", "2×", STRATEGIES, _in_python(False), 1),
+    "de": Contest("DE against pygmo `de`", "10×, no cell under 4×", STRATEGIES, _compiled, 3, 3),
+    "pso": Contest("`PSO/inertia` against pygmo `pso`", "5×", ["PSO/inertia"], _compiled, 8, 3),
+    "vectorised": Contest("DE against SciPy, vectorised objective", "8×", STRATEGIES, _in_python(True)),
+    "one-point": Contest("DE against SciPy, one-point objective", "2×", STRATEGIES, _in_python(False)),
 }
 
 
@@ -46,7 +47,7 @@ def _row(contest: Contest) -> list[str]:
     for function in peers.FUNCTIONS:
         # Compiling and loading code are timed in `waiting`.
         race(contest.pair(contest.methods[0], function, DIMS[0]), 1)
-    times = [race(contest.pair(*cell), contest.rounds) for cell in cells]
+    times = [race(contest.pair(*cell), contest.rounds, contest.streak) for cell in cells]
     ours, theirs = (geometric_mean(column) for column in zip(*times, strict=True))
     ratios = {cell: peer / own for cell, (own, peer) in zip(cells, times, strict=True)}
     worst = method, function, dim = min(ratios, key=ratios.__getitem__)

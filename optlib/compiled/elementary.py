@@ -57,7 +57,11 @@ def _small_sin(r: Lanes) -> Lanes:
 @inline
 def _signed_sin(x: Lanes, k: Lanes, rounded: Lanes) -> Lanes:
     """sin(x − kπ), negated where the integer in `rounded` is odd."""
-    return as_floats(as_words(_small_sin(_reduce(x, k, _PI_PARTS))) ^ (as_words(rounded) << 63))
+    sine = _small_sin(_reduce(x, k, _PI_PARTS))
+    # Rounding can lift a peak above 1, and a test function below its minimum. NaN passes through.
+    sine = where(sine > 1, 1, sine)
+    sine = where(sine < -1, -1, sine)
+    return as_floats(as_words(sine) ^ (as_words(rounded) << 63))
 
 
 @inline

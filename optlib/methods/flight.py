@@ -112,7 +112,7 @@ def fly(
                 # A personal best that nobody else can follow waits for the end of the sweep.
                 if local or rarely(costs[i] < swarm.cost[best]):
                     best = _remember(swarm, i, best, costs[i])
-        replace_beaten(swarm.memory, swarm.cost, swarm.position, costs, True)
+        replace_beaten(swarm.memory, swarm.cost, swarm.position, costs, np.True_)
         history[sweep] = swarm.cost[best]
         if history[sweep] <= target:
             return sweep + 1
