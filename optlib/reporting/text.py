@@ -88,7 +88,7 @@ def listing(items: Iterable[Any], most: int = 12) -> Markup:
     """Such as "a, b and c"."""
     words: list[str] = [latex(item) for item in items]
     if len(words) > most:
-        words[most - 1 :] = [f"{len(words) - most + 1} others"]
+        words[most - 1 :] = [counted(len(words) - most + 1, "other")]
     return Markup(" and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]])) or "none")
 
 

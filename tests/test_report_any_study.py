@@ -1,0 +1,144 @@
+"""Reports of results that people bring, and of studies of any size."""
+
+import csv
+import math
+import random
+import statistics
+
+import jinja2
+import pytest
+from reports import complaints, is_bold, printed, prose, rows, shows
+from scipy import stats
+
+from optlib import analysis, study
+from optlib.cli.main import main
+from optlib.reporting import render, text, typeset
+
+AWKWARD = ["DE_1", "50% & more", "PSO #2", "λ", r"\input{x}", "=1+1", "NA", "$x^2$", "[a]", "*b", "_c"]
+
+
+def saved(folder, samples):
+    """`samples` maps an algorithm and a problem to its values."""
+    lines = [(*key, 2, run, value) for key, values in samples.items() for run, value in enumerate(values, 1)]
+    random.Random(0).shuffle(lines)
+    # The first lines fix the order of the names.
+    lines.sort(key=lambda line: list(samples).index(line[:2]))
+    with (folder / "runs.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([("algorithm", "problem", "dim", "run", "fitness"), *lines])
+    return folder / "runs.csv"
+
+
+def source_of(folder, samples):
+    return render.write({"any": analysis.read([saved(folder, samples)])}, folder).read_text()
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "bold"),
+    [(0, 0, [1, 1]), (1.0001, 1.0002, [1, 0]), (math.nan, 5, [0, 1]), (-3, -2, [1, 0]), (math.nan, math.inf, [0, 0])],
+)
+def test_bold(tmp_path, a, b, bold):
+    samples = {("A", "f"): [a] * 3, ("B", "f"): [b] * 3, ("A", "g"): [9] * 3, ("B", "g"): [8] * 3}
+    first, second = rows(source_of(tmp_path, samples), "averages-2-1")
+    assert [is_bold(first[1]), is_bold(first[3])] == bold
+    assert [is_bold(second[1]), is_bold(second[3])] == [0, 1]
+    if math.isfinite(a):
+        assert shows(first[1], a) and shows(first[3], b) and (first[3] in first[1]) == (a == b)
+
+
+def test_degenerate_tests_are_said_in_words(tmp_path, tex):
+    a = [random.Random(i).random() for i in range(30)]
+    samples = {
+        ("A", "zeros"): [0] * 30, ("B", "zeros"): [0] * 30,
+        ("A", "offset"): a, ("B", "offset"): [x + 2 for x in a],
+        ("A", "single"): [1], ("B", "single"): [2],
+        ("A", "broken"): [math.nan, *a[1:]], ("B", "broken"): a,
+    }  # fmt: skip
+    source = source_of(tmp_path, samples)
+    assert [row[-1] for row in rows(source, "rivals-t-2")] == [
+        "no (tie)",
+        "yes (certain)",
+        r"\multicolumn{3}{c}{too few runs}",
+        r"\multicolumn{3}{c}{not finite}",
+    ]
+    assert "nan" not in printed(typeset.typeset(tmp_path / "report.tex")).lower()
+
+
+def test_unequal_runs_are_said_and_not_paired(tmp_path):
+    a, b = [1, 2, 4, 3], [5, 9, 7]
+    source = source_of(tmp_path, {("A", "f"): a, ("B", "f"): b, ("A", "g"): a, ("B", "g"): a[::-1], ("A", "h"): a})
+    assert rows(source, "gaps") == [["B", "f", "2", "3"], ["B", "h", "2", "0"]]
+    unpaired, paired = rows(source, "rivals-t-2")
+    welch = (2.5 - 7) / math.sqrt(statistics.variance(a) / 4 + statistics.variance(b) / 3)
+    assert shows(unpaired[3], welch) and r"\dag" in unpaired[3] and r"\dag" not in paired[3]
+    assert "runs are missing or unequal" in prose(source)
+
+
+def test_another_programs_de_and_pso_get_the_handouts_test(tmp_path):
+    samples = {("de_best1", "f"): [1, 2, 4], ("DE rand1", "f"): [3, 4, 5], ("Pso", "f"): [4, 9, 8], ("Deep", "f"): [0] * 3}
+    (row,) = rows(source_of(tmp_path, samples), "de-t-2")
+    assert row[1] == r"de\_best1"
+    assert shows(row[5], stats.ttest_rel([1, 2, 4], [4, 9, 8]).pvalue)
+
+
+def test_awkward_names_stay_text(tmp_path, tex, capsys):
+    names = [*AWKWARD, "a name that goes on " * 5 + "to its end", "x" * 90]
+    rng = random.Random(1)
+    samples = {(a, p): [rng.gauss(i, 2) for _ in range(4)] for i, a in enumerate(names) for p in names}
+    assert main(["report", str(saved(tmp_path, samples)), "--out", str(tmp_path)]) == 0
+    assert capsys.readouterr().out.strip() == str(tmp_path / "report" / "report.pdf")
+    assert complaints(tmp_path / "report") == []
+    pdf, figure = printed(tmp_path / "report/report.pdf"), printed(tmp_path / "report/generated/figure-1.pdf")
+    for name in AWKWARD:
+        assert name.replace(" ", "") in figure
+        assert pdf.count(name.replace(" ", "")) > 5
+
+
+@pytest.mark.parametrize("count", [1, 2, 25])
+def test_a_study_of_any_size(tmp_path, tex, count):
+    (tmp_path / "mine.toml").write_text(
+        f"""name = "mine"
+        title = "50% of #1 & $_"
+        algorithms = [{{ name = "DE/rand/1/bin", population = 10, F = {[(i + 1) / 25 for i in range(count)]} }}]
+        problems = ["rastrigin", {{ name = "egg_holder", label = "{{egg}} $", bounds = [-9, 9] }}]
+        dims = [3]
+        runs = 3
+        generations = 5"""
+    )
+    study.run(study.load(tmp_path / "mine.toml"), tmp_path / "raw", jobs=1, progress=False)
+    source = prose(render.write(analysis.load(tmp_path / "raw"), tmp_path).read_text())
+    pdf = printed(typeset.typeset(tmp_path / "report.tex"))
+    assert complaints(tmp_path) == []
+    assert pdf.startswith("50%of#1&$_")
+    assert ("nothing is compared" in source) == (count == 1)
+    assert ("fig:ranks" in source) == (count == 25)
+    assert "fig:targets-1" in source
+
+
+def test_templates_escape_all_and_refuse_undefined_names():
+    env = render.environment()
+    assert env.from_string("<< x >>").render(x="a_b & <c>") == r"a\_b \& {\textless}c{\textgreater}"
+    with pytest.raises(jinja2.UndefinedError):
+        env.from_string("<< y >>").render(x=1)
+
+
+def test_printed_numbers_are_correctly_rounded():
+    rng = random.Random(2)
+    for _ in range(2000):
+        value = rng.choice([-1, 1]) * rng.choice([rng.random(), 0.99996]) * 10.0 ** rng.randint(-12, 12)
+        assert shows(text.number(value, rng.randint(2, 8)), value)
+
+
+def test_broken_latex_fails_at_once_with_its_cause(tmp_path, tex):
+    (tmp_path / "report.tex").write_text(r"\documentclass{article}\usepackage{absent}\begin{document}")
+    with pytest.raises(RuntimeError, match=r"absent\.sty"):
+        typeset.typeset(tmp_path / "report.tex")
+    assert not (tmp_path / "report.pdf").exists()
+
+
+def test_the_summary_command(tmp_path, capsys):
+    assert main(["summary", str(saved(tmp_path, {("=1+1", "NA"): [1, 2, 6], ("B", "NA"): [7]}))]) == 0
+    assert [row[:7] for row in csv.reader(capsys.readouterr().out.splitlines())] == [
+        ["algorithm", "problem", "dim", "runs", "mean", "std", "median"],
+        ["'=1+1", "NA", "2", "3", "3.0", repr(math.sqrt(7)), "2.0"],
+        ["B", "NA", "2", "1", "7.0", "", "7.0"],
+    ]
