@@ -112,8 +112,8 @@ def test_curves_are_those_of_the_runs_repeated(small):
     expected = []
     for seed in small.samples["DE", problem, 3].seeds:
         run = optlib.minimize(optlib.problem("sphere", 3), method=method, max_evals=2000, seed=seed)
-        expected.append([run.history[int(spent) // 20 - 1] for spent in curve.evaluations])
-    assert curve.values == pytest.approx(np.array(expected), rel=1e-3)
+        expected.append([[math.inf, *run.history][int(spent) // 20] for spent in curve.evaluations])
+    assert curve.values == pytest.approx(np.array(expected), rel=1e-3, abs=0)
     targets = [10 ** (4 - k / 5) for k in range(61)]
     share = sum(row[-1] <= target for row in expected for target in targets) / (3 * 61)
     assert curves.reached(small, "DE", 3).values[-1] == pytest.approx(share)

@@ -62,6 +62,6 @@ def _requested(results: Results) -> Results:
             asked = record["requested"]
             pairs = {(a, p) for p, only in asked["problems"].items() for a in only or asked["algorithms"]}
             wanted = [pair in pairs for pair in zip(runs.algorithm, runs.problem, strict=True)]
-            runs = runs[(runs.run <= asked["runs"]) & wanted]
+            runs = runs[(runs.run <= asked["runs"]) & pd.Series(wanted, runs.index)]
         parts.append(runs)
     return Results(pd.concat(parts), results.records)
