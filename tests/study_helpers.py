@@ -1,6 +1,7 @@
 """What the tests of studies share. Files are read with the standard library, not with optlib's reader."""
 
 import csv
+import json
 import os
 import subprocess
 import time
@@ -111,3 +112,13 @@ def started(*command, **options):
             with suppress(psutil.NoSuchProcess):
                 for process in (*child.children(recursive=True), child):
                     process.kill()
+
+
+def with_a_foreign_kernel(folder, variable):
+    """An environment that is not activated, has no TeX, and whose `python3` kernel cannot work."""
+    kernel = folder / "jupyter" / "kernels" / "python3"
+    kernel.mkdir(parents=True)
+    spec = {"argv": [str(folder / "no-such-python")], "display_name": "Foreign", "language": "python"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    inherited = {name: value for name, value in ENVIRONMENT.items() if name != "VIRTUAL_ENV"}
+    return inherited | {"PATH": str(kernel), variable: str(folder / "jupyter")}

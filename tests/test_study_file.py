@@ -178,7 +178,9 @@ def test_other_files_beside_a_users_module_shadow_no_library(tmp_path, monkeypat
 def test_an_edit_reaches_every_function_that_imports_the_file(tmp_path):
     for name in ("first", "second"):
         (tmp_path / f"{name}.py").write_text("from shared import K\ndef cost(x): return K")
-    problems = ", ".join(f'{{ function = "{m}:cost", label = "{m}", bounds = [0, 1] }}' for m in ("first", "second"))
+    problems = ", ".join(
+        f'{{ function = "{m}:cost", label = "{m}", bounds = [0, 1] }}' for m in ("first", "second")
+    )
     path = write_study(tmp_path, problems=f"[{problems}]")
     for constant in (1, 2):
         (tmp_path / "shared.py").write_text(f"K = {constant}")

@@ -61,8 +61,13 @@ def test_workers_order_and_other_entries_change_no_row(tmp_path):
     first = run(write_study(tmp_path), tmp_path / "a")
     alone = run(write_study(tmp_path), tmp_path / "b", jobs=1)
     assert untimed(alone) == untimed(first)
-    assert (alone.parent / "curves" / alone.name).read_text() == (first.parent / "curves" / first.name).read_text()
-    changes = {"algorithms": '["PSO/inertia", "DE/rand/1/bin"]', "problems": '["levy", "schwefel", "rastrigin"]'}
+    assert (alone.parent / "curves" / alone.name).read_text() == (
+        first.parent / "curves" / first.name
+    ).read_text()
+    changes = {
+        "algorithms": '["PSO/inertia", "DE/rand/1/bin"]',
+        "problems": '["levy", "schwefel", "rastrigin"]',
+    }
     other = keyed(untimed(run(write_study(tmp_path, **changes), tmp_path / "c")))
     assert len(other) == 24
     assert keyed(untimed(first)).items() <= other.items()
@@ -81,11 +86,15 @@ def test_a_function_with_global_noise_gives_rows_that_repeat(tmp_path):
 
 
 def test_a_grown_study_runs_only_what_is_new(tmp_path):
-    source = "def cost(x):\n    with open(__file__ + '.calls', 'a') as log: log.write('.')\n    return x[:, 0]"
+    source = (
+        "def cost(x):\n    with open(__file__ + '.calls', 'a') as log: log.write('.')\n    return x[:, 0]"
+    )
     options, calls = ", vectorized = true", tmp_path / "model.py.calls"
     before = rows(run(own(tmp_path, source, options, generations=0), tmp_path))
     assert len(calls.read_text()) == 2 * 4
-    grown = own(tmp_path, source, options, generations=0, runs=6, algorithms='["PSO", "DE/rand/1/bin", "PSO/inertia"]')
+    grown = own(
+        tmp_path, source, options, generations=0, runs=6, algorithms='["PSO", "DE/rand/1/bin", "PSO/inertia"]'
+    )
     after = rows(run(grown, tmp_path))
     assert len(calls.read_text()) == len(after) == 3 * 6
     assert keyed(before).items() <= keyed(after).items()
@@ -105,7 +114,10 @@ def test_a_shrunk_study_keeps_the_rows_that_it_no_longer_asks_for(tmp_path):
         ({"generations": None, "max_evals": 700}, 0),
         ({"seed": 2}, 0),
         ({"tolerance": 1e9}, 0),
-        ({"algorithms": '["DE/rand/1/bin", { name = "PSO/inertia", label = "PSO/inertia", population = 9 }]'}, 8),
+        (
+            {"algorithms": '["DE/rand/1/bin", { name = "PSO/inertia", label = "PSO/inertia", c1 = 1 }]'},
+            8,
+        ),
         ({"algorithms": '["DE/rand/1/bin", { name = "PSO", label = "PSO/inertia" }]'}, 8),
         ({"problems": '["rastrigin", { name = "schwefel", shift = 1 }]'}, 8),
         ({"problems": '["rastrigin", { name = "schwefel", bounds = [-9, 9] }]'}, 8),
@@ -197,10 +209,29 @@ def test_a_users_algorithm_runs_with_its_settings(tmp_path):
 
 
 def test_awkward_labels_read_back_unchanged_and_resume(tmp_path):
-    names = ["=1+1", "'=1+1", "-1", "@a", "NA", "nan", "007", "λ", "DE_1", "50% & more", "PSO #2", "#1", "// x"]
+    names = [
+        "=1+1",
+        "'=1+1",
+        "-1",
+        "@a",
+        "NA",
+        "nan",
+        "007",
+        "λ",
+        "DE_1",
+        "50% & more",
+        "PSO #2",
+        "#1",
+        "// x",
+    ]
     names += [r"\input{x}", 'a, "b"; c', "algorithm", "{dim}"]
-    entries = [", ".join(f'{{ name = "{kind}", label = {json.dumps(name)} }}' for name in names) for kind in ("PSO", "levy")]  # fmt: skip
-    source = write_study(tmp_path, algorithms=f"[{entries[0]}]", problems=f"[{entries[1]}]", runs=1, generations=0)
+    entries = [
+        ", ".join(f'{{ name = "{kind}", label = {json.dumps(name)} }}' for name in names)
+        for kind in ("PSO", "levy")
+    ]
+    source = write_study(
+        tmp_path, algorithms=f"[{entries[0]}]", problems=f"[{entries[1]}]", runs=1, generations=0
+    )
     path = run(source, tmp_path)
     read = analysis.read([path]).runs
     assert list(zip(read.problem, read.algorithm, strict=True)) == [(p, a) for p in names for a in names]
@@ -270,10 +301,19 @@ def test_a_worker_with_other_code_computes_nothing(tmp_path):
 
 
 def test_curves_hold_the_best_so_far_at_the_documented_checkpoints(tmp_path):
-    path = run(write_study(tmp_path, algorithms='"jDE"', problems='"levy"', runs=1, generations=19, trace="true"), tmp_path)
+    path = run(
+        write_study(tmp_path, algorithms='"jDE"', problems='"levy"', runs=1, generations=19, trace="true"),
+        tmp_path,
+    )
     (row,), curves = rows(path), {row["series"]: row for row in rows(tmp_path / "curves/s-d3.csv")}
     problem, seen = optlib.problem("levy", 3), []
-    optlib.minimize(lambda x: seen.append(problem(x)) or seen[-1], problem.bounds, "jDE", generations=19, seed=int(row["seed"]))
+    optlib.minimize(
+        lambda x: seen.append(problem(x)) or seen[-1],
+        problem.bounds,
+        "jDE",
+        generations=19,
+        seed=int(row["seed"]),
+    )
     size = len(seen) // 20
     whole_generations = [len(seen) * k**2 // 400 // size * size for k in range(1, 21)]
     expected = [min(seen[:count]) - min(seen) if count else np.nan for count in whole_generations]

@@ -63,7 +63,9 @@ class Notebooks:
 
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        logging.getLogger("papermill").setLevel(logging.CRITICAL)
+        # Both would log, with a traceback, what the command says in one line.
+        for library in ("papermill", "asyncio"):
+            logging.getLogger(library).setLevel(logging.CRITICAL)
         self._folder, self._log, self._exporter = folder, folder / "kernel.log", HTMLExporter()
         self._kernel = _OwnKernel(client_class="jupyter_client.AsyncKernelClient", shutdown_wait_time=1)
         with self._log.open("wb") as log:
@@ -83,7 +85,10 @@ class Notebooks:
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             raise NotebookFailed(error.ename, f"{error.evalue or error.ename} (see {output})") from None
-        except DeadKernelError:
+        except (DeadKernelError, KeyboardInterrupt) as error:
+            print(file=sys.stderr)  # Ends the progress bar's line.
+            if isinstance(error, KeyboardInterrupt):
+                raise
             raise NotebookFailed(
                 "", f"the kernel died in {name}; run again to resume (see {self._log})"
             ) from None

@@ -2,7 +2,8 @@
 
 import ast
 import dataclasses
-from collections.abc import Sequence
+import difflib
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -60,17 +61,26 @@ def select(study: Any, *, dim: Any, quick: Any, runs: Any, algorithms: Any, prob
         changes["runs"] = checks.whole("runs", runs, 1)
     if algorithms is not None:
         changes["algorithms"] = [
-            _labelled(name, whole.algorithms) or entries.algorithm_entries(name, folder)[0]
+            _entry(name, whole.algorithms, lambda name: entries.algorithm_entries(name, folder)[0])
             for name in names(algorithms)
         ]
     if problems is not None:
         changes["problems"] = [
-            _labelled(name, whole.problems) or entries.problem_entry(name, folder, whole.limits)
+            _entry(name, whole.problems, lambda name: entries.problem_entry(name, folder, whole.limits))
             for name in names(problems)
         ]
     return dataclasses.replace(whole, **changes)
 
 
-def _labelled(name: str, known: Sequence[Any]) -> Any:
-    alike = [entry for entry in known if checks.name_key(entry.label) == checks.name_key(name)]
-    return next((entry for entry in alike if entry.label == name), alike[0] if alike else None)
+def _entry(name: str, own: Sequence[Any], new: Callable[[str], Any]) -> Any:
+    """The study's own entry with that label, or else a new one with that name."""
+    labelled = {entry.label: entry for entry in own}
+    alike = [label for label in labelled if checks.name_key(label) == checks.name_key(name)]
+    if alike:
+        return labelled[name if name in alike else alike[0]]
+    try:
+        return new(name)
+    except ValueError:
+        if difflib.get_close_matches(name, labelled, cutoff=0.8):
+            raise checks.unknown("label", name, labelled) from None
+        raise

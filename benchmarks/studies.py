@@ -1,0 +1,88 @@
+"""How a study scales: over two cores, and to ten times the main study's runs."""
+
+import dataclasses
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from benchmarks.timing import figure, print_table
+from optlib import study
+from optlib.results.formats import ROW_FIELDS, whole_lines
+
+#: The unit of `ru_maxrss`, in megabytes.
+_MEGABYTES = 1e-6 if sys.platform == "darwin" else 1024e-6
+
+
+class Measured(NamedTuple):
+    jobs: int
+    runs: int
+    #: From the call to its return, with the workers' start and all writing.
+    seconds: float
+    #: The sum of the rows' own times.
+    seconds_in_runs: float
+    parent_megabytes: float
+    worker_megabytes: float
+
+    @property
+    def ms_per_run(self) -> float:
+        return 1e3 * self.seconds / self.runs
+
+
+def _measure(jobs: int, runs_per_cell: int) -> Measured:
+    plan = dataclasses.replace(study.load("de-pso"), runs=runs_per_cell)
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        files = study.run(plan, folder, jobs=jobs, progress=False)
+        seconds = time.perf_counter() - began
+        peaks = [
+            resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+        ]
+        times = [float(cells[-1]) for file in files for _, cells in whole_lines(file, ROW_FIELDS)]
+    return Measured(jobs, len(times), seconds, sum(times) / 1e3, *(peak * _MEGABYTES for peak in peaks))
+
+
+def _in_a_new_process(jobs: int, runs_per_cell: int) -> Measured:
+    """Peak memory is a process's own, and cannot be reset."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_measure, jobs, runs_per_cell).result()
+
+
+def _row(each: Measured) -> list[object]:
+    busy = each.seconds_in_runs / (each.jobs * each.seconds)
+    times = each.seconds, each.ms_per_run, 1e3 * each.seconds_in_runs / each.runs
+    memory = each.parent_megabytes, each.worker_megabytes
+    return [f"{each.runs:,}", each.jobs, *map(figure, times), f"{busy:.0%}", *map(figure, memory)]
+
+
+def main() -> None:
+    _in_a_new_process(2, 1)  # Compiles whatever is not cached yet.
+    one, two, tenfold = (_in_a_new_process(*case) for case in ((1, 30), (2, 30), (2, 300)))
+    header = ["Runs", "Workers", "Wall (s)", "Wall per run (ms)", "Mean `time_ms`", "Workers' time in runs"]
+    header += ["Parent's peak (MB)", "Worker's peak (MB)"]
+    print_table("The main study, and ten times its runs", header, map(_row, (one, two, tenfold)))
+    peaks = [max(each.parent_megabytes, each.worker_megabytes) for each in (two, tenfold)]
+    print_table(
+        "Scaling",
+        ["What", "Measured", "Target"],
+        [
+            ["Two cores against one", f"{one.seconds / two.seconds:.2f}×", "1.8×"],
+            [
+                "Time per run, at ten times the runs",
+                f"{tenfold.ms_per_run / two.ms_per_run:.2f}×",
+                "about 1×",
+            ],
+            [
+                "Largest process, at ten times the runs",
+                f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB",
+                "about 1×, under 500 MB",
+            ],
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
