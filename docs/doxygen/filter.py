@@ -9,6 +9,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+_NO_VALUE = ("...", "property()")
 _LAID_OUT = re.compile(r"^>>>|^ |\S  +\S", re.MULTILINE)
 _MARKUP = re.compile(r"[\\@&$#<>%\"|]|::|---?")
 
@@ -39,18 +40,28 @@ def remark(source: list[str], line: int) -> str:
     return f"{remark(source, line - 1)} {above[2:].strip()}".strip() if above.startswith("#:") else ""
 
 
+def attribute(name: str, kind: ast.expr | None, text: str, value: str = "...") -> Iterator[str]:
+    """Doxygen lists only what is assigned, so a name without a value gets a hidden one, and its type."""
+    if value in _NO_VALUE:
+        summary = " – ".join(filter(None, [kind and f"`{ast.unparse(kind)}`", text]))
+        yield from comment(summary, "@hideinitializer")
+    else:
+        yield from comment(text)
+    yield f"{name} = {value}"
+
+
 def function(node: ast.FunctionDef) -> Iterator[str]:
     text, arguments = ast.get_docstring(node) or "", node.args
+    if any(ast.unparse(decorator).endswith("property") for decorator in node.decorator_list):
+        yield from attribute(node.name, node.returns, text, "property()")
+        return
     if text and arguments.kwonlyargs:
         text += f"\n\nArguments from `{arguments.kwonlyargs[0].arg}` on are given by keyword."
     # Doxygen would take a bare * or / for part of the next argument's type.
     signature = re.sub(r"(^|(?<=, ))[*/](, |$)", "", ast.unparse(arguments)).rstrip(", ")
     returns = f" -> {ast.unparse(node.returns)}" if node.returns else ""
     yield from comment(text)
-    if any(ast.unparse(decorator).endswith("property") for decorator in node.decorator_list):
-        yield f"{node.name} = property()"
-    else:
-        yield from (f"def {node.name}({signature}){returns}:", "    pass")
+    yield from (f"def {node.name}({signature}){returns}:", "    pass")
 
 
 def outline(body: list[ast.stmt], source: list[str], in_class: bool = False) -> Iterator[str]:
@@ -60,16 +71,19 @@ def outline(body: list[ast.stmt], source: list[str], in_class: bool = False) -> 
         elif isinstance(node, ast.FunctionDef) and not re.match(r"_(?!_init__|_call__)", node.name):
             yield from function(node)
         elif isinstance(node, ast.ClassDef) and not node.name.startswith("_"):
-            yield from comment(ast.get_docstring(node) or f"The class {node.name}.")
-            bases = ", ".join(ast.unparse(base).split(".")[-1] for base in node.bases)
-            yield f"class {node.name}({bases}):" if bases else f"class {node.name}:"
+            # Told of a base, Doxygen would add an empty entry for every method that overrides another.
+            bases = ", ".join(f"`{ast.unparse(base)}`" for base in node.bases)
+            summary, _, rest = (ast.get_docstring(node) or "").partition("\n\n")
+            summary += f" Extends {bases}." if bases else ""
+            yield from comment(f"{summary.strip() or 'A class.'}\n\n{rest}")
+            yield f"class {node.name}:"
             yield from (f"    {line}" for line in [*outline(node.body, source, in_class=True), "pass"])
         elif isinstance(node, ast.Assign | ast.AnnAssign):
             name = ast.unparse(node.targets[0] if isinstance(node, ast.Assign) else node.target)
             text = remark(source, node.lineno)
             if name.isidentifier() and not name.startswith("_") and (text or in_class):
-                yield from comment(text)
-                yield f"{name} = {ast.unparse(node.value)}" if node.value else f"{name} = ..."
+                kind = getattr(node, "annotation", None)
+                yield from attribute(name, kind, text, ast.unparse(node.value) if node.value else "...")
         yield ""
 
 
