@@ -168,6 +168,7 @@ def test_names_match_loosely(spelling):
         (("levy", 10**6), "at most 100,000"),
         (("levy", 2, (1, 0)), "low is above high"),
         (("levy", 2, [(0, 1), (0, 1)]), "one .* pair for all"),
+        (("levy", 2, [(0, 1), (0,)]), "one .* pair for all"),
         (("levy", 2, None, True), "shift .*True"),
         (("levy", 20_000, None, None, 1), "rotated.*at most 10,000"),
     ],

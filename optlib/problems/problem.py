@@ -41,7 +41,7 @@ class Problem:
         self.rotate = None if rotate is None else checks.whole("rotate (a seed)", rotate)
         if self.rotate is not None:
             checks.whole("dim of a rotated problem", dim, 1, math.isqrt(checks.MAX_COORDINATES))
-        if bounds is not None and np.shape(bounds) != (2,):
+        if bounds is not None and (np.array(bounds, dtype=object).shape != (2,) or np.ndim(bounds[0])):
             raise ValueError(f"bounds must be one (low, high) pair for all variables, got {bounds!r}")
         self.bounds = np.repeat(checks.box([function.box if bounds is None else bounds]), self.dim, axis=0)
         self.bounds.flags.writeable = False
