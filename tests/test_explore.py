@@ -164,7 +164,7 @@ def test_the_browser_says_when_there_are_no_results(tmp_path):
         assert "no results" in explore.browser(folder).value
 
 
-def test_the_tour_is_stored_without_outputs_and_runs(tmp_path, monkeypatch):
+def test_the_tour_is_stored_without_outputs_and_runs_before_any_study_has(tmp_path, monkeypatch):
     # Whatever kernels are installed, this python3 is the interpreter that runs the tests.
     kernel = tmp_path / "kernels" / "python3"
     kernel.mkdir(parents=True)
@@ -177,7 +177,9 @@ def test_the_tour_is_stored_without_outputs_and_runs(tmp_path, monkeypatch):
     tour = nbformat.read(ROOT / "notebooks" / "tour.ipynb", as_version=4)
     code = [cell for cell in tour.cells if cell.cell_type == "code"]
     assert not any(cell.outputs or cell.execution_count for cell in code)
-    NotebookClient(tour, timeout=300, resources={"metadata": {"path": ROOT / "notebooks"}}).execute()
+    (tmp_path / "notebooks").mkdir()
+    NotebookClient(tour, timeout=300, resources={"metadata": {"path": tmp_path / "notebooks"}}).execute()
+    assert "no results in ../results/raw" in code[-1].outputs[0].data["text/plain"]
     shown = [{kind for output in cell.outputs for kind in output.get("data", ())} for cell in code]
     widget = "application/vnd.jupyter.widget-view+json"
     expected = ["text/html", "text/markdown", "image/png", "image/png", widget, widget]

@@ -48,7 +48,7 @@ def test_starting_velocities():
 @pytest.mark.parametrize("compiled", [True, False])
 @pytest.mark.parametrize("updating", ["immediate", "deferred"])
 def test_a_sweep_and_when_the_global_best_moves(updating, compiled):
-    # Three particles stand on the best point, 10. Only the middle one has a velocity: 0.7 × −10 takes it to 3.
+    # Three particles stand on the best point, 10. Only the middle one is moving: 0.7 × −10 takes it to 3.
     p = optlib.problem("sphere", N)
     run = started(np.full((3, N), 10), [100 * N] * 3, velocity=[[0], [-10], [0]], updating=updating)
     if compiled:

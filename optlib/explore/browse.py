@@ -28,7 +28,8 @@ class Browser(widgets.VBox):
         self.dim = widgets.Dropdown(description="dimension")
         self.problem = widgets.Dropdown(description="problem")
         self.picture = widgets.Image(layout={"width": "100%", "max_width": "850px"})
-        self.table = widgets.HTML().add_class("jp-RenderedHTMLCommon")
+        self.table = widgets.HTML(layout={"max_height": "480px", "overflow": "auto"})
+        self.table.add_class("jp-RenderedHTMLCommon")
         super().__init__([row(self.study, self.dim, self.problem), self.picture, self.table])
         for dropdown in (self.study, self.dim, self.problem):
             dropdown.observe(self._update, "value")
@@ -53,7 +54,9 @@ class Browser(widgets.VBox):
         rows = summary[(summary.problem == problem) & (summary.dim == dim)].sort_values(
             "median", kind="stable"
         )
-        self.table.value = rows[_COLUMNS].to_html(index=False, border=0, float_format="{:.6g}".format)
+        self.table.value = rows[_COLUMNS].to_html(
+            index=False, border=0, na_rep="–", float_format="{:.6g}".format
+        )
         picture = io.BytesIO()
         with figure_style():
             figure = Figure(figsize=(6.6, 3.2), layout="constrained")
@@ -75,7 +78,7 @@ def _offer(dropdown: Any, options: dict[str, Any]) -> Any:
 
 
 def browser(folder: str | Path) -> Any:
-    """Widgets that show the convergence figure and the summary table, best first, of the studies in `folder`."""
+    """Widgets that show the studies in `folder`: convergence curves, and a summary with the best first."""
     try:
         studies = load(folder)
     except (OSError, ValueError) as error:
