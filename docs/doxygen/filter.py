@@ -43,7 +43,7 @@ def remark(source: list[str], line: int) -> str:
 def attribute(name: str, kind: ast.expr | None, text: str, value: str = "...") -> Iterator[str]:
     """Doxygen lists only what is assigned, so a name without a value gets a hidden one, and its type."""
     if value in _NO_VALUE:
-        summary = " – ".join(filter(None, [kind and f"`{ast.unparse(kind)}`", text]))
+        summary = " – ".join(filter(None, [f"`{ast.unparse(kind)}`" if kind else "", text]))
         yield from comment(summary, "@hideinitializer")
     else:
         yield from comment(text)
