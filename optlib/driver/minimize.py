@@ -123,13 +123,14 @@ def _objective(
 
 
 def _drive(run: Optimizer, objective: Any, callback: Callable[[Result], Any] | None, bar: Any) -> None:
-    space, limits = run.space, run.limits
-    compiled = isinstance(objective, CompiledObjective) and not space.constraints and not len(space.integers)
+    limits = run.limits
+    compiled = isinstance(objective, CompiledObjective) and run.can_advance
     watched = callback is not None or limits.seconds < math.inf
+    unseen = bar is None and callback is None
     while not run.done:
         if not (compiled and _advance(run, objective, watched)):
             _evaluate_batch(run, objective)
-        if not (run.between_generations or run.done):
+        if unseen or not (run.between_generations or run.done):
             continue
         if bar is not None:
             spent = 1 if run.done else limits.progress(run.state.generation, run.nfev, run.seconds)

@@ -27,6 +27,7 @@ DEFAULT_METHOD = "L-SHADE"
 #: Feasibility rules as one number. A feasible point costs at most the first of these, and an infeasible
 #: one the second times the eighth root of its violation, which lies between 1e-41 and 1e39 at any scale.
 _DEAREST_FEASIBLE, _INFEASIBLE = 1e200, 1e250
+_NO_STOP = Stop()
 _MESSAGES = {
     "": "still running",
     "target": "reached the target",
@@ -72,7 +73,7 @@ class Optimizer:
         self.method = algorithm(method) if isinstance(method, str) else method
         self.sign = -1.0 if checks.flag("maximize", maximize) else 1.0
         self.limits = Limits(
-            space.dim, self.sign, generations, max_evals, target, Stop() if stop is None else stop
+            space.dim, self.sign, generations, max_evals, target, _NO_STOP if stop is None else stop
         )
         size = self.method.initial_size(space.dim)
         checks.whole(
@@ -114,6 +115,12 @@ class Optimizer:
     @property
     def between_generations(self) -> bool:
         return self.nfev > 0 and self._pending is None and self.state.step == 0
+
+    @property
+    def can_advance(self) -> bool:
+        """Whether the method and the space let `advance` run generations in compiled code."""
+        cls: type = type(self.method)
+        return has_shortcut(cls) and not self.space.constraints and not len(self.space.integers)
 
     def ask(self) -> np.ndarray:
         """The points to evaluate next, one per row; the same ones until `tell` gets their values."""
@@ -185,8 +192,7 @@ class Optimizer:
     def advance(self, objective: Compiled, evaluations: int) -> bool:
         """Run whole generations, of up to `evaluations` in all, in compiled code. False if none can be."""
         s, limits = self.state, self.limits
-        cls: type = type(self.method)
-        if not (self.between_generations and has_shortcut(cls)):
+        if not (self.between_generations and self.can_advance):
             return False
         each = len(s.x) * self.method.evaluations_per_member
         allowed = min(evaluations, limits.evaluations - self.nfev) // each
@@ -194,8 +200,9 @@ class Optimizer:
         count = int(min(allowed, limits.generations - s.generation, until_stall))
         if not count:
             return False
-        steps = np.arange(count)
-        progress = limits.progress(s.generation + steps, self.nfev + each * steps, self.seconds)
+        steps = np.arange(count, dtype=np.int64)
+        spent = self.nfev + each * steps
+        progress = limits.progress(s.generation + steps, spent, self.seconds)
         s.progress = float(progress[0])
         earlier = self._best_value
         try:
@@ -214,7 +221,7 @@ class Optimizer:
             # An infinite cost may stand for NaN.
             values[costs[:-1] == math.inf] = earlier
         self._history.frombytes(values.tobytes())
-        self._counts.extend(range(self.nfev + each, self.nfev + each * len(costs), each))
+        self._counts.frombytes(spent[1 : len(costs)].tobytes())
         if limits.stall < math.inf:
             for ahead, cost in enumerate(costs, start=1):
                 self._watch_stall(cost, s.generation + ahead)
