@@ -7,7 +7,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 TEX := texlive-latex-base texlive-latex-recommended lmodern latexmk
-DOXYGEN := doxygen doxygen-latex
+DOXYGEN := doxygen doxygen-latex texlive-luatex fonts-dejavu-core fonts-dejavu-extra
 
 # $(call install,what is missing,Debian's packages,what to install elsewhere)
 define install
@@ -41,7 +41,7 @@ bench: .venv/.test tex
 	$(BIN)/python -m benchmarks $(ARGS)
 
 api: .venv/.optlib
-	@command -v doxygen >/dev/null && kpsewhich tabu.sty >/dev/null || { $(call install,Doxygen,$(DOXYGEN),Doxygen and a full TeX); }
+	@command -v doxygen >/dev/null && kpsewhich tabu.sty luaotfload.sty >/dev/null || { $(call install,Doxygen,$(DOXYGEN),Doxygen and a full TeX); }
 	rm -rf build/api && mkdir -p build/api
 	PATH="$$PWD/$(BIN):$$PATH" doxygen docs/Doxyfile
 	$(MAKE) -C build/api/latex </dev/null >/dev/null

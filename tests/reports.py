@@ -40,4 +40,6 @@ def printed(pdf):
 
 def complaints(folder):
     log = (folder / "build" / "report.log").read_text(errors="replace")
-    return re.findall(r"^(?:Overfull|Missing character|LaTeX Warning: .*(?:undefined|multiply|too large)).*", log, re.M)
+    return re.findall(
+        r"^(?:Overfull|Missing character|LaTeX Warning: .*(?:undefined|multiply|too large)).*", log, re.M
+    )

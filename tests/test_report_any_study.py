@@ -34,7 +34,13 @@ def source_of(folder, samples):
 
 @pytest.mark.parametrize(
     ("a", "b", "bold"),
-    [(0, 0, [1, 1]), (1.0001, 1.0002, [1, 0]), (math.nan, 5, [0, 1]), (-3, -2, [1, 0]), (math.nan, math.inf, [0, 0])],
+    [
+        (0, 0, [1, 1]),
+        (1.0001, 1.0002, [1, 0]),
+        (math.nan, 5, [0, 1]),
+        (-3, -2, [1, 0]),
+        (math.nan, math.inf, [0, 0]),
+    ],
 )
 def test_bold(tmp_path, a, b, bold):
     samples = {("A", "f"): [a] * 3, ("B", "f"): [b] * 3, ("A", "g"): [9] * 3, ("B", "g"): [8] * 3}
@@ -60,12 +66,15 @@ def test_degenerate_tests_are_said_in_words(tmp_path, tex):
         r"\multicolumn{3}{c}{too few runs}",
         r"\multicolumn{3}{c}{not finite}",
     ]
+    assert "the former wins one, draws one and loses none (two cannot be tested)" in prose(source)
     assert "nan" not in printed(typeset.typeset(tmp_path / "report.tex")).lower()
 
 
 def test_unequal_runs_are_said_and_not_paired(tmp_path):
     a, b = [1, 2, 4, 3], [5, 9, 7]
-    source = source_of(tmp_path, {("A", "f"): a, ("B", "f"): b, ("A", "g"): a, ("B", "g"): a[::-1], ("A", "h"): a})
+    source = source_of(
+        tmp_path, {("A", "f"): a, ("B", "f"): b, ("A", "g"): a, ("B", "g"): a[::-1], ("A", "h"): a}
+    )
     assert rows(source, "gaps") == [["B", "f", "2", "3"], ["B", "h", "2", "0"]]
     unpaired, paired = rows(source, "rivals-t-2")
     welch = (2.5 - 7) / math.sqrt(statistics.variance(a) / 4 + statistics.variance(b) / 3)
@@ -74,7 +83,12 @@ def test_unequal_runs_are_said_and_not_paired(tmp_path):
 
 
 def test_another_programs_de_and_pso_get_the_handouts_test(tmp_path):
-    samples = {("de_best1", "f"): [1, 2, 4], ("DE rand1", "f"): [3, 4, 5], ("Pso", "f"): [4, 9, 8], ("Deep", "f"): [0] * 3}
+    samples = {
+        ("de_best1", "f"): [1, 2, 4],
+        ("DE rand1", "f"): [3, 4, 5],
+        ("Pso", "f"): [4, 9, 8],
+        ("Deep", "f"): [0] * 3,
+    }
     (row,) = rows(source_of(tmp_path, samples), "de-t-2")
     assert row[1] == r"de\_best1"
     assert shows(row[5], stats.ttest_rel([1, 2, 4], [4, 9, 8]).pvalue)
@@ -95,10 +109,11 @@ def test_awkward_names_stay_text(tmp_path, tex, capsys):
 
 @pytest.mark.parametrize("count", [1, 2, 25])
 def test_a_study_of_any_size(tmp_path, tex, count):
+    scales = [(i + 1) / 25 for i in range(count)]
     (tmp_path / "mine.toml").write_text(
         f"""name = "mine"
         title = "50% of #1 & $_"
-        algorithms = [{{ name = "DE/rand/1/bin", population = 10, F = {[(i + 1) / 25 for i in range(count)]} }}]
+        algorithms = [{{ name = "DE/rand/1/bin", population = 10, F = {scales} }}]
         problems = ["rastrigin", {{ name = "egg_holder", label = "{{egg}} $", bounds = [-9, 9] }}]
         dims = [3]
         runs = 3

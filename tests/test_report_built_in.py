@@ -147,7 +147,7 @@ def test_the_case_study_table(out, source):
 
 def test_other_results_give_other_sentences(out, source, tmp_path):
     def handicap(row):
-        worse = row["algorithm"].endswith("exp") or row["algorithm"] in ("PSO/inertia", "PSO/enhanced")
+        worse = "/exp" in row["algorithm"] or row["algorithm"] in ("PSO/inertia", "PSO/enhanced")
         return row | {"fitness": float(row["fitness"]) + 1e13 * worse}
 
     raw = shutil.copytree(out / "results" / "raw", tmp_path / "raw")

@@ -12,7 +12,10 @@ from optlib.analysis.significance import holm
 
 # Student's (1908) extra hours of sleep. R's t.test(paired = TRUE) gives t = -4.0621 and p = 0.002833,
 # and without pairing t = -1.8608 and p = 0.07939.
-SLEEP = [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0], [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4]
+SLEEP = (
+    [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0],
+    [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4],
+)
 
 
 def results_of(samples, minimum=None, seeds=None):
@@ -22,7 +25,11 @@ def results_of(samples, minimum=None, seeds=None):
         for run, value in enumerate(values, 1)
     ]
     columns = ["algorithm", "problem", "dim", "run", "seed", "fitness", "evaluations", "time_ms"]
-    record = {"dim": 2, "algorithms": {a: {} for a, _ in samples}, "problems": {p: {"minimum": minimum} for _, p in samples}}
+    record = {
+        "dim": 2,
+        "algorithms": {a: {} for a, _ in samples},
+        "problems": {p: {"minimum": minimum} for _, p in samples},
+    }
     return analysis.Results(pd.DataFrame(rows, columns=columns).sample(frac=1, random_state=0), {"": record})
 
 
@@ -57,7 +64,9 @@ def test_swapping_the_sides_mirrors_everything():
     for _ in range(20):
         a, b = rng.integers(6, size=12), rng.integers(2, 8, size=rng.choice([9, 12]))
         one, other = duel(a, b), duel(b, a)
-        assert (one.test.t, one.test.p, one.p_holm) == pytest.approx((-other.test.t, other.test.p, other.p_holm))
+        assert (one.test.t, one.test.p, one.p_holm) == pytest.approx(
+            (-other.test.t, other.test.p, other.p_holm)
+        )
         assert one.test.effect + other.test.effect == pytest.approx(1)
         assert {one.by_ranks, other.by_ranks} in ({"draw"}, {"win", "loss"})
 
@@ -68,7 +77,13 @@ def test_holm_by_hand():
 
 def test_the_least_runs_are_those_at_which_a_clean_sweep_becomes_a_win():
     def sweep(runs):
-        return results_of({(name, f"f{i}"): np.arange(1, runs + 1) * k for name, k in (("A", 1), ("B", 2)) for i in range(10)})
+        return results_of(
+            {
+                (name, f"f{i}"): np.arange(1, runs + 1) * k
+                for name, k in (("A", 1), ("B", 2))
+                for i in range(10)
+            }
+        )
 
     assert duels.least_runs(sweep(2)) == 9
     assert duels.tally(duels.between(sweep(8), "A", "B"))["win"] == 0
@@ -84,7 +99,9 @@ def test_runs_under_the_floor_tie_in_ranks_only():
 
 def test_friedman_and_the_critical_difference_by_hand():
     table = {"f": [1, 2, 3], "g": [1, 3, 2], "h": [10, 20, math.nan], "i": [-5, 0, 5]}
-    ranks = ranking.rank(results_of({(a, p): [v] for p in table for a, v in zip("ABC", table[p], strict=True)}))
+    ranks = ranking.rank(
+        results_of({(a, p): [v] for p in table for a, v in zip("ABC", table[p], strict=True)})
+    )
     assert ranks.mean == {"A": 1, "B": 2.25, "C": 2.75}
     # χ² = 12·4/(3·4) · (1 + 2.25² + 2.75² − 12) = 6.5, on two degrees of freedom.
     assert ranks.p == pytest.approx(math.exp(-6.5 / 2))

@@ -1,4 +1,4 @@
-"""One algorithm against another, problem by problem. A dimension's tests are one family for Holm's correction."""
+"""One algorithm against another, problem by problem. Holm's correction is over one dimension's tests."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -29,7 +29,7 @@ class Duel:
 
     @property
     def by_t(self) -> str:
-        """The first's "win" or "loss" by the t-test, or a "draw" if that shows no difference."""
+        """The first's "win" or "loss" by the t-test, a "draw" if that shows no difference, or "untested"."""
         return _verdict(self.test.p, self.test.t or 0)
 
     @property
@@ -44,7 +44,7 @@ def between(results: Results, first: str, second: str) -> list[Duel]:
 def best_against(
     results: Results, team: Sequence[str], second: str, chosen_on: Results | None = None
 ) -> list[Duel]:
-    """The member of `team` with the lowest mean, on these runs or on those of `chosen_on`, against `second`."""
+    """The member of `team` with the lowest mean, here or in `chosen_on`, against `second`."""
     judged = (chosen_on or results).subset(team)
     return _duels(results, lambda problem, dim: (*judged.best(problem, dim)[:1], second))
 
@@ -60,9 +60,8 @@ def top_two(results: Results) -> list[Duel]:
 
 
 def tally(duels: Sequence[Duel], by: str = "by_ranks") -> dict[str, int]:
-    return {
-        verdict: sum(getattr(duel, by) == verdict for duel in duels) for verdict in ("win", "draw", "loss")
-    }
+    verdicts = [getattr(duel, by) for duel in duels]
+    return {verdict: verdicts.count(verdict) for verdict in ("win", "draw", "loss", "untested")}
 
 
 def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> list[tuple[Duel, Duel]]:
@@ -73,14 +72,18 @@ def changed(before: Sequence[Duel], after: Sequence[Duel], by: str = "by_t") -> 
 
 
 def least_runs(results: Results) -> int:
-    """The fewest pairs of runs with which a signed-rank test, whose p is at least 2/2ⁿ, can pass Holm's correction."""
+    """The fewest runs with which a signed-rank test, whose p is at least 2/2ⁿ, can win after Holm."""
     tests = min(len(results.problems_in(dim)) for dim in results.dims)
     return math.floor(math.log2(2 * tests / ALPHA)) + 1
 
 
 def table(duels: Sequence[Duel]) -> pd.DataFrame:
-    rows = [(d.problem, d.dim, d.first, d.second, d.test.p, d.test.p_rank, d.p_holm, d.test.effect) for d in duels]
-    return pd.DataFrame(rows, columns=["problem", "dim", "first", "second", "p_t", "p_rank", "p_holm", "effect"])
+    rows = [
+        (d.problem, d.dim, d.first, d.second, d.test.p, d.test.p_rank, d.p_holm, d.test.effect) for d in duels
+    ]
+    return pd.DataFrame(
+        rows, columns=["problem", "dim", "first", "second", "p_t", "p_rank", "p_holm", "effect"]
+    )
 
 
 def _duels(results: Results, choose: _Choose) -> list[Duel]:
@@ -98,4 +101,4 @@ def _duels(results: Results, choose: _Choose) -> list[Duel]:
 
 
 def _verdict(p: float | None, direction: float) -> str:
-    return "draw" if p is None or p >= ALPHA else "win" if direction < 0 else "loss"
+    return "untested" if p is None else "draw" if p >= ALPHA else "win" if direction < 0 else "loss"

@@ -25,7 +25,7 @@ def read(paths: Sequence[str | Path], layout: Layout | None = None) -> Results:
 
 
 def read_studies(paths: Sequence[str | Path], as_requested: bool = False) -> dict[str, Results]:
-    """optlib's own files, by study. `as_requested` leaves out stored runs that its last run did not ask for."""
+    """optlib's own files, by study. `as_requested` keeps only the runs that it last asked for."""
     files: dict[str, list[Path]] = {}
     for path in map(Path, paths):
         record = formats.read_record(path)

@@ -94,7 +94,7 @@ def critical_difference(ranking: Ranking, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(k), [plain(name, 60) for name in names])
     ax.set_xticks(range(1, k + 1, 1 + k // 16))
     ax.set(xlim=(1 - step, k + (len(groups) + 4) * step), ylim=(k - 0.4, -0.6))
-    ax.set_xlabel(f"mean rank (critical difference {ranking.critical_difference:.2f}, shaded from the best)")
+    ax.set_xlabel(f"mean rank (critical difference {ranking.critical_difference:.2f}, shaded)")
     ax.spines["bottom"].set_bounds(1, k)
     ax.spines[["left", "top", "right"]].set_visible(False)
     ax.tick_params(axis="y", length=0)

@@ -72,7 +72,7 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """One row per algorithm, problem and dimension. `solved` counts runs within the floor of the minimum."""
+        """A row per algorithm, problem and dimension. `solved` counts the runs under the error floor."""
         costs = self.runs.groupby(_CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
         rows = []
         for problem, dim in self.cells:
@@ -172,7 +172,7 @@ class Results:
         return [self.title(problem) for problem in self.problems]
 
     def gaps(self) -> list[tuple[str, str, int, int]]:
-        """Each algorithm, problem and dimension whose number of runs is not the usual one, with that number."""
+        """Each algorithm, problem and dimension with an unusual number of runs, and that number."""
         keys = [(algorithm, *cell) for cell in self.cells for algorithm in self.algorithms]
         counts = [len(self.samples[key].runs) if key in self.samples else 0 for key in keys]
         return [(*key, count) for key, count in zip(keys, counts, strict=True) if count != self.usual_runs]

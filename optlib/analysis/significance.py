@@ -1,4 +1,4 @@
-"""Whether two algorithms' runs differ. The tests are SciPy's; this decides the cases that they leave as NaN."""
+"""Whether two algorithms' runs differ. The tests are SciPy's; this decides what they leave as NaN."""
 
 import math
 import sys
@@ -26,7 +26,7 @@ class Comparison(NamedTuple):
     #: Wilcoxon's signed-rank test, or Mann-Whitney's, and the side to which its ranks lean.
     p_rank: float | None
     lean: float
-    #: Vargha and Delaney's A: the chance that a run of the first beats a run of the second, ties counting half.
+    #: Vargha and Delaney's A: the chance that a run of the first beats one of the second; a tie is half.
     effect: float
 
 
@@ -84,7 +84,7 @@ def _signed_ranks(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
 
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
-    """Holm's adjusted p-values: the k-th smallest of m is multiplied by m − k + 1, and their order is kept."""
+    """Holm's adjusted p-values: the k-th smallest of m is multiplied by m − k + 1, keeping their order."""
     tested = sorted((p, i) for i, p in enumerate(p_values) if p is not None)
     adjusted: list[float | None] = [None] * len(p_values)
     highest = 0.0

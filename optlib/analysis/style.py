@@ -20,14 +20,16 @@ _SLOTS = {
     "DE/best/2/bin": (3, 0), "DE/rand/2/bin": (4, 0),
     "DE/best/1/exp": (5, 1), "DE/rand/1/exp": (6, 1), "DE/rand-to-best/1/exp": (7, 1),
     "DE/best/2/exp": (8, 1), "DE/rand/2/exp": (9, 1),
-    "PSO": (10, 0), "PSO/inertia": (11, 0), "PSO/enhanced": (8, 0), "PSO/switching": (10, 2), "PSO/de": (11, 2),
+    "PSO": (10, 0), "PSO/inertia": (11, 0), "PSO/enhanced": (8, 0),
+    "PSO/switching": (10, 2), "PSO/de": (11, 2),
     "jDE": (9, 0), "JADE": (5, 0), "SHADE": (7, 0), "L-SHADE": (6, 0),
     "DE/switching": (0, 1), "DE/gradient": (1, 1), "DE/dynamic": (2, 1), "DE/ga": (3, 1),
     "DE/self-adaptive": (4, 1), "DE/noise": (1, 2), "DE/rank": (2, 2),
 }  # fmt: skip
 
 _RC: Any = {
-    "font.size": 8, "axes.titlesize": 8.5, "legend.fontsize": 8, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5,
+    "font.size": 8, "axes.titlesize": 8.5, "legend.fontsize": 8,
+    "xtick.labelsize": 7.5, "ytick.labelsize": 7.5,
     "axes.spines.top": False, "axes.spines.right": False, "axes.linewidth": 0.6,
     "lines.linewidth": 1.2, "legend.frameon": False, "legend.handlelength": 2.6,
     "pdf.fonttype": 42, "text.usetex": False,

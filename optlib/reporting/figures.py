@@ -80,7 +80,7 @@ def _panels(count: int, columns: int, height: float) -> tuple[Figure, list[Axes]
 
 
 def _with_legend(figure: Figure, panels: list[Axes]) -> Figure:
-    """One legend for all panels, in their spare room or below; a label shared by a whole row or column is printed once."""
+    """One legend, in the panels' spare room or below them. A row or column shares its axis label."""
     columns = panels[0].get_gridspec().ncols  # type: ignore[union-attr]
     same_y = len({ax.get_ylabel() for ax in panels}) == 1
     for i, ax in enumerate(panels):
@@ -92,7 +92,9 @@ def _with_legend(figure: Figure, panels: list[Axes]) -> Figure:
     if -len(panels) % columns > 1 and len(lines) <= 14 and widest <= 22:
         spare = figure.add_subplot(panels[0].get_gridspec()[-1, len(panels) % columns :])  # type: ignore[index]
         spare.axis("off")
-        legend = spare.legend(lines.values(), lines, loc="lower right", ncols=2, fontsize=7, columnspacing=0.8)
+        legend = spare.legend(
+            lines.values(), lines, loc="lower right", ncols=2, fontsize=7, columnspacing=0.8
+        )
         legend.set_in_layout(False)
         return figure
     across = max(1, min(len(lines), 5, 112 // (widest + 7)))

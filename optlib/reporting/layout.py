@@ -1,5 +1,6 @@
 """Filters that fit tables to the page, whatever the number and length of the names in them."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -17,7 +18,7 @@ def blocks(items: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
     """As few blocks of at most `most` items as will do, of nearly equal size."""
     count = math.ceil(len(items) / most)
     ends = [math.ceil(i * len(items) / count) for i in range(count + 1)] if count else []
-    return [items[start:end] for start, end in zip(ends, ends[1:], strict=False)]
+    return [items[start:end] for start, end in itertools.pairwise(ends)]
 
 
 def _length(name: str) -> int:
@@ -30,7 +31,9 @@ def column(names: Iterable[str], chars: int, align: str = "l") -> Markup:
     if max(map(_length, names), default=0) <= chars:
         return Markup(align)
     box = "p" if align == "l" else "b"
-    return Markup(rf">{{\{_ALIGNED[align]}\arraybackslash}}{box}{{{0.5 * chars}em}}")
+    return Markup(
+        rf">{{\{_ALIGNED[align]}\arraybackslash\hyphenpenalty=10000\relax}}{box}{{{0.5 * chars}em}}"
+    )
 
 
 def lines(names: Iterable[str], chars: int) -> int:

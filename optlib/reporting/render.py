@@ -66,10 +66,14 @@ def write(studies: dict[str, Results], folder: Path) -> Path:
 
 def _published() -> list[dict[str, Any]]:
     with (assets.STUDIES / "published.csv").open(encoding="utf-8") as file:
-        return [row | {key: float(row[key] or "nan") for key in ("mean", "sd")} for row in csv.DictReader(file)]
+        return [
+            row | {key: float(row[key] or "nan") for key in ("mean", "sd")} for row in csv.DictReader(file)
+        ]
 
 
 def _listing(path: str) -> Markup:
     """A source file of optlib for lstlisting, which must leave characters beyond ASCII to LaTeX."""
     source = (Path(assets.__file__).parent / path).read_text(encoding="utf-8").rstrip()
-    return Markup(re.sub(r".[\u0300-\u036f]+|[^\0-\x7f]", lambda found: f"(*@{text.latex(found[0])}@*)", source))
+    return Markup(
+        re.sub(r".[\u0300-\u036f]+|[^\0-\x7f]", lambda found: f"(*@{text.latex(found[0])}@*)", source)
+    )

@@ -21,7 +21,7 @@ def latex(value: Any) -> Markup:
 
 def breakable(text: str) -> Markup:
     """Text that may break anywhere in a long word, for narrow columns."""
-    pieces = re.findall(r"\s+|[^\s/_]{1,12}[/_]?(?![^\s/_])|[^\s/_]{1,12}[/_]|\S{1,6}", text)
+    pieces = re.findall(r"\s+|[^\s/_]{1,14}(?:[/_]|(?!\S))|\S{1,6}", text)
     return Markup(r"\allowbreak{}".join(map(escape, pieces)).replace(r"\allowbreak{} \allowbreak{}", " "))
 
 

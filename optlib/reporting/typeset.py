@@ -6,8 +6,9 @@ import subprocess
 from pathlib import Path
 
 NO_TEX = (
-    "no TeX was found, so there will be no PDF, only the .tex and the rest. Install Tectonic, MacTeX or MiKTeX, "
-    "or on Debian and Ubuntu texlive-latex-base, texlive-latex-recommended, lmodern and latexmk"
+    "no TeX was found, so there will be no PDF, only the .tex and the rest. "
+    "Install Tectonic, MacTeX or MiKTeX, or on Debian and Ubuntu "
+    "texlive-latex-base, texlive-latex-recommended, lmodern and latexmk"
 )
 _BUILD = "build"
 _PDFLATEX = ["-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", f"-output-directory={_BUILD}"]
@@ -40,5 +41,7 @@ def typeset(tex: Path) -> Path:
         if done.returncode:
             cause = re.search(r"^(?:! |error: )(.+)", done.stdout + done.stderr, re.MULTILINE)
             log = build / f"{tex.stem}.log"
-            raise RuntimeError(f"{step[0]} failed on {tex}: {cause[1] if cause else 'no cause given'} (see {log})")
+            raise RuntimeError(
+                f"{step[0]} failed on {tex}: {cause[1] if cause else 'no cause given'} (see {log})"
+            )
     return (build / f"{tex.stem}.pdf").replace(tex.with_suffix(".pdf"))
