@@ -6,7 +6,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import avx2, costs, lshade, speed, waiting
+from benchmarks import avx2, costs, lshade, speed, studies, waiting
 from benchmarks.timing import run_chosen
 
 _LIBRARIES = ("numba", "numpy", "scipy", "pygmo", "minionpy")
@@ -27,6 +27,7 @@ _PARTS = {
     "lshade": lshade.main,
     "costs": lambda: costs.main([]),
     "waiting": waiting.main,
+    "studies": studies.main,
 }
 
 if __name__ == "__main__":

@@ -1,9 +1,8 @@
-"""L-SHADE beside minionpy's: time and error, with the same NumPy objective and 10,000 n evaluations."""
+"""L-SHADE beside minionpy's: time and error, with the same NumPy objective and budget."""
 
 import time
 from collections.abc import Iterator
-from functools import partial
-from statistics import median
+from itertools import product
 
 import numpy as np
 
@@ -11,38 +10,42 @@ import optlib
 from benchmarks import peers
 from benchmarks.timing import figure, print_table
 
-SEEDS = range(1, 6)
 #: As in the CEC competitions, a smaller error counts as 0.
 _SOLVED = 1e-8
 
 
-def _ours(f: peers.Objective, bounds: np.ndarray, evaluations: int, seed: int) -> float:
-    return optlib.minimize(f, bounds, "L-SHADE", max_evals=evaluations, vectorized=True, seed=seed).fun
+def _runs(problem: optlib.Problem, evaluations: int, seeds: int) -> tuple[np.ndarray, str]:
+    """Each library's least time, and their median errors as a table's cell."""
+    solvers, f = (peers.optlib_lshade, peers.minionpy_lshade), peers.FUNCTIONS[problem.name]
+    seconds, values = np.empty((2, seeds, len(solvers)))
+    for run, (k, solve) in product(range(seeds), enumerate(solvers)):
+        began = time.process_time()
+        values[run, k] = solve(f, problem.bounds, evaluations, run + 1)
+        seconds[run, k] = time.process_time() - began
+    assert problem.minimum is not None
+    errors = np.median(values, axis=0) - problem.minimum
+    return seconds.min(axis=0), " / ".join("0" if error < _SOLVED else f"{error:.3g}" for error in errors)
 
 
 def _rows() -> Iterator[list[str]]:
-    solvers = [_ours, *(partial(peers.minionpy_lshade, paper=paper) for paper in (True, False))]
-    for name, f in peers.FUNCTIONS.items():
-        for dim in (10, 30):
-            problem = peers.problem(name, dim)
-            seconds, values = np.empty((2, len(solvers), len(SEEDS)))
-            for column, seed in enumerate(SEEDS):
-                for k, solve in enumerate(solvers):
-                    began = time.process_time()
-                    values[k, column] = solve(f, problem.bounds, 10_000 * dim, seed)
-                    seconds[k, column] = time.process_time() - began
-            least, errors = seconds.min(axis=1), map(median, values - problem.minimum)
-            yield [
-                f"{problem.function.title}, n = {dim}",
-                " / ".join(figure(1e3 * each) for each in least),
-                " / ".join(f"{each / least[0]:.1f}×" for each in least[1:]),
-                " / ".join("0" if error < _SOLVED else f"{error:.2g}" for error in errors),
-            ]
+    for name, dim in product(peers.FUNCTIONS, (10, 30)):
+        problem = peers.problem(name, dim)
+        (ours, theirs), errors = _runs(problem, 10_000 * dim, seeds=5)
+        # Errors that are all 0 compare nothing, so a budget too small to finish follows.
+        _, early_errors = _runs(problem, 1000 * dim, seeds=15)
+        times = f"{figure(1e3 * ours)} / {figure(1e3 * theirs)}"
+        yield [
+            f"{problem.function.title}, n = {dim}",
+            times,
+            f"**{theirs / ours:.1f}×**",
+            errors,
+            early_errors,
+        ]
 
 
 def main() -> None:
-    title = "L-SHADE: optlib / minionpy with the paper's population / minionpy with its own"
-    print_table(title, ["Problem", "Time, ms", "Speed-up", "Median error"], _rows())
+    header = ["Problem", "Time, ms", "Speed-up", "Median error", "With a tenth of the budget"]
+    print_table("L-SHADE, optlib / minionpy, 10,000 n evaluations", header, _rows())
 
 
 if __name__ == "__main__":

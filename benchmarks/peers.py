@@ -100,7 +100,7 @@ def scipy_run(name: str, f: Objective, bounds: np.ndarray, vectorized: bool) -> 
         rng = np.random.default_rng(seed)
         result = scipy.optimize.differential_evolution(
             objective, bounds, strategy=strategy, maxiter=GENERATIONS, mutation=F, recombination=CR,
-            init=rng.uniform(*bounds.T, (POPULATION, len(bounds))), rng=rng,
+            init=rng.uniform(bounds[:, 0], bounds[:, 1], (POPULATION, len(bounds))), rng=rng,
             tol=0, atol=-1, polish=False, updating="deferred", vectorized=vectorized,
         )  # fmt: skip
         _require(POPULATION * (result.nit + 1), EVALUATIONS)
@@ -109,9 +109,13 @@ def scipy_run(name: str, f: Objective, bounds: np.ndarray, vectorized: bool) -> 
     return run
 
 
-def minionpy_lshade(f: Objective, bounds: np.ndarray, evaluations: int, seed: int, paper: bool) -> float:
-    """With the paper's 18 n members, as optlib has, or with minionpy's own default. Neither stops early."""
-    options = {"x_tol": -1.0} | ({"population_size": 18 * len(bounds)} if paper else {})
+def optlib_lshade(f: Objective, bounds: np.ndarray, evaluations: int, seed: int) -> float:
+    return optlib.minimize(f, bounds, "L-SHADE", max_evals=evaluations, vectorized=True, seed=seed).fun
+
+
+def minionpy_lshade(f: Objective, bounds: np.ndarray, evaluations: int, seed: int) -> float:
+    """With the paper's 18 n members, as optlib has, and no early stop. It passes and takes lists."""
+    options = {"population_size": 18 * len(bounds), "x_tol": -1.0}
     box = [(low, high) for low, high in bounds.tolist()]
     search = minionpy.LSHADE(
         lambda rows: f(np.array(rows)).tolist(), box, maxevals=evaluations, seed=seed, options=options

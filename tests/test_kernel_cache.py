@@ -49,3 +49,13 @@ def test_editing_a_helper_renews_the_kernel_in_another_file(install):
     assert [python(install, script) for _ in range(2)] == ["1 0", "1 1"]
     (folder / "callee.py").write_text(helper.format(2))
     assert python(install, script) == "2 0"
+
+
+def test_code_cached_for_a_class_that_is_gone_is_compiled_anew(install):
+    source = (
+        "from collections import namedtuple\nfrom optlib.compiled.jit import kernel\n"
+        "{0} = namedtuple('{0}', 'a')\n@kernel\ndef first(t):\n    return t.a\nprint(first({0}(7)))\n"
+    )
+    for name in ("Old", "New"):
+        (install / "optlib" / "compiled" / "renamed.py").write_text(source.format(name))
+        assert python(install, "import optlib.compiled.renamed") == "7"

@@ -13,6 +13,7 @@ import pytest
 
 import optlib
 from optlib.problems.catalog import FUNCTIONS
+from optlib.problems.functions import over_rows
 
 PROCESSORS = {"generic": "", "haswell": "+avx2,+fma,+bmi,+bmi2"}
 RUNNABLE = list(PROCESSORS) if llvmlite.binding.get_host_cpu_features().get("avx2") else ["generic"]
@@ -90,6 +91,8 @@ def test_the_elementary_functions_keep_their_accuracy(started, processor):
 
 
 if __name__ == "__main__":
-    from optlib.problems.functions import rastrigin
-
-    print(json.dumps(computed() | {"uses AVX-512": "zmm" in "".join(rastrigin.inspect_asm().values())}))
+    print(
+        json.dumps(
+            computed() | {"uses AVX-512": "zmm" in "".join(over_rows("rastrigin").inspect_asm().values())}
+        )
+    )

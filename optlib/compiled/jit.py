@@ -1,11 +1,12 @@
 """The two decorators that compile optlib's kernels."""
 
+import pickle
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 
 from optlib.fingerprint import core_digest
 
@@ -13,12 +14,22 @@ from optlib.fingerprint import core_digest
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _ForgivingFiles(IndexDataCacheFile):
+    """An index that cannot be read is empty: it may be cut short, or name a class of an older version."""
+
+    def _load_index(self) -> dict[Any, str]:
+        try:
+            return super()._load_index()
+        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
+            return {}
+
+
 class _CoreCache(FunctionCache):
     """Numba watches only a kernel's own file; this cache also expires when any file it may call changes."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = core_digest()
+        self._cache_file = _ForgivingFiles(self.cache_path, self._impl.filename_base, core_digest())
 
     def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
         return signature, codegen.magic_tuple()

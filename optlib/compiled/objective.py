@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic
 
 from optlib.compiled.jit import inline, kernel
 from optlib.compiled.lanes import WIDTH, floor, multiply_add
-from optlib.compiled.rows import load, row, store
+from optlib.compiled.rows import load, row, rows, store
 
-_ROW = types.float64[::1]
+_ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
 _NO_ROWS = np.empty((0, 0))
 
 
@@ -34,6 +35,9 @@ class Compiled(NamedTuple):
     sign: float
     frame: Frame
     z: np.ndarray
+    #: Whether the code is f(points, values), which sets up its constants once for all rows. If not, it is
+    #: f(x), which may change x: so it is given `z`, and its frame is never `UNMOVED`.
+    takes_rows: bool
 
 
 UNMOVED = Frame(np.empty(0), np.empty(0))
@@ -43,7 +47,7 @@ def address_of(function: Any) -> int | None:
     """Where a Numba function from a row to a float is compiled to; None for any other callable."""
     if not isinstance(function, Dispatcher):
         return None
-    if (_ROW,) not in function.overloads and function._can_compile:
+    if (_ROW,) not in function.overloads and getattr(function, "_can_compile", True):
         if function.py_func.__code__.co_argcount != 1:
             return None
         function.compile((_ROW,))
@@ -53,32 +57,40 @@ def address_of(function: Any) -> int | None:
     return _entry_point(compiled.library, compiled.fndesc.llvm_func_name)
 
 
+def address_of_rows(function: Any) -> int:
+    """Where a kernel f(points, values) is compiled to."""
+    if (_ROWS, _ROW) not in function.overloads:
+        function.compile((_ROWS, _ROW))
+    compiled = function.overloads[_ROWS, _ROW]
+    return _entry_point(compiled.library, compiled.fndesc.llvm_func_name)
+
+
 @lru_cache(maxsize=64)
 def _entry_point(library: Any, name: str) -> int:
     # LLVM's look-up would be a tenth of a short run.
     return library.get_pointer_to_function(name)
 
 
-@intrinsic
-def _call(typing: Any, address: Any, row: Any) -> Any:
-    """Calls by Numba's own convention, so that an exception in the objective reaches Python."""
+def _caller(result: Any, *parameters: Any) -> Any:
+    """`call(address, arguments)`, by Numba's own convention, so that an exception reaches Python."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention = context.call_conv
-        function = builder.inttoptr(args[0], convention.get_function_type(types.float64, [_ROW]).as_pointer())
-        status, value = convention.call_function(builder, function, types.float64, [_ROW], args[1:])
+        convention, given = context.call_conv, cgutils.unpack_tuple(builder, args[1])
+        function = builder.inttoptr(args[0], convention.get_function_type(result, parameters).as_pointer())
+        status, value = convention.call_function(builder, function, result, parameters, given)
         with builder.if_then(status.is_error, likely=False):
             convention.return_status_propagate(builder, status)
         return value
 
-    return types.float64(types.intp, _ROW), lower
+    signature = result(types.intp, types.Tuple(parameters))
+    return intrinsic(lambda typing, address, arguments: (signature, lower))
+
+
+_call_on_point, _call_on_rows = _caller(types.float64, _ROW), _caller(types.none, _ROWS, _ROW)
 
 
 @inline
-def _value(objective: Compiled, x: np.ndarray) -> float:
-    frame, z = objective.frame, objective.z
-    if not len(frame.origin):
-        return _call(objective.address, x)
+def _move(frame: Frame, x: np.ndarray, z: np.ndarray) -> None:
     for j in range(0, len(x), WIDTH):
         moved = load(frame.anchor, j)
         if len(frame.rotation):
@@ -89,17 +101,30 @@ def _value(objective: Compiled, x: np.ndarray) -> float:
         if frame.period > 0:
             moved -= frame.period * floor((moved - frame.low) / frame.period)
         store(z, j, moved)
-    return _call(objective.address, z)
 
 
 @inline
-def cost_of(objective: Compiled, x: np.ndarray) -> float:
-    """What an algorithm minimises: the signed value, with NaN ranked worst."""
-    cost = objective.sign * _value(objective, x)
-    return math.inf if math.isnan(cost) else cost
+def _evaluate(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
+    address, z = objective.address, objective.z
+    if not len(objective.frame.origin):
+        _call_on_rows(address, (points, values))
+        return
+    for i in range(len(points)):
+        _move(objective.frame, row(points, i), row(z, 0))
+        if objective.takes_rows:
+            _call_on_rows(address, (z, rows(values, i, 1)))
+        else:
+            values[i] = _call_on_point(address, (row(z, 0),))
+
+
+@inline
+def fill_costs(objective: Compiled, points: np.ndarray, costs: np.ndarray) -> None:
+    """What an algorithm minimises: the signed values, with NaN ranked worst."""
+    _evaluate(objective, points, costs)
+    for i in range(len(points)):
+        costs[i] = math.inf if math.isnan(costs[i]) else objective.sign * costs[i]
 
 
 @kernel
 def fill_values(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
-    for i in range(len(points)):
-        values[i] = _value(objective, row(points, i))
+    _evaluate(objective, points, values)

@@ -99,6 +99,21 @@ def row(typing: Any, matrix: Any, i: Any) -> Any:
     return matrix.copy(ndim=1)(matrix, types.intp), lower
 
 
+@intrinsic
+def rows(typing: Any, array: Any, first: Any, count: Any) -> Any:
+    """array[first : first + count], without a slice's checks."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        view = context.make_array(array)(context, builder, args[0])
+        rest = cgutils.unpack_tuple(builder, view.shape)[1:]
+        width = rest[0] if rest else _I64(1)
+        view.data = builder.gep(view.data, [builder.mul(args[1], width)])
+        view.shape, view.nitems = cgutils.pack_array(builder, [args[2], *rest]), builder.mul(args[2], width)
+        return view._getvalue()
+
+    return (array(array, types.intp, types.intp), lower) if array.layout == "C" and array.ndim <= 2 else None
+
+
 @inline
 def index_of_least(cost: np.ndarray) -> int:
     best, least = 0, cost[0]

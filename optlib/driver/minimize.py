@@ -117,7 +117,7 @@ def _objective(
         return CompiledObjective(fun.compiled(run.sign), max(1, 10**7 // work), vectorized, constraints)
     if not args and not vectorized and (address := address_of(fun)):
         # A frame that moves nothing hands the function a copy of each point, which it may change.
-        compiled = Compiled(address, run.sign, Frame(np.zeros(dim), np.zeros(dim)), np.empty(dim))
+        compiled = Compiled(address, run.sign, Frame(np.zeros(dim), np.zeros(dim)), np.empty((1, dim)), False)
         return CompiledObjective(compiled, 1, vectorized, constraints)
     return python
 

@@ -5,7 +5,6 @@ import sys
 import time
 from array import array
 from collections import defaultdict
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +94,7 @@ class Optimizer:
         # The last improvement that counted against a stall.
         self._gain_cost, self._gain_generation = math.inf, 0
         self._history, self._counts = array("d"), array("q")
-        self._notes: dict[str, array[float]] = defaultdict(partial(array, "d"))
+        self._notes: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._began = time.perf_counter()
 
     @property

@@ -62,13 +62,14 @@ class Strategy(Evolution):
 
     def strategy(self, s: State, F: float, CR: float, **extras: Any) -> Recipe:
         size = len(s.x)
-        base, pull = {
+        mutations: dict[str, tuple[Any, Any]] = {
             "best": (BEST, 0.0),
             "rand": (RANDOM, 0.0),
             "rand-to-best": (np.arange(size), self.lam),
             "current-to-best": (np.arange(size), F),
             "blend-to-best": (RANDOM, s.progress if self.gamma == "rising" else self.gamma),
-        }[self.mutation]
+        }
+        base, pull = mutations[self.mutation]
         shape: dict[str, Any] = {"differences": self.differences, "crossover": self.crossover, **extras}
         return operators.recipe(size, base=base, pull=pull, F=F, CR=CR, repair=self.repair, **shape)
 

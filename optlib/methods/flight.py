@@ -7,9 +7,9 @@ import numpy as np
 
 from optlib.compiled.jit import inline, kernel
 from optlib.compiled.lanes import clamped, rarely
-from optlib.compiled.objective import Compiled, cost_of
+from optlib.compiled.objective import Compiled, fill_costs
 from optlib.compiled.random import uniform_pair
-from optlib.compiled.rows import Span, along_row, copy_row, index_of_least, load, row, store
+from optlib.compiled.rows import Span, along_row, copy_row, index_of_least, load, row, rows, store
 from optlib.methods.selection import replace_beaten
 
 TOPOLOGIES = ("global", "ring", "von Neumann")
@@ -108,7 +108,7 @@ def fly(
         for first in range(0, len(swarm.cost), group):
             _move(swarm, first, first + group, best, inertia[sweep])
             for i in range(first, first + group):
-                costs[i] = cost_of(objective, row(swarm.position, i))
+                fill_costs(objective, rows(swarm.position, i, 1), rows(costs, i, 1))
                 # A personal best that nobody else can follow waits for the end of the sweep.
                 if local or rarely(costs[i] < swarm.cost[best]):
                     best = _remember(swarm, i, best, costs[i])

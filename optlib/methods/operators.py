@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib.compiled.jit import kernel
-from optlib.compiled.objective import Compiled, cost_of
-from optlib.compiled.rows import index_of_least, row
+from optlib.compiled.objective import Compiled, fill_costs
+from optlib.compiled.rows import index_of_least
 from optlib.methods.base import State
 from optlib.methods.breeding import BEST, FAULTS, RANDOM, REPAIRS, Recipe, make_trials
 from optlib.methods.selection import replace_beaten
@@ -83,8 +83,7 @@ def _evolve(
     for generation in range(len(history)):
         if make_trials(x, cost, low, high, how, stream, points):
             return generation
-        for i in range(len(x)):
-            costs[i] = cost_of(objective, row(points, i))
+        fill_costs(objective, points, costs)
         replace_beaten(x, cost, points, costs, strict)
         history[generation] = cost[index_of_least(cost)]
         if history[generation] <= target:

@@ -1,7 +1,8 @@
-"""The fifteen test functions, compiled. Each takes one point; `catalog` prints the formulas."""
+"""The fifteen test functions, each of one point; `over_rows` compiles them. `catalog` has the formulas."""
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,26 @@ from optlib.compiled.lanes import (
     sqrt,
     where,
 )
-from optlib.compiled.rows import load
+from optlib.compiled.rows import load, row
 
 Term = Callable[[Lanes, Lanes, Lanes], Lanes]
 
 #: Griewank's 1/√i, which costs more than its cosine.
 _INVERSE_ROOTS = 1 / np.sqrt(np.arange(1, 16 * WIDTH + 1))
+
+
+@cache
+def over_rows(name: str) -> Any:
+    """The function of that name as a kernel f(points, values)."""
+    at_point = globals()[name]
+
+    def function(points: np.ndarray, values: np.ndarray) -> None:
+        for i in range(len(points)):
+            values[i] = at_point(row(points, i))
+
+    # The cache on disk goes by this name.
+    function.__name__ = function.__qualname__ = f"{name}_over_rows"
+    return kernel(function)
 
 
 def _summed(term: Term, lookahead: int) -> Any:
@@ -39,8 +54,7 @@ def _summed(term: Term, lookahead: int) -> Any:
             total = where(first_lanes(left), total + terms, total)
         return add_up(total)
 
-    function.__name__ = function.__qualname__ = f"sum_of_{term.__name__}"
-    return kernel(function)
+    return inline(function)
 
 
 def _over_coordinates(term: Term) -> Any:
@@ -78,7 +92,7 @@ def rastrigin(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
     return x * x + 20 * haversine(x)
 
 
-@kernel
+@inline
 def griewank(x: np.ndarray) -> float:
     squares, product = splat(0.0), splat(1.0)
     for j in range(0, len(x), WIDTH):
@@ -127,7 +141,7 @@ def _levy_chain(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
     return u * u * (1 + 10 * _square(sin(math.pi * (1 + u) + 1)))
 
 
-@kernel
+@inline
 def levy(x: np.ndarray) -> float:
     first, last = (x[0] - 1) / 4, (x[-1] - 1) / 4
     ends = math.sin(math.pi * first) ** 2 + last * last * (1 + math.sin(2 * math.pi * last) ** 2)
@@ -139,7 +153,7 @@ def _dixon_price_chain(x: Lanes, y: Lanes, i: Lanes) -> Lanes:
     return (i + 1) * _square(2 * y * y - x)
 
 
-@kernel
+@inline
 def dixon_price(x: np.ndarray) -> float:
     return (x[0] - 1) ** 2 + _dixon_price_chain(x)
 
@@ -160,6 +174,6 @@ def _versines(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
     return 2 * haversine(x)
 
 
-@kernel
+@inline
 def ackley(x: np.ndarray) -> float:
     return add_up(_ackley(splat(de_jong_1(x) / len(x)), splat(_versines(x) / len(x)))) / WIDTH

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib import checks
-from optlib.compiled.objective import UNMOVED, Compiled, Frame, address_of, fill_values
+from optlib.compiled.objective import UNMOVED, Compiled, Frame, address_of_rows, fill_values
 from optlib.problems import catalog, functions
 
 #: A shifted optimum lands in this central share of the box.
@@ -78,9 +78,8 @@ class Problem:
 
     def compiled(self, sign: float = 1.0) -> Compiled:
         """This problem in the form that kernels call."""
-        address = address_of(getattr(functions, self.name))
-        assert address is not None
-        return Compiled(address, sign, self._frame, np.empty(self.dim))
+        address = address_of_rows(functions.over_rows(self.name))
+        return Compiled(address, sign, self._frame, np.empty((1, self.dim)), takes_rows=True)
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value at one point, as a float, or at each row of points, as an array."""
