@@ -1,5 +1,6 @@
 """Handing runs to workers: enough at a time to keep them busy, and with care once one has died."""
 
+import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -69,7 +70,7 @@ class Schedule:
             return self._noted((cell, [run]), future.result())
         except Exception as error:
             self._crashes[cell] += 1
-            cause = str(error).strip().partition("\n")[0][:200]
+            cause = re.split(r"\. |\n", str(error).strip())[0]
             return Outcome(failures=[cell.failure(run, f"its worker died ({type(error).__name__}: {cause})")])
 
 
