@@ -2,11 +2,13 @@
 
 import os
 import platform
+import subprocess
+import sys
 from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import avx2, costs, lshade, speed, studies, waiting
+from benchmarks import avx2, costs, lshade, speed, waiting
 from benchmarks.timing import run_chosen
 
 _LIBRARIES = ("numba", "numpy", "scipy", "pygmo", "minionpy")
@@ -20,6 +22,12 @@ def _machine() -> None:
     print(f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {libraries}")
 
 
+def _studies() -> None:
+    # In a fresh process, since a child's peak memory starts at its parent's, and this one has grown.
+    sys.stdout.flush()
+    subprocess.run([sys.executable, "-m", "benchmarks.studies"], check=True)
+
+
 _PARTS = {
     "machine": _machine,
     "speed": lambda: speed.main([]),
@@ -27,7 +35,7 @@ _PARTS = {
     "lshade": lshade.main,
     "costs": lambda: costs.main([]),
     "waiting": waiting.main,
-    "studies": studies.main,
+    "studies": _studies,
 }
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pytest
 from optlib.compiled import elementary
 from optlib.compiled.elementary import EXP_RANGE, SIN_RANGE
 from optlib.compiled.lanes import WIDTH
-from optlib.compiled.rows import load, store
+from optlib.compiled.rows import index_of_least, load, store
 
 COUNT = 40_000
 #: The most by which a value may differ from libm's.
@@ -125,3 +125,8 @@ def test_no_peak_is_above_one(name):
     # A cosine above 1 would take Griewank below its minimum.
     peaks = (np.arange(-20, 21) + (name == "sin") / 2) * math.pi
     assert abs(ours(name, np.add.outer(peaks, np.linspace(-1e-7, 1e-7, 5001)).ravel())).max() == 1
+
+
+def test_calling_a_compiled_helper_from_python_is_an_error_and_no_crash():
+    with pytest.raises(TypeError, match="index_of_least can be called only from compiled code"):
+        index_of_least(np.ones(3))

@@ -3,10 +3,11 @@
 import pickle
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.registry import CPUDispatcher
 
 from optlib.fingerprint import core_digest
 
@@ -70,6 +71,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+class _Helper(CPUDispatcher):
+    def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        # It has no entry for Python, and Numba would jump to a null address.
+        raise TypeError(f"{self.__name__} can be called only from compiled code")
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into each kernel that calls it."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    compiled = numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    compiled.__class__ = _Helper
+    return compiled
