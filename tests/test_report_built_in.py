@@ -145,6 +145,14 @@ def test_the_case_study_table(out, source):
         assert row[10] == rf"{100 * statistics.fmean(value <= 1e-6 for value in finals):.0f}\,\%"
 
 
+def test_the_manuals_example_runs_on_these_results(out):
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "statistics.md").read_text(), re.DOTALL)
+    check = "assert len(results.summary) == 330 and len(ax.get_yticklabels()) == 11"
+    subprocess.run(
+        [sys.executable, "-c", code + check], cwd=out, env=os.environ | {"MPLBACKEND": "agg"}, check=True
+    )
+
+
 def test_other_results_give_other_sentences(out, source, tmp_path):
     def handicap(row):
         worse = "/exp" in row["algorithm"] or row["algorithm"] in ("PSO/inertia", "PSO/enhanced")

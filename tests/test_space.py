@@ -57,6 +57,9 @@ def test_the_tension_spring(seed):
     assert (limits(r.x[None]) <= 0).all()
     assert r.fun == pytest.approx(0.012665233, abs=1e-9)
     assert r.x == pytest.approx([0.051689, 0.356718, 11.288966], rel=1e-3)
+    by_default = optlib.minimize(weight, space, vectorized=True, seed=seed)
+    assert by_default.success
+    assert by_default.fun == pytest.approx(0.012665233, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -51,7 +51,7 @@ def test_runs_of_other_seeds_are_not_paired():
 
 
 def test_rank_tests_and_the_effect_size_by_hand():
-    # Differences -2, -3, -4, -5, +1: the positive ranks sum to 1, as or less in 2 of the 32 patterns of signs.
+    # Differences -2, -3, -4, -5, +1: in 2 of the 32 patterns of signs, the positive ranks sum to 1 or less.
     test = duel([1, 2, 3, 4, 11], [3, 5, 7, 9, 10]).test
     assert test.p_rank == pytest.approx(2 * 2 / 32)
     assert test.effect == pytest.approx((5 + 5 + 4.5 + 4 + 0) / 25)
