@@ -24,7 +24,7 @@ def _runs(problem: optlib.Problem, evaluations: int, seeds: int) -> tuple[np.nda
         seconds[run, k] = time.process_time() - began
     assert problem.minimum is not None
     errors = np.median(values, axis=0) - problem.minimum
-    return seconds.min(axis=0), " / ".join("0" if error < _SOLVED else f"{error:.3g}" for error in errors)
+    return seconds.min(axis=0), " / ".join("0" if error < _SOLVED else figure(error) for error in errors)
 
 
 def _rows() -> Iterator[list[str]]:

@@ -106,9 +106,10 @@ class PythonObjective:
             values = as_values(function(points.copy(), *args), len(points), "a vectorized objective's values")
             tally.add(values, violations_of(constraints, points, True))
             return
-        values, timed = tally.values, deadline < math.inf
-        for i, x in enumerate(points.copy()):
-            value = function(x, *args)
+        values, timed, copies = tally.values, deadline < math.inf, points.copy()
+        # Iterating over an array ends in an exception, which is dear when it has one row.
+        for i in range(len(copies)):
+            value = function(copies[i], *args)
             values[i] = value if isinstance(value, float) else _as_value(value)
             if constraints:
                 tally.violations[i] = _violation_at(constraints, points[i])

@@ -119,6 +119,15 @@ def lehmer_mean(values: np.ndarray, weights: np.ndarray) -> float:
     return squares / total if total else 0.0
 
 
+@kernel
+def _mean_memory(memory: np.ndarray) -> float:
+    """The mean, with L-SHADE's terminal value counting as 0."""
+    total = 0.0
+    for i in range(len(memory)):
+        total += max(memory[i], 0.0)
+    return total / len(memory)
+
+
 class JADE(_CurrentToPBest):
     """Zhang and Sanderson 2009. μ_F and μ_CR move a share `c` of the way to the successful values' means."""
 
@@ -163,11 +172,11 @@ class SHADE(_CurrentToPBest):
         return np.rint(2 + s.rng.random(len(s.x)) * max(0, self.p * len(s.x) - 2))
 
     def learn(self, s: State, F: np.ndarray, CR: np.ndarray, gain: np.ndarray) -> None:
-        most = gain.max()
+        most = gain[gain.argmax()]
         weights = gain / most if 0 < most < math.inf else 1.0 * (gain == most)
         s.memory_F[s.slot], s.memory_CR[s.slot] = lehmer_mean(F, weights), self.mean_CR(s, CR, weights)
         s.slot = (s.slot + 1) % self.memory
-        s.notes.update(F=s.memory_F.sum() / self.memory, CR=np.maximum(s.memory_CR, 0).sum() / self.memory)
+        s.notes.update(F=_mean_memory(s.memory_F), CR=_mean_memory(s.memory_CR))
 
     def mean_CR(self, s: State, CR: np.ndarray, weights: np.ndarray) -> float:
         return float(weights @ CR / weights.sum())
@@ -199,7 +208,7 @@ class LSHADE(SHADE):
 
     def mean_CR(self, s: State, CR: np.ndarray, weights: np.ndarray) -> float:
         # −∞ is the paper's terminal value ⊥: every CR drawn round it is 0, and the slot keeps it for good.
-        ended = s.memory_CR[s.slot] == -math.inf or CR.max() == 0
+        ended = s.memory_CR[s.slot] == -math.inf or not np.count_nonzero(CR)
         return -math.inf if ended else lehmer_mean(CR, weights)
 
     def propose(self, s: State) -> np.ndarray:
