@@ -69,6 +69,7 @@ def test_a_starting_population_is_used_and_left_unchanged():
         ({"fun": optlib.problem("sphere", 3)}, ValueError, "2 variables.*has 3"),
         ({"args": 3}, TypeError, "args.*3"),
         ({"callback": 3}, TypeError, "callback.*3"),
+        ({"method": "DE"}, ValueError, "as in 'DE/rand/1/bin'"),
         ({"method": "JADEE"}, ValueError, "'JADEE'; did you mean 'JADE'"),
         ({"method": 3}, TypeError, "method.*3"),
         ({"seed": -1}, ValueError, "seed.*-1"),

@@ -66,6 +66,8 @@ SAVED = {
     "other names": "Strategy, Function, DIMENSION, Trial, best_fitness, runtime_ms\n" + BODY,
     "a note beside the table": CLEAN.replace("\n", ",note\n") + ",,,,,,see above\n",
     "wrapped header": CLEAN.replace("fitness", '"Best\nfitness"'),
+    "R's row names": '"algorithm" "problem" "dim" "run" "fitness" "time_ms"\n'
+    + "".join(f'"{i}" {line.replace(",", " ")}\n' for i, line in enumerate(BODY.splitlines(), 1)),
     "debris": CLEAN.replace("DE", "\x1b[32mDE\x1b[0m\0") + "\x1a",
 }
 
@@ -232,6 +234,12 @@ def test_spellings(read, field, text, expected):
         ("#N/A\n2\n", {"columns": {"fitness": "1"}, **SUPPLIED}, ["line 1", "#N/A"]),
         ("fitness\n1\nrastrigin\n2\n", SUPPLIED, ["line 3", "'rastrigin'"]),
         ("generation,best\n1,9\n2,8\n", SUPPLIED, ["line 1", "steps of one run", "run=none"]),
+        ("evals,best\n100,9\n200,5\n300,5\n", SUPPLIED, ["line 2", "steps of one run", "run=none"]),
+        ("method,runs,mean,best\nDE,30,5,1\n", SUPPLIED, ["line 1", "'runs'", "summary of runs"]),
+        ("method,Avg,Std,Best\nDE,5,2,1\n", SUPPLIED, ["line 1", "'Avg'", "summary of runs"]),
+        ("run,CR,best\n1,0.5,1\n2,0.5,2\n3,0.9,7\n", SUPPLIED, ["line 4", "'CR' differs from line 2"]),
+        ("seed,best\n7,1\n8,2\n7,1\n", SUPPLIED, ["line 4", "line 2 are repeated"]),
+        ("1.5 2.5 3.5\n", {"columns": {"fitness": "1"}, **SUPPLIED}, ["line 1", "several numbers"]),
         ("method,best\nDE,1\nDE,3\nMean,2\n", SUPPLIED, ["line 4", "summary"]),
         ("method,best\njDE,1\nJDE,3\n", SUPPLIED, ["line 3", "'JDE'", "line 2"]),
         (f"seed,best\n{2**64 - 1},1\n", SUPPLIED, ["line 2", "seed=none"]),
@@ -245,6 +253,19 @@ def test_refusals_say_where_and_why_in_one_line(read, content, layout, parts):
         read(content, **layout)
     for part in parts:
         assert part in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "columns"),
+    [
+        ("evals,best\n100,9\n200,5\n300,5\n", {"run": "none"}),
+        ("evals,best\n100,9\n300,5\n200,5\n", {}),
+        ("run,mean,best\n1,11,9\n2,8,5\n3,6,5\n", {}),
+        ("seed,F,best\n1,0.5,9\n1,0.5,5\n1,0.5,5\n", {}),
+    ],
+)
+def test_runs_that_only_resemble_doubtful_ones_are_read(read, content, columns):
+    assert read(content, columns=columns, **SUPPLIED).fitness.tolist() == [9, 5, 5]
 
 
 def test_repeats_across_files(read):

@@ -95,7 +95,7 @@ def test_another_programs_de_and_pso_get_the_handouts_test(tmp_path):
 
 
 def test_awkward_names_stay_text(tmp_path, tex, capsys):
-    names = [*AWKWARD, "a name that goes on " * 5 + "to its end", "x" * 90]
+    names = [*AWKWARD, "a name that goes on " * 5 + "to its end", "x" * 90, "Розенброк", "差分进化算法"]
     rng = random.Random(1)
     samples = {(a, p): [rng.gauss(i, 2) for _ in range(4)] for i, a in enumerate(names) for p in names}
     assert main(["report", str(saved(tmp_path, samples)), "--out", str(tmp_path)]) == 0
@@ -127,6 +127,48 @@ def test_a_study_of_any_size(tmp_path, tex, count):
     assert ("nothing is compared" in source) == (count == 1)
     assert ("fig:ranks" in source) == (count == 25)
     assert "fig:targets-1" in source
+
+
+def own_study(folder, name, text):
+    (folder / "limits.py").write_text(
+        "def cost(x): return x @ x\ndef tight(x): return 0.5 - x[0]\ndef loose(x): return -9.0\n"
+    )
+    (folder / f"{name}.toml").write_text(f"dims = [2]\nruns = 5\nmax_evals = 2000\n{text}")
+    return study.run(study.load(folder / f"{name}.toml"), folder / "raw", jobs=1, progress=False)
+
+
+def test_studies_that_mean_different_things_are_not_mixed(tmp_path):
+    text = """algorithms = ["%s"]
+    problems = [{ function = "limits:cost", bounds = [-1, 1], constraints = "limits:%s" }]"""
+    (a,), (b,), (c,) = (
+        own_study(tmp_path, name, text % pair)
+        for name, pair in (("a", ("JADE", "tight")), ("b", ("SHADE", "loose")), ("c", ("JADE", "tight")))
+    )
+    with pytest.raises(ValueError, match="problem 'cost' has other settings"):
+        analysis.read([a, b])
+    with pytest.raises(ValueError, match="different studies, which both ran 'JADE'"):
+        analysis.read([a, c])
+    assert "constraints~limits:tight" in prose(render.write({"a": analysis.read([a])}, tmp_path).read_text())
+
+
+def test_runs_that_stop_at_a_tolerance_are_compared_by_success_and_cost(tmp_path):
+    (file,) = own_study(
+        tmp_path, "t", 'algorithms = ["L-SHADE", "PSO"]\nproblems = ["rastrigin"]\ntolerance = 0.01'
+    )
+    source = render.write({"t": analysis.read([file])}, tmp_path).read_text()
+    assert len(rows(source, "success-2-1")) == 2
+    for name, cell in rows(source, "success-2-1"):
+        its = [row for row in csv.DictReader(file.read_text().splitlines()) if row["algorithm"] == name]
+        share, spent = cell.split(r"\,\%, ")
+        assert int(share) == 20 * sum(float(row["fitness"]) <= 0.01 for row in its)
+        assert shows(spent, statistics.fmean(int(row["evaluations"]) for row in its))
+
+
+def test_too_few_runs_are_not_called_a_draw(tmp_path):
+    source = source_of(tmp_path, {("A", "f"): [1, 2, 3, 4, 5], ("B", "f"): [91, 93, 95, 97, 99]})
+    abstract = prose(source.split(r"\end{abstract}")[0])
+    assert "A wins one, draws none and loses none by the $t$-test" in abstract
+    assert "rank test, it cannot be judged on so few runs" in abstract
 
 
 def test_templates_escape_all_and_refuse_undefined_names():

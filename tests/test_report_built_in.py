@@ -120,6 +120,7 @@ def test_the_t_tests_and_their_count_in_the_prose(out, source):
             assert (row[1], row[6]) == (best, "yes" if p < 0.05 else "no")
             assert all(map(shows, row[2:6], [statistics.fmean(de), statistics.fmean(pso), t, p]))
             wins += p < 0.05 and t < 0
+    assert "the runs are too few to say which is ahead" in prose(source)
     assert f"the best DE strategy wins {wins}, draws" in prose(source)
 
 

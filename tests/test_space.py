@@ -174,3 +174,10 @@ def test_a_bad_space_is_refused(options, message):
 def test_a_constraint_that_returns_nothing_is_refused():
     with pytest.raises(TypeError, match=r"constraint.*None"):
         optlib.minimize(sphere, Space(BOX, constraints=lambda x: None))
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("met", [lambda x: x[..., 0] <= 0, lambda x: [x[..., 0], x[..., 1] <= 0]])
+def test_a_true_or_false_constraint_is_refused_rather_than_inverted(met, vectorized):
+    with pytest.raises(TypeError, match="not True or False"):
+        optlib.minimize(sphere, Space(BOX, constraints=met), vectorized=vectorized, max_evals=100)

@@ -50,6 +50,23 @@ def test_runs_of_other_seeds_are_not_paired():
     assert (test.t, test.p) == pytest.approx((-1.8608, 0.07939), rel=1e-4)
 
 
+def test_equal_seeds_pair_runs_however_they_are_numbered():
+    results = results_of({("A", "f"): SLEEP[0], ("B", "f"): SLEEP[1][::-1]})
+    results.runs["seed"] = results.runs.run.where(results.runs.algorithm == "A", 11 - results.runs.run)
+    assert duels.between(results, "A", "B")[0].test.t == pytest.approx(-4.0621, rel=1e-4)
+
+
+def test_a_minimum_that_a_run_beats_is_no_minimum():
+    assert results_of({("A", "f"): [5 - 1e-9, 7]}, minimum=5.0).summary.solved.tolist() == [1]
+    wrong = results_of({("A", "f"): [4, 7]}, minimum=5.0)
+    assert (wrong.refuted, wrong.minimum("f", 2), wrong.solved("A")) == ([("f", 2)], None, [])
+
+
+def test_medians_that_differ_by_rounding_share_a_rank():
+    medians = {("A", "f"): [2 / 3], ("B", "f"): [2 / 3 - 2e-16], ("C", "f"): [2 / 3 + 1e-9]}
+    assert ranking.rank(results_of(medians)).mean == {"A": 1.5, "B": 1.5, "C": 3}
+
+
 def test_rank_tests_and_the_effect_size_by_hand():
     # Differences -2, -3, -4, -5, +1: in 2 of the 32 patterns of signs, the positive ranks sum to 1 or less.
     test = duel([1, 2, 3, 4, 11], [3, 5, 7, 9, 10]).test
@@ -86,7 +103,7 @@ def test_the_least_runs_are_those_at_which_a_clean_sweep_becomes_a_win():
         )
 
     assert duels.least_runs(sweep(2)) == 9
-    assert duels.tally(duels.between(sweep(8), "A", "B"))["win"] == 0
+    assert duels.tally(duels.between(sweep(8), "A", "B"))["untested"] == 10
     assert duels.tally(duels.between(sweep(9), "A", "B"))["win"] == 10
 
 

@@ -32,6 +32,7 @@ def test_each_built_in_study_has_a_smaller_miniature(name):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"maximize": "true"}, "always minimises"),
         ({"rnus": 5}, "unknown key 'rnus'; did you mean 'runs'"),
         ({"algorithms": None, "Algorithm": '["JADE"]'}, "did you mean 'algorithms'"),
         ({"algorithms": '["PSO", "JAED"]'}, "algorithm 2: unknown algorithm 'JAED'; did you mean 'JADE'"),

@@ -22,6 +22,8 @@ class Duel:
     test: Comparison
     #: The rank test's p after Holm's correction.
     p_holm: float | None
+    #: False where there are so few runs that no result could be significant after that correction.
+    decisive: bool
 
     @property
     def cell(self) -> tuple[str, int]:
@@ -34,7 +36,7 @@ class Duel:
 
     @property
     def by_ranks(self) -> str:
-        return _verdict(self.p_holm, self.test.lean)
+        return _verdict(self.p_holm if self.decisive else None, self.test.lean)
 
 
 def between(results: Results, first: str, second: str) -> list[Duel]:
@@ -54,7 +56,8 @@ def top_two(results: Results) -> list[Duel]:
 
     def choose(problem: str, dim: int) -> list[str]:
         means = {name: results.row(name, problem, dim).mean for name in results.ran(problem, dim)}
-        return sorted(means, key=lambda name: (means[name] != means[name], means[name]))[:2]
+        two = sorted(means, key=lambda name: (means[name] != means[name], means[name]))[:2]
+        return two if results.best(problem, dim) else []
 
     return _duels(results, choose)
 
@@ -96,7 +99,9 @@ def _duels(results: Results, choose: _Choose) -> list[Duel]:
                 test = compare(*(results.samples[name, problem, dim] for name in names))
                 family.append((problem, dim, names[0], names[1], test))
         adjusted = holm([test.p_rank for *_, test in family])
-        duels += [Duel(*parts, p_holm) for parts, p_holm in zip(family, adjusted, strict=True)]
+        at_best = holm([None if test.p_rank is None else test.least_p for *_, test in family])
+        for parts, p, least in zip(family, adjusted, at_best, strict=True):
+            duels.append(Duel(*parts, p, min(1 if p is None else p, 1 if least is None else least) < ALPHA))
     return duels
 
 

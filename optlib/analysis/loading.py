@@ -1,5 +1,6 @@
 """From results files to `Results`."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,17 +12,17 @@ from optlib.results import formats
 from optlib.results.reading import Layout, read_results
 
 #: What makes two problems of one label the same function. Budgets may differ, and the report shows them.
-_IDENTITY = ("name", "bounds", "shift", "rotate", "source", "args", "integers")
+_IDENTITY = ("name", "bounds", "shift", "rotate", "source", "args", "integers", "constraints")
 
 
 def read(paths: Sequence[str | Path], layout: Layout | None = None) -> Results:
     """The runs in some files, ours or any program's, as one comparison."""
-    runs = read_results(paths, layout or Layout())
-    records = {
-        Path(path): record for path in runs.source.unique() if (record := formats.read_record(Path(path)))
-    }
+    layout = layout or Layout()
+    records = {Path(path): record for path in paths if (record := formats.read_record(Path(path)))}
+    if "run" not in layout.columns:
+        _refuse_overlaps(records)
     _refuse_clashes(records)
-    return Results(runs, records)
+    return Results(read_results(paths, layout), records)
 
 
 def read_studies(paths: Sequence[str | Path], as_requested: bool = False) -> dict[str, Results]:
@@ -38,6 +39,18 @@ def load(folder: str | Path) -> dict[str, Results]:
     """Every study that has runs in a folder such as results/raw."""
     paths = sorted(Path(folder).glob("*.csv"))
     return read_studies([path for path in paths if next(formats.whole_lines(path, formats.ROW_FIELDS), None)])
+
+
+def _refuse_overlaps(records: dict[Path, dict[str, Any]]) -> None:
+    for (path, one), (other, two) in itertools.combinations(records.items(), 2):
+        algorithms, problems = (
+            [key for key in one[kind] if key in two[kind]] for kind in ("algorithms", "problems")
+        )
+        if one["study"] != two["study"] and one["dim"] == two["dim"] and algorithms and problems:
+            raise ValueError(
+                f"{path} and {other} are of different studies, which both ran {algorithms[0]!r} "
+                f"on {problems[0]!r}; give one study's files at a time"
+            )
 
 
 def _refuse_clashes(records: dict[Path, dict[str, Any]]) -> None:

@@ -67,7 +67,7 @@ def _draw(
     for name, curve in lines.items():
         look = styles[name] | {"label": plain(name)} if named is None or name in named else _BACKGROUND
         ax.plot(curve.evaluations, np.where(np.isfinite(curve.values), curve.values, np.nan), **look)
-    ax.set(xlabel="evaluations", xlim=(0, None))
+    ax.set(xlabel="evaluations", xlim=(0, max((c.evaluations[-1] for c in lines.values()), default=1)))
     ax.xaxis.set(major_locator=MaxNLocator(3, integer=True), major_formatter=EngFormatter(sep=""))
     if alone and lines:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", ncols=1 + len(lines) // 20)

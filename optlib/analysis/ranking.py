@@ -80,9 +80,11 @@ class Ranking:
 
 
 def rank(results: Results) -> Ranking:
-    """By median, on the problems and dimensions that every algorithm ran."""
+    """By median, on the problems and dimensions that every algorithm ran. Twelve equal digits tie."""
     names = results.algorithms
     cells = [cell for cell in results.cells if results.ran(*cell) == names]
-    medians = [[median(results.samples[name, *cell].ranked) for name in names] for cell in cells]
+    medians = [
+        [float(f"{median(results.samples[name, *cell].ranked):.12g}") for name in names] for cell in cells
+    ]
     index = pd.MultiIndex.from_tuples(cells, names=["problem", "dim"])
     return Ranking(pd.DataFrame(medians, index=index, columns=names, dtype=float).rank(axis=1))

@@ -111,8 +111,9 @@ class Results:
         return [getattr(self.row(algorithm, problem, dim), name) for algorithm in self.ran(problem, dim)]
 
     def firsts(self) -> dict[str, int]:
-        """How often each algorithm has the lowest mean, most often first."""
-        return dict(Counter(name for cell in self.cells for name in self.best(*cell)).most_common())
+        """How often each algorithm has the lowest mean against others, most often first."""
+        contested = (cell for cell in self.cells if len(self.ran(*cell)) > 1)
+        return dict(Counter(name for cell in contested for name in self.best(*cell)).most_common())
 
     def solved(self, algorithm: str) -> list[tuple[str, int]]:
         """The problems and dimensions where its median run is within the floor of the minimum."""
@@ -155,7 +156,16 @@ class Results:
 
     def minimum(self, problem: str, dim: int) -> float | None:
         """Known only from stored settings: another program's Rastrigin may have another form or box."""
-        return self.setup("problems", problem, dim).get("minimum")
+        return None if (problem, dim) in self.refuted else self.setup("problems", problem, dim).get("minimum")
+
+    @cached_property
+    def refuted(self) -> list[tuple[str, int]]:
+        """Where a run is so far below the stated minimum that it cannot be one. It then counts as unknown."""
+        lowest = self.runs.groupby(["problem", "dim"]).fitness.min()
+        stated = {cell: self.setup("problems", *cell).get("minimum") for cell in lowest.index.tolist()}
+        return [
+            c for c, m in stated.items() if m is not None and lowest[c] < m - max(ERROR_FLOOR, 1e-6 * abs(m))
+        ]
 
     def floor(self, problem: str, dim: int) -> float:
         """The error floor, or the tolerance at which runs stopped if that is larger."""

@@ -28,6 +28,8 @@ class Comparison(NamedTuple):
     lean: float
     #: Vargha and Delaney's A: the chance that a run of the first beats one of the second; a tie is half.
     effect: float
+    #: The least p that the rank test can give with so many runs.
+    least_p: float = 1.0
 
 
 def can_pair(a: Sample, b: Sample) -> bool:
@@ -38,6 +40,10 @@ def can_pair(a: Sample, b: Sample) -> bool:
 
 
 def compare(a: Sample, b: Sample) -> Comparison:
+    seeds = set(a.seeds.tolist())
+    if len(seeds - {-1}) == len(a.seeds) == len(b.seeds) and seeds == set(b.seeds.tolist()):
+        # Equal seeds are equal starts, however the runs are numbered.
+        a, b = (Sample._make(c[s.seeds.argsort()] for c in (s.seeds, *s[1:])) for s in (a, b))
     paired = can_pair(a, b)
     ranks = stats.rankdata(np.concatenate([a.ranked, b.ranked]))
     first, second = ranks[: len(a.runs)], ranks[len(a.runs) :]
@@ -49,7 +55,8 @@ def compare(a: Sample, b: Sample) -> Comparison:
     else:
         p_rank = float(stats.mannwhitneyu(first, second).pvalue) if np.ptp(ranks) else 1.0
         lean = 0.5 - effect
-    return Comparison(paired, *_t_test(a.values, b.values, paired), p_rank, lean, effect)
+    orders = 2 ** len(first) if paired else math.comb(len(ranks), len(first))
+    return Comparison(paired, *_t_test(a.values, b.values, paired), p_rank, lean, effect, 2 / orders)
 
 
 def _t_test(a: np.ndarray, b: np.ndarray, paired: bool) -> tuple[float | None, float | None, str]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import font_manager
 
 # From the palettes of Okabe and Ito, and of Paul Tol. Dashes tell apart what colours alone cannot.
 _PALETTE = (
@@ -65,7 +66,9 @@ def colours(names: Iterable[str]) -> dict[str, str]:
 
 
 def plain(text: str, width: int = 40) -> str:
-    """Text that Matplotlib shows as it is, on lines of up to `width` characters."""
+    """Text that Matplotlib shows as it is, on lines of up to `width`. A missing glyph is its code point."""
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    text = "".join(c if c.isspace() or font.get_char_index(ord(c)) else f"[U+{ord(c):04X}]" for c in text)
     shown = textwrap.fill(text, width).replace("$", r"\$")
     # A legend leaves out labels that begin with an underscore.
     return f"\N{HAIR SPACE}{shown}" if shown.startswith("_") else shown

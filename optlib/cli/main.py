@@ -39,6 +39,8 @@ def _parser() -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     try:
+        if os.path.isfile(getattr(args, "out", "")):
+            raise ValueError(f"--out must be a folder, but {args.out} is a file")
         getattr(importlib.import_module(f"optlib.cli.{_MODULES[args.command]}"), args.command)(args)
         sys.stdout.flush()
     except BrokenPipeError:

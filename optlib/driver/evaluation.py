@@ -34,6 +34,14 @@ class Tally:
         self.count = end
 
 
+def _amounts(returned: Any) -> Any:
+    """What a constraint returned, unless it is a truth value: True is 1, which would mean "not met"."""
+    parts = returned if isinstance(returned, list | tuple) else [returned]
+    if any(isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_ for part in parts):
+        raise TypeError("a constraint must return numbers, not True or False: write a <= b as a - b")
+    return returned
+
+
 def _numbers(returned: Any, what: str, wanted: str) -> np.ndarray:
     try:
         array = np.asarray(returned)
@@ -61,7 +69,7 @@ def as_values(returned: Any, count: int, what: str, several: bool = False) -> np
     ):
         return returned.copy()
     wanted = f"({count},) or ({count}, k)" if several else f"({count},)"
-    array = _numbers(returned, what, wanted)
+    array = _numbers(_amounts(returned) if several else returned, what, wanted)
     if array.shape[:1] != (count,) or array.ndim > 2 or (array.size != count and not several):
         raise ValueError(f"{what} must have shape {wanted} for {count} points, got shape {array.shape}")
     return array.reshape(count, -1) if several else array.reshape(count)
@@ -77,7 +85,7 @@ def _as_value(returned: Any) -> float:
 def _violation_at(constraints: Constraints, x: np.ndarray) -> float:
     total = 0.0
     for g in constraints:
-        total += float(violation(_numbers(g(x.copy()), _CONSTRAINT, "() or (k,)").ravel()))
+        total += float(violation(_numbers(_amounts(g(x.copy())), _CONSTRAINT, "() or (k,)").ravel()))
     return total
 
 

@@ -54,6 +54,8 @@ def algorithm(name: str, /, **settings: Any) -> Algorithm:
         return configured(
             DE, {"name": f"DE/{x}/{y}/{z}", "mutation": x, "differences": y, "crossover": z}, settings
         )
+    if key == "de":
+        raise ValueError(f"algorithm {name!r} needs a strategy, as in 'DE/rand/1/bin'")
     raise checks.unknown("algorithm", name, algorithms())
 
 

@@ -125,7 +125,7 @@ FUNCTIONS = (
         "egg_holder",
         "Egg Holder",
         rf"-{_PAIRS} [x_i \sin\sqrt{{|x_i - x_{{i+1}} - 47|}}"
-        r" + (x_{i+1} + 47) \sin\sqrt{|x_{i+1} + 47 + x_i/2|}]",
+        r" + {(x_{i+1} + 47)} \sin\sqrt{|x_{i+1} + 47 + x_i/2|}]",
         (-500, 500),
         _EGG_HOLDER_BEST.get,
         slack=500,
@@ -137,7 +137,7 @@ FUNCTIONS = (
         "levy",
         "Levy",
         rf"\sin^2 \pi w_1 + {_PAIRS} (w_i - 1)^2 (1 + 10 \sin^2(\pi w_i + 1))"
-        r" + (w_n - 1)^2 (1 + \sin^2 2\pi w_n),\ w_i = 1 + (x_i - 1)/4",
+        r" + (w_n - 1)^2 (1 + \sin^2 2\pi w_n),\ {w_i = 1 + (x_i - 1)/4}",
         (-10, 10),
         minimiser=lambda n: 1.0,
     ),

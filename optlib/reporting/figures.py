@@ -1,7 +1,6 @@
 """The report's figures: plots arranged in panels, and saved as vector graphics at their printed size."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -66,9 +65,7 @@ class Figures:
     def _save(self, figure: Figure) -> Markup:
         self._count += 1
         name = f"figure-{self._count}.pdf"
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            figure.savefig(self._folder / name, metadata={"CreationDate": None})
+        figure.savefig(self._folder / name, metadata={"CreationDate": None})
         return Markup(f"{self._folder.name}/{name}")
 
 

@@ -16,7 +16,7 @@ from optlib.analysis.style import figure_style
 from optlib.problems import catalog
 from optlib.reporting import layout, text
 from optlib.reporting.figures import Figures
-from optlib.results.formats import write_atomically
+from optlib.results.formats import curves_path, write_atomically
 
 
 def environment() -> jinja2.Environment:
@@ -49,6 +49,8 @@ def write(studies: dict[str, Results], folder: Path) -> Path:
     """Write report.tex and its figures into `folder`: the built-in report, or that of one study."""
     context: dict[str, Any]
     if is_built_in(studies):
+        if not (traces := curves_path(next(iter(studies["variants"].records)))).is_file():
+            raise ValueError(f"the report of the built-in studies needs their curves, such as {traces}")
         template, context = "course/report.tex", {"studies": studies, "published": _published()}
     elif len(studies) == 1:
         template, context = "study/report.tex", {"results": next(iter(studies.values()))}

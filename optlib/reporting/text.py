@@ -21,8 +21,9 @@ def latex(value: Any) -> Markup:
 
 def breakable(text: str) -> Markup:
     """Text that may break anywhere in a long word, for narrow columns."""
-    pieces = re.findall(r"\s+|[^\s/_]{1,14}(?:[/_]|(?!\S))|\S{1,6}", text)
-    return Markup(r"\allowbreak{}".join(map(escape, pieces)).replace(r"\allowbreak{} \allowbreak{}", " "))
+    pieces = re.findall(r"\s+|[^\s/_-]{1,11}(?:[/_-]|(?!\S))|\S{1,6}", text)
+    joined = r"\allowbreak{}".join(map(escape, pieces)).replace("{]}{[}U+", r"{]}\allowbreak{}{[}U+")
+    return Markup(joined.replace(r"\allowbreak{} \allowbreak{}", " "))
 
 
 def number(value: float | None, digits: int = 4) -> Markup:

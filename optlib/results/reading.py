@@ -10,6 +10,7 @@ import pandas as pd
 
 from optlib.problems import catalog
 from optlib.results.columns import FIELDS, Layout, key
+from optlib.results.doubts import refuse_doubts
 from optlib.results.numerals import NARROW
 from optlib.results.table import read_table
 from optlib.results.text import fault
@@ -104,8 +105,10 @@ def read_results(paths: Sequence[str | Path], layout: Layout = Layout()) -> pd.D
         headers.update(map(key, table.header))
         runs["line"] += [row.line for row in table.rows]
         runs["source"] += [path] * len(table.rows)
-        for name, values in read_values(table).items():
-            runs[name] += values
+        values = read_values(table)
+        refuse_doubts(table, values)
+        for name in values:
+            runs[name] += values[name]
     for name, wanted in layout.columns.items():
         if not wanted.isdecimal() and key(wanted) not in headers:
             raise ValueError(f"{', '.join(files)}: no column is called {wanted!r}; check --column {name}=")

@@ -25,6 +25,7 @@ class Table:
     layout: Layout
     separator: str
     header: list[str]
+    header_line: int
     columns: dict[str, int]
     rows: list[Row]
     #: Milliseconds in the time column's unit.
@@ -125,13 +126,6 @@ def _columns(path: str, first: Row, header: list[str], layout: Layout) -> dict[s
             supply = "" if name == "fitness" else f", or give all rows one with --{name}"
             cause = f"no {name} column among {(header or first.cells)[:20]}"
             raise fault(path, first.line, f"{cause}; name it with --column {name}=NAME{supply}")
-    for name in others:
-        if re.fullmatch("iter(ation)?|gen(eration)?|epoch", key(name)) and "run" not in {
-            *columns,
-            *layout.columns,
-        }:
-            cause = f"with {name!r} and no run column, the rows may be steps of one run"
-            raise fault(path, first.line, f"{cause}; if each is a run, give --column run=none")
     return columns
 
 
@@ -148,6 +142,15 @@ def _unit(path: str, line: int, name: str, layout: Layout) -> float:
     raise fault(path, line, f"the column {name!r} states no unit; give {options}")
 
 
+def _before_row_names(lines: list[str]) -> str:
+    """The separator of a table from R, whose header leaves out the column of row names; or nothing."""
+    header = re.fullmatch(r'"[^"]+"(?:([ \t,;])"[^"]+")+\s*', lines[0])
+    if not header or len(lines) < 2 or not re.match(rf'"\d+"{header[1]}', lines[1]):
+        return ""
+    names, cells = (re.sub(r'"[^"]*"', "x", line).strip().split(header[1]) for line in lines[:2])
+    return header[1] if len(cells) == len(names) + 1 else ""
+
+
 def read_table(path: str, layout: Layout) -> Table:
     """The runs in a file, as rows of text."""
     lines = read_lines(path, layout.encoding)
@@ -159,6 +162,8 @@ def read_table(path: str, layout: Layout) -> Table:
     elif lines and (declared := re.match(r'"?sep=(.)', lines[0], re.IGNORECASE)):
         layout = replace(layout, separator=layout.separator or declared[1])
         lines[0] = "\n"
+    elif lines and (mark := _before_row_names(lines)):
+        lines[0] = f'"row"{mark}{lines[0]}'
     separator, first, header = _locate(path, lines, layout)
     columns = _columns(path, first, header, layout)
     width = len(header or first.cells)
@@ -212,4 +217,4 @@ def read_table(path: str, layout: Layout) -> Table:
         layout = replace(layout, decimal=".")
     at = columns.get("time_ms")
     unit = 1.0 if at is None else _unit(path, first.line, header[at] if header else "", layout)
-    return Table(path, layout, separator, header, columns, rows, unit)
+    return Table(path, layout, separator, header, first.line, columns, rows, unit)

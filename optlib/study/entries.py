@@ -28,6 +28,8 @@ _USER_KEYS = (*_COMMON, "function", "minimum", "vectorized", "args", "integers",
 
 def known_keys(what: str, table: dict[str, Any], keys: Iterable[str]) -> None:
     for key in table:
+        if key.lower() in ("maximize", "maximise"):
+            raise ValueError(f"a study always minimises, so {key!r} is no {what}; negate the function")
         if key not in keys:
             raise checks.unknown(what, key, keys)
 
