@@ -137,7 +137,7 @@ FUNCTIONS = (
         "levy",
         "Levy",
         rf"\sin^2 \pi w_1 + {_PAIRS} (w_i - 1)^2 (1 + 10 \sin^2(\pi w_i + 1))"
-        r" + (w_n - 1)^2 (1 + \sin^2 2\pi w_n),\ {w_i = 1 + (x_i - 1)/4}",
+        r" + {(w_n - 1)^2 (1 + \sin^2 2\pi w_n)},\ {w_i = 1 + (x_i - 1)/4}",
         (-10, 10),
         minimiser=lambda n: 1.0,
     ),

@@ -90,7 +90,7 @@ def _with_legend(figure: Figure, panels: list[Axes]) -> Figure:
         spare = figure.add_subplot(panels[0].get_gridspec()[-1, len(panels) % columns :])  # type: ignore[index]
         spare.axis("off")
         legend = spare.legend(
-            lines.values(), lines, loc="lower right", ncols=2, fontsize=7, columnspacing=0.8
+            lines.values(), lines, loc="lower right", ncols=2, fontsize=7, columnspacing=0.8, handlelength=2
         )
         legend.set_in_layout(False)
         return figure
