@@ -28,20 +28,20 @@ class Figures:
     def convergence(
         self, results: Results, problems: Sequence[str], dim: int, named: Sequence[str] | None = None
     ) -> Markup:
-        figure, panels = _panels(len(problems), 4 if len(problems) > 6 else 3, 1.5)
+        figure, panels = _panels(len(problems), 4 if len(problems) > 6 else 3, 1.36)
         for problem, ax in zip(problems, panels, strict=True):
             plots.convergence(results, problem, dim, ax, named)
         return self._save(_with_legend(figure, panels))
 
     def targets(self, results: Results, dims: Sequence[int], named: Sequence[str] | None = None) -> Markup:
-        figure, panels = _panels(len(dims), 3, 2.0)
+        figure, panels = _panels(len(dims), 3, 1.8)
         for dim, ax in zip(dims, panels, strict=True):
             plots.targets(results, dim, ax, named)
         return self._save(_with_legend(figure, panels))
 
     def traces(self, results: Results, dim: int, shown: Sequence[tuple[str, str, str]]) -> Markup:
         """A panel for each series, problem and label of the y axis."""
-        figure, panels = _panels(len(shown), 2, 1.7)
+        figure, panels = _panels(len(shown), 3, 1.6)
         for (series, problem, label), ax in zip(shown, panels, strict=True):
             plots.trace(results, series, problem, dim, ax).set(ylabel=label, ylim=(0, None))
         return self._save(_with_legend(figure, panels))
