@@ -86,7 +86,7 @@ def _with_legend(figure: Figure, panels: list[Axes]) -> Figure:
     lines = {str(line.get_label()): line for ax in panels for line in ax.lines}
     lines = {label: line for label, line in lines.items() if not label.startswith("_")}
     widest = max((len(part) for label in lines for part in label.splitlines()), default=1)
-    if -len(panels) % columns > 1 and len(lines) <= 14 and widest <= 22:
+    if -len(panels) % columns > 1 and len(lines) <= 12 and widest <= 22:
         spare = figure.add_subplot(panels[0].get_gridspec()[-1, len(panels) % columns :])  # type: ignore[index]
         spare.axis("off")
         legend = spare.legend(
