@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import islice, product
 
 import numba
 import numpy as np
@@ -30,13 +31,17 @@ def _evaluations_alone(method: str, problem: optlib.Problem) -> Run:
 
 
 def _share_rows() -> Iterator[list[str]]:
+    runs: list[Run] = []
+    for function, method in product(STUDY_FUNCTIONS, METHODS):
+        problem = optlib.problem(function.name, 30)
+        runs += [peers.optlib_run(method, problem, problem.bounds), _evaluations_alone(method, problem)]
+    times = race(runs, 30, streak=3)
+    cells = (
+        f"{objective / whole:.0%} of {figure(1e3 * whole)} ms"
+        for whole, objective in zip(times[::2], times[1::2], strict=True)
+    )
     for function in STUDY_FUNCTIONS:
-        problem, cells = optlib.problem(function.name, 30), []
-        for method in METHODS:
-            runs = [peers.optlib_run(method, problem, problem.bounds), _evaluations_alone(method, problem)]
-            whole, objective = race(runs, 8, streak=3)
-            cells.append(f"{objective / whole:.0%} of {figure(1e3 * whole)} ms")
-        yield [function.title, *cells]
+        yield [function.title, *islice(cells, len(METHODS))]
 
 
 def share() -> None:

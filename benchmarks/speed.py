@@ -35,8 +35,8 @@ class Contest(NamedTuple):
 
 # SciPy's runs are long, and the mean over 120 cells is steady without repeating them.
 CONTESTS = {
-    "de": Contest("DE against pygmo `de`", "10×, no cell under 4×", STRATEGIES, _compiled, 3, 3),
-    "pso": Contest("`PSO/inertia` against pygmo `pso`", "5×", ["PSO/inertia"], _compiled, 8, 3),
+    "de": Contest("DE against pygmo `de`", "10×, no cell under 4×", STRATEGIES, _compiled, 6, 3),
+    "pso": Contest("`PSO/inertia` against pygmo `pso`", "5×", ["PSO/inertia"], _compiled, 16, 3),
     "vectorised": Contest("DE against SciPy, vectorised objective", "8×", STRATEGIES, _in_python(True)),
     "one-point": Contest("DE against SciPy, one-point objective", "2×", STRATEGIES, _in_python(False)),
 }
@@ -47,7 +47,9 @@ def _row(contest: Contest) -> list[str]:
     for function in peers.FUNCTIONS:
         # Compiling and loading code are timed in `waiting`.
         race(contest.pair(contest.methods[0], function, DIMS[0]), 1)
-    times = [race(contest.pair(*cell), contest.rounds, contest.streak) for cell in cells]
+    # A round takes in all cells, so that no one noisy spell covers all of a cell's runs.
+    least = race([run for cell in cells for run in contest.pair(*cell)], contest.rounds, contest.streak)
+    times = list(zip(least[::2], least[1::2], strict=True))
     ours, theirs = (geometric_mean(column) for column in zip(*times, strict=True))
     ratios = {cell: peer / own for cell, (own, peer) in zip(cells, times, strict=True)}
     worst = method, function, dim = min(ratios, key=ratios.__getitem__)

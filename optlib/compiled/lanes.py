@@ -178,6 +178,19 @@ def rarely(typing: Any, condition: Any) -> Any:
     return types.boolean(types.boolean), lambda context, builder, signature, args: _rarely(builder, *args)
 
 
+@intrinsic
+def align_stack(typing: Any) -> Any:
+    """Have the calling kernel spill its lanes to aligned slots. Left to chance, this can halve its speed."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.alignstack = 8 * WIDTH
+        # llvmlite writes the alignment only beside another attribute, and this one holds for all kernels.
+        builder.function.attributes.add("nounwind")
+        return context.get_dummy_value()
+
+    return types.none(), lower
+
+
 def polynomial(coefficients: Sequence[float]) -> Any:
     """The function Σ c_k x^k. Estrin's scheme pairs the terms, so that few steps wait for another."""
 

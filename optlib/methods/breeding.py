@@ -13,6 +13,7 @@ from optlib.compiled.jit import inline, kernel
 from optlib.compiled.lanes import (
     WIDTH,
     Lanes,
+    align_stack,
     any_lane,
     clamped,
     count_from,
@@ -215,6 +216,7 @@ def make_trials(
     stream: np.ndarray,
     points: np.ndarray,
 ) -> int:
+    align_stack()
     size, n = x.shape
     fault, donors = _inspect(x, how)
     if fault:

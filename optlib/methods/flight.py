@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optlib.compiled.jit import inline, kernel
-from optlib.compiled.lanes import clamped, rarely
+from optlib.compiled.lanes import align_stack, clamped, rarely
 from optlib.compiled.objective import Compiled, fill_costs
 from optlib.compiled.random import uniform_pair
 from optlib.compiled.rows import Span, along_row, copy_row, index_of_least, load, row, rows, store
@@ -102,6 +102,7 @@ def fly(
     history: np.ndarray,
 ) -> int:
     """Run a sweep per inertia, moving `group` particles at a time. Returns how many ran."""
+    align_stack()
     local = swarm.neighbours.shape[1] > 0
     for sweep in range(len(inertia)):
         best = index_of_least(swarm.cost)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib.compiled.jit import kernel
+from optlib.compiled.lanes import align_stack
 from optlib.compiled.objective import Compiled, fill_costs
 from optlib.compiled.rows import index_of_least
 from optlib.methods.base import State
@@ -80,6 +81,7 @@ def _evolve(
     target: float,
     history: np.ndarray,
 ) -> int:
+    align_stack()
     for generation in range(len(history)):
         if make_trials(x, cost, low, high, how, stream, points):
             return generation

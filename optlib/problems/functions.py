@@ -14,6 +14,7 @@ from optlib.compiled.lanes import (
     Lanes,
     absolute,
     add_up,
+    align_stack,
     count_from,
     first_lanes,
     multiply_up,
@@ -35,6 +36,7 @@ def over_rows(name: str) -> Any:
     at_point = globals()[name]
 
     def function(points: np.ndarray, values: np.ndarray) -> None:
+        align_stack()
         for i in range(len(points)):
             values[i] = at_point(row(points, i))
 
