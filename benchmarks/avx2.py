@@ -8,7 +8,11 @@ import tempfile
 import llvmlite.binding
 
 _HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
-_RACES = "from benchmarks import speed; speed.main(['de', 'pso'], 'With AVX2 only')"
+_RACES = """
+from benchmarks import costs, speed
+speed.main(["de", "pso"], "With AVX2 only")
+costs.share(["rosenbrock", "rastrigin"], "Share of a run spent in the objective, with AVX2 only")
+"""
 
 
 def main() -> None:

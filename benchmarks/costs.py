@@ -14,7 +14,7 @@ from optlib.compiled.objective import fill_values
 from optlib.problems.catalog import FUNCTIONS
 
 METHODS = ("DE/rand/1/exp", "DE/rand/1/bin", "PSO/inertia")
-STUDY_FUNCTIONS = FUNCTIONS[:10]
+STUDY_FUNCTIONS = [function.name for function in FUNCTIONS[:10]]
 
 
 def _evaluations_alone(method: str, problem: optlib.Problem) -> Run:
@@ -30,22 +30,24 @@ def _evaluations_alone(method: str, problem: optlib.Problem) -> Run:
     return lambda seed: [fill_values(compiled, points, values) for _ in range(10)]
 
 
-def _share_rows() -> Iterator[list[str]]:
+def _share_rows(names: Sequence[str]) -> Iterator[list[str]]:
     runs: list[Run] = []
-    for function, method in product(STUDY_FUNCTIONS, METHODS):
-        problem = optlib.problem(function.name, 30)
+    problems = [optlib.problem(name, 30) for name in names]
+    for problem, method in product(problems, METHODS):
         runs += [peers.optlib_run(method, problem, problem.bounds), _evaluations_alone(method, problem)]
     times = race(runs, 30, streak=3)
     cells = (
         f"{objective / whole:.0%} of {figure(1e3 * whole)} ms"
         for whole, objective in zip(times[::2], times[1::2], strict=True)
     )
-    for function in STUDY_FUNCTIONS:
-        yield [function.title, *islice(cells, len(METHODS))]
+    for problem in problems:
+        yield [problem.function.title, *islice(cells, len(METHODS))]
 
 
-def share() -> None:
-    print_table("Share of a run spent in the objective, n = 30", ["Function", *METHODS], _share_rows())
+def share(
+    names: Sequence[str] = STUDY_FUNCTIONS, title: str = "Share of a run spent in the objective"
+) -> None:
+    print_table(f"{title}, n = 30", ["Function", *METHODS], _share_rows(names))
 
 
 def _growth_rows() -> Iterator[list[str]]:

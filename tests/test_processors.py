@@ -2,12 +2,14 @@
 
 import json
 import os
+import platform
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import llvmlite.binding
+import numba
 import numpy as np
 import pytest
 
@@ -88,6 +90,14 @@ def test_functions_and_runs_agree_with_this_processors(started, processor):
 @pytest.mark.parametrize("processor", RUNNABLE)
 def test_the_elementary_functions_keep_their_accuracy(started, processor):
     assert " passed" in started["accuracy", processor].result()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+def test_a_function_aligns_its_stack_for_whole_vectors():
+    # Code that came from the cache cannot be inspected.
+    afresh = numba.njit(over_rows("egg_holder").py_func)
+    afresh(np.zeros((1, 3)), np.empty(1))
+    assert "andq $-64, %rsp" in " ".join(afresh.inspect_asm(afresh.signatures[0]).split())
 
 
 if __name__ == "__main__":
