@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from statistics import median
 from typing import NamedTuple
 
 from benchmarks.timing import figure, print_table
@@ -15,6 +16,7 @@ from optlib.results.formats import ROW_FIELDS, whole_lines
 
 #: The unit of `ru_maxrss`, in megabytes.
 _MEGABYTES = 1e-6 if sys.platform == "darwin" else 1024e-6
+_TURNS = 4
 
 
 class Measured(NamedTuple):
@@ -60,7 +62,10 @@ def _row(each: Measured) -> list[object]:
 
 def main() -> None:
     _in_a_new_process(2, 1)  # Compiles whatever is not cached yet.
-    one, two, tenfold = (_in_a_new_process(*case) for case in ((1, 30), (2, 30), (2, 300)))
+    turns = [(_in_a_new_process(1, 30), _in_a_new_process(2, 30)) for _ in range(_TURNS)]
+    one, two = (min(column, key=lambda each: each.seconds) for column in zip(*turns, strict=True))
+    gains = [alone.seconds / shared.seconds for alone, shared in turns]
+    tenfold = _in_a_new_process(2, 300)
     header = ["Runs", "Workers", "Wall (s)", "Wall per run (ms)", "Mean `time_ms`", "Workers' time in runs"]
     header += ["Parent's peak (MB)", "Worker's peak (MB)"]
     print_table("The main study, and ten times its runs", header, map(_row, (one, two, tenfold)))
@@ -69,7 +74,7 @@ def main() -> None:
         "Scaling",
         ["What", "Measured", "Target"],
         [
-            ["Two cores against one", f"{one.seconds / two.seconds:.2f}×", "1.8×"],
+            ["Two cores against one", f"{median(gains):.2f}× ({min(gains):.2f} to {max(gains):.2f})", "1.8×"],
             [
                 "Time per run, at ten times the runs",
                 f"{tenfold.ms_per_run / two.ms_per_run:.2f}×",
