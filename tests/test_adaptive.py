@@ -1,26 +1,18 @@
 """How jDE, JADE, SHADE and L-SHADE learn, against values worked by hand."""
 
 import math
+from functools import partial
 
+import by_hand
 import numpy as np
 import pytest
+from by_hand import answer
 from scipy import stats
 
 import optlib
 
-
-def started(name, x, costs, seed=0, max_evals=None, **settings):
-    x = np.reshape(x, (len(x), -1))
-    method = optlib.algorithm(name, population=len(x), **settings)
-    run = optlib.Optimizer([(-100, 100)] * x.shape[1], method, x0=x, seed=seed, max_evals=max_evals or 10**9)
-    answer(run, costs)
-    return run
-
-
-def answer(run, costs):
-    points = run.ask()
-    run.tell(np.broadcast_to(costs, len(points)))
-    return points
+# With no end in sight, L-SHADE keeps its members.
+started = partial(by_hand.started, max_evals=10**9)
 
 
 def generation_with(run, F, CR, costs):
@@ -119,7 +111,7 @@ def test_the_archive_supplies_only_the_subtracted_donor():
     # The population has moved to 0 and the archive holds four ones, beside the two members that x_b may be.
     trials = []
     for seed in range(100):
-        run = started("JADE", [1] * 4, 1, seed)
+        run = started("JADE", [1] * 4, 1, seed=seed)
         answer(run, 0)
         run.state.x[:] = 0
         trials.extend(run.ask().ravel())

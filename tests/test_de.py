@@ -4,18 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from by_hand import started
 from scipy.stats import kstest
 
 import optlib
-
-
-def started(name, x, costs, box=(-100, 100), seed=0, generations=None, **settings):
-    x = np.reshape(x, (len(x), -1))
-    method = optlib.algorithm(name, population=len(x), **settings)
-    run = optlib.Optimizer([box] * x.shape[1], method, x0=x, seed=seed, generations=generations)
-    run.ask()
-    run.tell(costs)
-    return run
 
 
 @pytest.mark.parametrize("compiled", [True, False])

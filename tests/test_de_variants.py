@@ -4,31 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from by_hand import answer, is_uniform, started
 from scipy.stats import kstest
 
 import optlib
 
 N = 2000
-
-
-def started(name, x, costs, box=(-100, 100), options=None, **settings):
-    x = np.reshape(x, (len(x), -1))
-    method = optlib.algorithm(name, population=len(x), **settings)
-    run = optlib.Optimizer([box] * x.shape[1], method, x0=x, seed=0, **options or {})
-    answer(run, costs)
-    return run
-
-
-def answer(run, costs):
-    """Give the next batch these costs, and return its points."""
-    points = run.ask()
-    run.tell(np.broadcast_to(costs, len(points)))
-    return points
-
-
-def is_uniform(values, low, high):
-    inside = low <= values.min() and values.max() <= high
-    return inside and kstest(values, "uniform", (low, high - low)).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(
@@ -93,7 +74,7 @@ def test_acceleration_shrinks_its_step_until_it_beats_the_best(given, sign):
     # On 2x² from x̂ = 1 the slope is 4. η = 1 gives −3, which fails; η = ¼ gives 0, which replaces the worst.
     gradient = (lambda x: sign * 4 * x) if given else None
     values = sign * np.array([2, 8, 50, 18])
-    run = started("DE/gradient", [1, 2, 5, 3], values, options={"maximize": sign < 0}, gradient=gradient)
+    run = started("DE/gradient", [1, 2, 5, 3], values, maximize=sign < 0, gradient=gradient)
     answer(run, sign * 99)
     asked = []
     while not run.result.nit:
@@ -152,7 +133,7 @@ def test_rank_crossover_goes_towards_the_next_in_rank():
 
 @pytest.mark.parametrize("generation", [0, 1])
 def test_rank_mutation(generation):
-    run = started("DE/rank", np.zeros((4, N)), [1, 2, 3, 4], box=(-1, 3), options={"generations": 2})
+    run = started("DE/rank", np.zeros((4, N)), [1, 2, 3, 4], box=(-1, 3), generations=2)
     for _ in range(2 * generation + 1):
         answer(run, 9)
     mutants, reach = answer(run, [2, 0, 9]), math.exp(-2 * generation / 2)
@@ -167,9 +148,7 @@ def test_rank_mutation(generation):
 @pytest.mark.parametrize("budget", [{"generations": 4}, {"max_evals": 12}])
 def test_the_dynamic_schedules(budget):
     # The first member's mutant is 0 ± F. Under max_evals the first population has already spent a quarter.
-    run = started(
-        "DE/dynamic", np.repeat([[0], [1], [2]], N, axis=1), [0, 1, 2], options=budget, mutation="best"
-    )
+    run = started("DE/dynamic", np.repeat([[0], [1], [2]], N, axis=1), [0, 1, 2], mutation="best", **budget)
     for F, CR in [(0.3, 1), (0.35, 0.925), (0.4, 0.85), (0.45, 0.775)]["max_evals" in budget :]:
         trial = answer(run, 9)[0]
         assert abs(trial).max() == pytest.approx(F)

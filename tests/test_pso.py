@@ -1,7 +1,9 @@
 """Swarms against values worked by hand. In many dimensions, one move shows the whole distribution of r."""
 
+import by_hand
 import numpy as np
 import pytest
+from by_hand import is_uniform
 from scipy.stats import kstest
 
 import optlib
@@ -9,20 +11,11 @@ import optlib
 N = 1000
 
 
-def started(x, costs, name="PSO/inertia", velocity=None, box=(-100, 100), generations=None, **settings):
-    x = np.reshape(x, (len(x), -1))
-    method = optlib.algorithm(name, population=len(x), **settings)
-    run = optlib.Optimizer([box] * x.shape[1], method, x0=x, seed=0, generations=generations)
-    run.ask()
-    run.tell(costs)
+def started(x, costs, name="PSO/inertia", velocity=None, **options):
+    run = by_hand.started(name, x, costs, **options)
     if velocity is not None:
         run.state.swarm.velocity[:] = velocity
     return run
-
-
-def is_uniform(values, low, high):
-    inside = low <= values.min() and values.max() <= high
-    return inside and kstest(values, "uniform", (low, high - low)).pvalue > 1e-4
 
 
 def path(run, sweeps):
