@@ -3,19 +3,16 @@
 import dataclasses
 import multiprocessing
 import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import NamedTuple
 
-from benchmarks.timing import figure, print_table
+from benchmarks.timing import MEGABYTES, figure, print_table
 from optlib import study
 from optlib.results.formats import ROW_FIELDS, whole_lines
 
-#: The unit of `ru_maxrss`, in megabytes.
-_MEGABYTES = 1e-6 if sys.platform == "darwin" else 1024e-6
 _TURNS = 4
 
 
@@ -44,7 +41,7 @@ def _measure(jobs: int, runs_per_cell: int) -> Measured:
             resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
         ]
         times = [float(cells[-1]) for file in files for _, cells in whole_lines(file, ROW_FIELDS)]
-    return Measured(jobs, len(times), seconds, sum(times) / 1e3, *(peak * _MEGABYTES for peak in peaks))
+    return Measured(jobs, len(times), seconds, sum(times) / 1e3, *(peak * MEGABYTES for peak in peaks))
 
 
 def _in_a_new_process(jobs: int, runs_per_cell: int) -> Measured:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
@@ -14,6 +15,9 @@ STRATEGIES = [
     for crossover in ("exp", "bin")
     for mutation in ("best/1", "rand/1", "rand-to-best/1", "best/2", "rand/2")
 ]
+
+#: The unit of `ru_maxrss`, in megabytes.
+MEGABYTES = 1e-6 if sys.platform == "darwin" else 1024e-6
 
 #: One whole run, given its seed.
 Run = Callable[[int], object]

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from benchmarks.timing import figure, print_table
+from benchmarks.timing import MEGABYTES, figure, print_table
 
 # A child's peak memory starts at its parent's, so a small process in between does the measuring.
 _MEASURE = """
@@ -15,7 +15,6 @@ began = time.perf_counter()
 subprocess.run([sys.executable, *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
-_BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024
 
 _MINIMIZE = "import optlib; optlib.minimize({}, generations=100, seed=1)"
 _EVERYTHING = """
@@ -58,7 +57,7 @@ def _measure(arguments: list[str], cache: str | None = None) -> tuple[float, flo
     environment = os.environ | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     printed = subprocess.check_output([sys.executable, "-c", _MEASURE, *arguments], env=environment)
     seconds, peak = map(float, printed.split())
-    return seconds, peak * _BYTES_PER_UNIT / 1e6
+    return seconds, peak * MEGABYTES
 
 
 def _cells(seconds: float, megabytes: float) -> list[str]:

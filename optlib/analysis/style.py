@@ -61,10 +61,6 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     return {name: {"color": _PALETTE[slots[name][0]], "linestyle": _DASHES[slots[name][1]]} for name in names}
 
 
-def colours(names: Iterable[str]) -> dict[str, str]:
-    return {name: style["color"] for name, style in line_styles(names).items()}
-
-
 def plain(text: str, width: int = 40) -> str:
     """Text that Matplotlib shows as it is, on lines of up to `width`. A missing glyph is its code point."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))

@@ -7,6 +7,7 @@ import sys
 import time
 from argparse import ArgumentTypeError, Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 
 import optlib
 from optlib.cli.parser import Parser
@@ -28,19 +29,12 @@ def _bound(text: str) -> float:
 
 
 def _count(text: str) -> int:
-    try:
+    with suppress(ValueError):
         return int(text)
-    except ValueError:
-        if (number := _float_or_nan(text)).is_integer():
+    with suppress(ValueError):
+        if (number := float(text)).is_integer():
             return int(number)
     raise ArgumentTypeError(f"must be a whole number, got {text.strip()!r}")
-
-
-def _float_or_nan(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
 
 
 def _parser() -> Parser:
