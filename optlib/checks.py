@@ -47,6 +47,8 @@ def _as_float(value: Any) -> float:
 
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
     """An integer in a range; 1e4 counts as one."""
+    if type(value) is int and least <= value <= most:
+        return value
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, got {value!r}")
     if not isinstance(value, Integral) and not _as_float(value).is_integer():

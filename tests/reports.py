@@ -29,18 +29,20 @@ def once(tmp_path_factory, name, make):
 
 
 def installed(tmp_path_factory):
-    """A folder that holds optlib as its wheel installs it."""
+    """A folder that holds optlib as its wheel installs it, with the kernels compiled so far."""
 
     def make(folder):
         build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder]
         subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
         zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder)
-        # Each file is sealed with its source's digest, so sharing them saves compiling and can hide nothing.
-        for code in ROOT.glob("optlib/**/*.nbc"):
-            (copy := folder / code.relative_to(ROOT)).parent.mkdir(exist_ok=True)
-            shutil.copyfile(code, copy)
 
-    return once(tmp_path_factory, "site", make)
+    site = once(tmp_path_factory, "site", make)
+    # Each file is sealed with its source's digest, so sharing them saves compiling and can hide nothing.
+    for code in ROOT.glob("optlib/**/*.nbc"):
+        if not (copy := site / code.relative_to(ROOT)).exists():
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copyfile(code, copy)
+    return site
 
 
 def rows(source, label):

@@ -4,12 +4,13 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 import numba
 from numba.core import event
 
 from optlib.compiled.cache import KernelCache
+from optlib.compiled.helpers import as_helper
 
 #: Someone who sets NUMBA_DISABLE_JIT wants their own functions in Python. Ours have no such form.
 _DEBUGGING = bool(numba.config.DISABLE_JIT)
@@ -82,19 +83,6 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-def _refuse_call(self: Any, *args: Any, **kwargs: Any) -> NoReturn:
-    # It has no entry for Python, and Numba would jump to a null address.
-    raise TypeError(f"{self.__name__} can be called only from compiled code")
-
-
-@cache
-def _helper_class(dispatcher: type) -> type:
-    return type("Helper", (dispatcher,), {"__call__": _refuse_call})
-
-
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a helper into each kernel that calls it."""
-    compiled = _compiled(function, nogil=False, forceinline=True, no_cpython_wrapper=True)
-    dispatcher: type = type(compiled)
-    compiled.__class__ = _helper_class(dispatcher)
-    return compiled
+    return as_helper(_compiled(function, nogil=False, forceinline=True, no_cpython_wrapper=True))

@@ -17,7 +17,10 @@ class Reach:
     """The statements that some dotted names lead to, with the actions of their modules."""
 
     def __init__(self, modules: Modules, roots: Iterable[str] = ()) -> None:
-        self._modules = cache(modules)
+        self._modules = modules = cache(modules)
+        self._binding = cache(
+            lambda module, name: [s for s in modules(module) if s.binds & {name, "*", "__getattr__"}]
+        )
         self.found: set[Statement] = set()
         #: Every full name that was followed, also into modules that are not.
         self.names: set[Chain] = set()
@@ -84,12 +87,11 @@ class Reach:
                 yield from self._absolute(target, seen)
 
     def _within(self, module: str, chain: Chain, seen: set[Chain]) -> Iterator[Statement]:
-        for statement in self._modules(module):
-            if statement.binds & {chain[0], "*", "__getattr__"}:
-                yield statement
-                for name, target in statement.aliases:
-                    if name in (chain[0], "*"):
-                        yield from self._absolute((*target, *(chain if name == "*" else chain[1:])), seen)
+        for statement in self._binding(module, chain[0]):
+            yield statement
+            for name, target in statement.aliases:
+                if name in (chain[0], "*"):
+                    yield from self._absolute((*target, *(chain if name == "*" else chain[1:])), seen)
 
 
 class WaryReach(Reach):
