@@ -1,10 +1,13 @@
 """Runs that optlib 1.0 pickled part of the way, on Σ(x − 1)² with 1,500 evaluations, go on to their end."""
 
 import pickle
+import sys
 import zipfile
 from pathlib import Path
 
 import pytest
+
+import optlib
 
 with zipfile.ZipFile(Path(__file__).parent / "data" / "release-1.0" / "optimizers.zip") as archive:
     PICKLES = {name.removesuffix(".pickle"): archive.read(name) for name in archive.namelist()}
@@ -39,3 +42,46 @@ def test_a_released_pickle_runs_to_its_end(name):
         assert result.fun < (min(1, before.fun) if name.startswith(STALLING) else 1e-3)
     if "integers" in name:
         assert result.x[1] == 1
+
+
+def finished(run):
+    while not run.done:
+        run.tell(((run.ask() - 1) ** 2).sum(axis=1))
+    return run.result
+
+
+def test_a_released_pickle_needs_none_of_its_bytecode():
+    # Python 3.11's code for `lambda: array("d")`, from its LOAD_GLOBAL on. Later versions crash on it.
+    code = b"t\x01" + bytes(10) + b"d\x01\xa6\x01\x00\x00\xab\x01"
+    data = PICKLES["jDE-box-0-told"]
+    assert data.count(code) == 1
+    result = finished(pickle.loads(data.replace(code, b"\xff" * len(code))))
+    assert result.fun < 1e-3
+    assert len(result.trace["F"]) == len(result.history)
+
+
+def from_another_python(run, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.implementation, "cache_tag", "cpython-299")
+        data = pickle.dumps(run)
+    return pickle.loads(data)
+
+
+@pytest.mark.parametrize("method", optlib.algorithms())
+def test_every_method_resumes_exactly_in_another_python(method, monkeypatch):
+    run = optlib.Optimizer([(-5, 5)] * 3, method, max_evals=900, seed=1)
+    while run.nfev < 450:
+        run.tell(((run.ask() - 1) ** 2).sum(axis=1))
+    moved = from_another_python(run, monkeypatch)
+    assert finished(moved).history.tolist() == finished(run).history.tolist()
+
+
+def test_another_pythons_lambda_is_refused_but_its_run_opens(monkeypatch):
+    limit = 0.5
+    run = optlib.Optimizer(optlib.Space([(-5, 5)] * 2, constraints=lambda x: x[0] - limit), seed=1)
+    run.tell((run.ask() ** 2).sum(axis=1))
+    moved = from_another_python(run, monkeypatch)
+    assert moved.result.x.tolist() == run.result.x.tolist()
+    with pytest.raises(RuntimeError, match="another version of Python"):
+        moved.tell((moved.ask() ** 2).sum(axis=1))
+    assert moved.nfev == run.nfev

@@ -4,6 +4,7 @@ import math
 import time
 from array import array
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from optlib.methods.registry import algorithm
 
 DEFAULT_METHOD = "L-SHADE"
 _NO_STOP = Stop()
+_new_column: Any = partial(array, "d")
 #: In one call of compiled code, which makes room for a record of each.
 _MOST_GENERATIONS = 2**14
 _MESSAGES = {
@@ -109,7 +111,7 @@ class Optimizer:
         # The last improvement that counted against a stall.
         self._gain_cost, self._gain_generation = math.inf, 0
         self._history, self._counts = array("d"), array("q")
-        self._notes: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._notes: defaultdict[str, array[float]] = defaultdict(_new_column)
         self._began = time.perf_counter()
 
     def _complete_state(self) -> None:
@@ -373,16 +375,17 @@ class Optimizer:
             found_by=self._best_part,
         )
 
-    def __getstate__(self) -> bytes:
-        # cloudpickle also carries constraints and algorithms that were defined in a notebook.
-        import cloudpickle
+    def __getstate__(self) -> Any:
+        from optlib.driver.pickling import pack
 
-        return cloudpickle.dumps(vars(self) | {"_began": self.seconds})
+        return pack(vars(self) | {"_began": self.seconds})
 
-    def __setstate__(self, state: bytes) -> None:
-        import cloudpickle
+    def __setstate__(self, state: Any) -> None:
+        from optlib.driver.pickling import unpack
 
-        vars(self).update(cloudpickle.loads(state))
+        vars(self).update(unpack(state))
+        # The first format has bytecode here.
+        self._notes.default_factory = _new_column
         self._began = time.perf_counter() - self._began
         self._complete_state()
 

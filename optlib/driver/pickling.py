@@ -1,0 +1,52 @@
+"""A run's variables as bytes. cloudpickle also carries functions and classes that were defined in a notebook.
+
+It stores them as bytecode, which would crash another version of Python. There the run still opens, but
+such a function raises an error when it is called.
+"""
+
+import io
+import pickle
+import sys
+from array import array
+from types import CodeType
+from typing import Any, NoReturn
+
+import cloudpickle
+
+#: The tag of the Python that wrote it, and the pickle; in the first format, only the pickle.
+Packed = tuple[str, bytes] | bytes
+#: The first format has no tag, but always holds this function, whose bytecode tells as much.
+_FIRST_FORMATS_BYTECODE = (lambda: array("d")).__code__.co_code
+#: Where CodeType takes the names of the variables that a function closes over.
+_FREE_VARIABLES = 16
+
+
+def pack(variables: dict[str, Any]) -> Packed:
+    return sys.implementation.cache_tag, cloudpickle.dumps(variables)
+
+
+def unpack(packed: Packed) -> dict[str, Any]:
+    if isinstance(packed, bytes):
+        native, data = _FIRST_FORMATS_BYTECODE in packed, packed
+    else:
+        native, data = packed[0] == sys.implementation.cache_tag, packed[1]
+    return pickle.loads(data) if native else _Foreign(io.BytesIO(data)).load()
+
+
+def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    raise RuntimeError(
+        "this run holds a function of your own that another version of Python pickled; resume it with that "
+        "version. A function that is imported from a module works in any"
+    )
+
+
+def _harmless_code(*fields: Any) -> CodeType:
+    return _refuse.__code__.replace(co_freevars=fields[_FREE_VARIABLES])
+
+
+class _Foreign(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if module.startswith("cloudpickle") and name == "_builtin_type":
+            return lambda kind: _harmless_code if kind == "CodeType" else found(kind)
+        return found
