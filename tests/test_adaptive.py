@@ -70,7 +70,7 @@ def test_f_is_cauchy_and_cr_normal(name):
     assert F.min() > 0
     assert (F == 1).mean() == pytest.approx(cauchy.sf(1) / cauchy.sf(0), abs=0.01)
     assert stats.kstest(cauchy.cdf(F[F < 1]), "uniform", (cauchy.cdf(0), 1 - 2 * cauchy.sf(1))).pvalue > 1e-4
-    assert stats.kstest(CR, "norm", (0.5, 0.1)).pvalue > 1e-4
+    assert stats.kstest(CR, stats.norm(0.5, 0.1).cdf).pvalue > 1e-4
 
 
 @pytest.mark.parametrize(("name", "elite"), [("JADE", 5), ("SHADE", 20), ("L-SHADE", 11)])
@@ -201,7 +201,7 @@ def test_l_srtdes_f_follows_the_success_rate():
     run = started("L-SRTDE", np.zeros(4000), 5, batches=1)
     answer(run, np.resize([4] + [6] * 9, len(run.ask())))
     run.ask()
-    assert stats.kstest(run.state.F, "norm", (0.4 + 0.25 * math.tanh(5 * 0.1), 0.02)).pvalue > 1e-4
+    assert stats.kstest(run.state.F, stats.norm(0.4 + 0.25 * math.tanh(5 * 0.1), 0.02).cdf).pvalue > 1e-4
 
 
 def test_l_srtde_writes_successes_at_a_cursor_and_keeps_the_best_apart():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from by_hand import answer, is_uniform, started
-from scipy.stats import kstest
+from scipy.stats import kstest, norm
 
 import optlib
 
@@ -102,7 +102,7 @@ def test_tournaments_fill_the_mating_pool(tournament, mean):
 def test_genetic_mutation():
     children = started("DE/ga", np.zeros((4, N)), 0, rate=0.25, sigma=0.01).ask()
     assert (children != 0).mean() == pytest.approx(0.25, abs=0.02)
-    assert kstest(children[children != 0], "norm", (0, 2)).pvalue > 1e-4
+    assert kstest(children[children != 0], norm(0, 2).cdf).pvalue > 1e-4
 
 
 def test_children_replace_all_parents_but_the_elite():

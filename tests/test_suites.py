@@ -3,6 +3,7 @@
 import csv
 import json
 import pickle
+import subprocess
 import sys
 from importlib.resources import files
 
@@ -181,3 +182,18 @@ def test_run_k_of_a_bbob_function_takes_instance_k_and_stores_its_error(tmp_path
         best = optlib.minimize(p, method="JADE", generations=3, seed=int(row["seed"])).fun
         assert float(row["fitness"]) == best - p.minimum * in_turn
     assert json.loads(path.with_suffix(".json").read_text())["problems"]["bbob_f3"]["minimum"] == 0
+
+
+def test_minionpy_leaves_other_extensions_their_own_exceptions():
+    # Matplotlib shows the fault only where it was built like minionpy; the registries show it anywhere.
+    script = """
+import optlib.problems.problem
+from optlib.problems import quarantine
+import minionpy
+assert not [key for key in quarantine._interpreter_dict() if "pybind11_internals" in str(key)]
+from matplotlib import ft2font
+assert not hasattr(ft2font, "no_such_name")
+print(optlib.problem("cec2017_f1", 10)([0] * 10) == minionpy.CEC2017Functions(1, 10)([[0.0] * 10])[0])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "True\n", "")

@@ -13,6 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optlib import checks
+from optlib.problems import quarantine
+
+quarantine.install()
 
 #: An error below this counts as 0, and ends a run.
 SOLVED = 1e-8
