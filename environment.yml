@@ -18,8 +18,8 @@ dependencies:
   - nbconvert>=7.16.5
   - nbformat>=5.10
   - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
+  - numpy>=2.1
+  - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.0
   - psutil>=5.9

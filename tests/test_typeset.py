@@ -43,8 +43,20 @@ def test_references_that_never_settle_get_a_warning(tmp_path):
 @pytest.mark.skipif(not shutil.which("latexmk"), reason="needs latexmk")
 @pytest.mark.parametrize("command", ["input", "include"])
 def test_a_template_may_use_bibtex(tmp_path, command):
+    if command == "include" and shutil.which("tectonic"):
+        pytest.skip("Tectonic overlooks a bibliography in an included file")
     entry = "@misc{de, author = {R. Storn and K. Price}, title = {Differential evolution}, year = 1997}"
     (tmp_path / "own.bib").write_text(entry)
     (tmp_path / "back.tex").write_text(r"\bibliographystyle{plain}\bibliography{own}")
     text = pdf_text(tmp_path, rf"See \cite{{de}}. \{command}{{back}}")
     assert "See[1]." in text and "[1]R.StornandK.Price." in text
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a shell")
+def test_a_failure_under_tectonic_names_texs_own_cause(tmp_path, monkeypatch):
+    said = "error: something bad happened inside XeTeX; its output follows:\n! Undefined control sequence."
+    (tmp_path / "tectonic").write_text(f"#!/bin/sh\necho '{said}' >&2; exit 1\n")
+    (tmp_path / "tectonic").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    with pytest.raises(RuntimeError, match="tectonic failed on .*: Undefined control sequence"):
+        pdf_text(tmp_path, "text")

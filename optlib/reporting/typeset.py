@@ -100,7 +100,9 @@ def _run(command: list[str], tex: Path) -> None:
         [*command, tex.name], cwd=tex.parent, stdin=subprocess.DEVNULL, capture_output=True, errors="replace"
     )
     if done.returncode:
-        cause = re.search(r"^(?:! |error: )(.+)", done.stdout + done.stderr, re.MULTILINE)
+        # TeX's own message comes first: Tectonic's may only say that something went wrong.
+        said = done.stdout + done.stderr
+        cause = re.search(r"(?m)^! (.+)", said) or re.search(r"(?m)^error: (.+)", said)
         log = tex.parent / _BUILD / f"{tex.stem}.log"
         raise RuntimeError(
             f"{command[0]} failed on {tex}: {cause[1] if cause else 'no cause given'} (see {log})"
