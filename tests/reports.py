@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -75,8 +76,9 @@ def prose(source):
 
 
 def printed(pdf):
-    """The text of a PDF, without any white space."""
-    return "".join("".join(page.extract_text().split()) for page in PdfReader(pdf).pages)
+    """The text of a PDF, without any white space, and with Tectonic's ligatures as letters."""
+    text = "".join("".join(page.extract_text().split()) for page in PdfReader(pdf).pages)
+    return re.sub("[\ufb00-\ufb04]", lambda found: unicodedata.normalize("NFKC", found[0]), text)
 
 
 def complaints(folder):
