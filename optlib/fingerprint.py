@@ -12,18 +12,23 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
+#: Editors' backups and checkpoints cannot be imported, and are left out.
+_FILES = {
+    ".".join(names).removesuffix(".__init__"): file
+    for package in ("compiled", "driver", "methods", "problems", "study")
+    for file in sorted((_PACKAGE / package).rglob("*.py"))
+    if all(map(str.isidentifier, names := ("optlib", *file.relative_to(_PACKAGE).with_suffix("").parts)))
+}
+
+
 def source_file(module: str) -> bytes:
     """What the file of one of optlib's modules holds now."""
-    return _PACKAGE.joinpath(*f"{module}.py".split(".", 2)[1:]).read_bytes().replace(b"\r\n", b"\n")
+    file = _FILES.get(module) or _PACKAGE.joinpath(*f"{module}.py".split(".", 2)[1:])
+    return file.read_bytes().replace(b"\r\n", b"\n")
 
 
-#: By module name. Editors' backups and checkpoints cannot be imported, and are left out.
-SOURCES = {
-    (module := f"optlib.{package}.{file.stem}"): source_file(module)
-    for package in ("compiled", "driver", "methods", "problems", "study")
-    for file in sorted((_PACKAGE / package).glob("*.py"))
-    if file.stem.isidentifier()
-}
+#: By module name.
+SOURCES = {module: source_file(module) for module in _FILES}
 
 
 @cache

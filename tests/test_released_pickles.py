@@ -78,10 +78,16 @@ def test_every_method_resumes_exactly_in_another_python(method, monkeypatch):
 
 def test_another_pythons_lambda_is_refused_but_its_run_opens(monkeypatch):
     limit = 0.5
-    run = optlib.Optimizer(optlib.Space([(-5, 5)] * 2, constraints=lambda x: x[0] - limit), seed=1)
+    run = optlib.Optimizer(
+        optlib.Space([(-5, 5)] * 2, constraints=lambda x: x[0] - limit), max_evals=500, seed=1
+    )
     run.tell((run.ask() ** 2).sum(axis=1))
     moved = from_another_python(run, monkeypatch)
     assert moved.result.x.tolist() == run.result.x.tolist()
     with pytest.raises(RuntimeError, match="another version of Python"):
-        moved.tell((moved.ask() ** 2).sum(axis=1))
-    assert moved.nfev == run.nfev
+        moved.ask()
+    saved_again = pickle.dumps(moved)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys.implementation, "cache_tag", "cpython-299")
+        back = pickle.loads(saved_again)
+    assert finished(back).x.tolist() == finished(run).x.tolist()

@@ -123,6 +123,21 @@ def test_an_undeclared_edit_reruns_just_its_rows(upgraded, edit, part, algorithm
     assert part in declare.undeclared()
 
 
+def test_every_module_of_the_methods_belongs_to_a_part():
+    package = Path(fingerprint.__file__).parent
+    files = [file for file in (package / "methods").rglob("*.py") if "def " in file.read_text("utf-8")]
+    names = {".".join(file.relative_to(package.parent).with_suffix("").parts) for file in files}
+    reached = {statement.module for part in parts.roots() for statement in parts.reach(part).found}
+    assert {name.removesuffix(".__init__") for name in names} - reached == {"optlib.methods.registry"}
+
+
+@pytest.mark.parametrize("part", ["auto", "L-SRTDE"])
+def test_an_edit_to_auto_or_to_a_search_inside_it_is_noticed(edit, part):
+    before = parts.code(["auto"])
+    edit(part)
+    assert parts.changes(before) == ["optlib's code for auto was edited"]
+
+
 def test_an_edited_algorithm_loses_its_rows_even_if_the_study_dropped_it(old, edit):
     replace(old / "study.toml", '"jDE", "JADE", "SHADE", "L-SHADE", ', "")
     assert {a for a, problem in reopened(old)[0] if problem == "cost"} == {"L-SHADE"}
@@ -223,6 +238,7 @@ def test_an_edit_to_a_users_module_reruns_what_it_reaches(upgraded, before, afte
         ("from optlib.methods import de\nclass Mine(de.Evolution): pass", {"DE"}),
         ("import optlib\nclass Mine(type(optlib.algorithm('jde'))): pass", {"jDE"}),
         ("import optlib\nclass Mine(optlib.Algorithm):\n def start(s): optlib.minimize(s)", {"L-SHADE"}),
+        ("from optlib.methods.auto import Auto\nclass Mine(Auto): pass", {"auto"}),
         ("import optlib\nclass Mine(optlib.Algorithm): pass", set()),
     ],
 )

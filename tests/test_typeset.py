@@ -58,5 +58,5 @@ def test_a_failure_under_tectonic_names_texs_own_cause(tmp_path, monkeypatch):
     (tmp_path / "tectonic").write_text(f"#!/bin/sh\necho '{said}' >&2; exit 1\n")
     (tmp_path / "tectonic").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
-    with pytest.raises(RuntimeError, match="tectonic failed on .*: Undefined control sequence"):
+    with pytest.raises(RuntimeError, match=r"tectonic failed on .*: Undefined control sequence"):
         pdf_text(tmp_path, "text")

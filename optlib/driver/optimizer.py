@@ -53,7 +53,7 @@ class Optimizer:
     >>> run.result.fun < 1e-3
     True
 
-    The arguments are those of `minimize`.
+    The arguments mean what they do in `minimize`. Integers and constraints go in a `Space`, as `bounds`.
     """
 
     #: Whether the constraints take rows of points, and whether they are called before the objective.
@@ -63,6 +63,8 @@ class Optimizer:
     #: When screening: the pending points' constraint values, which of them passed, and all that ever failed.
     _screen: tuple[np.ndarray, np.ndarray] | None = None
     _refused, _best_part = 0, ""
+    #: The state as it was pickled, if it holds functions that this version of Python cannot run.
+    _foreign: Any = None
 
     def __init__(
         self,
@@ -156,6 +158,10 @@ class Optimizer:
         """Like `ask`, without the copy: for callers that will not change the array."""
         if self.reason:
             raise RuntimeError(f"the run is over: {_MESSAGES[self.reason]}")
+        if self._foreign:
+            from optlib.driver.pickling import refuse
+
+            refuse()
         if self._pending is None:
             self._propose()
         assert self._pending is not None
@@ -378,12 +384,13 @@ class Optimizer:
     def __getstate__(self) -> Any:
         from optlib.driver.pickling import pack
 
-        return pack(vars(self) | {"_began": self.seconds})
+        return self._foreign or pack(vars(self) | {"_began": self.seconds})
 
     def __setstate__(self, state: Any) -> None:
         from optlib.driver.pickling import unpack
 
-        vars(self).update(unpack(state))
+        variables, runnable = unpack(state)
+        vars(self).update(variables, _foreign=None if runnable else state)
         # The first format has bytecode here.
         self._notes.default_factory = _new_column
         self._began = time.perf_counter() - self._began

@@ -1,7 +1,7 @@
 """A run's variables as bytes. cloudpickle also carries functions and classes that were defined in a notebook.
 
-It stores them as bytecode, which would crash another version of Python. There the run still opens, but
-such a function raises an error when it is called.
+It stores them as bytecode, which would crash another version of Python. There the run opens, but only to
+be read or saved again as it was.
 """
 
 import io
@@ -25,28 +25,35 @@ def pack(variables: dict[str, Any]) -> Packed:
     return sys.implementation.cache_tag, cloudpickle.dumps(variables)
 
 
-def unpack(packed: Packed) -> dict[str, Any]:
+def unpack(packed: Packed) -> tuple[dict[str, Any], bool]:
+    """The variables, and whether all of the user's functions among them can run."""
     if isinstance(packed, bytes):
         native, data = _FIRST_FORMATS_BYTECODE in packed, packed
     else:
         native, data = packed[0] == sys.implementation.cache_tag, packed[1]
-    return pickle.loads(data) if native else _Foreign(io.BytesIO(data)).load()
+    if native:
+        return pickle.loads(data), True
+    reader = _Foreign(io.BytesIO(data))
+    return reader.load(), reader.replaced <= isinstance(packed, bytes)
 
 
-def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
+def refuse(*args: Any, **kwargs: Any) -> NoReturn:
+    """Stands in for a function in another Python's bytecode."""
     raise RuntimeError(
         "this run holds a function of your own that another version of Python pickled; resume it with that "
         "version. A function that is imported from a module works in any"
     )
 
 
-def _harmless_code(*fields: Any) -> CodeType:
-    return _refuse.__code__.replace(co_freevars=fields[_FREE_VARIABLES])
-
-
 class _Foreign(pickle.Unpickler):
+    replaced = 0
+
+    def _harmless_code(self, *fields: Any) -> CodeType:
+        self.replaced += 1
+        return refuse.__code__.replace(co_freevars=fields[_FREE_VARIABLES])
+
     def find_class(self, module: str, name: str) -> Any:
         found = super().find_class(module, name)
         if module.startswith("cloudpickle") and name == "_builtin_type":
-            return lambda kind: _harmless_code if kind == "CodeType" else found(kind)
+            return lambda kind: self._harmless_code if kind == "CodeType" else found(kind)
         return found

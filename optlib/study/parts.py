@@ -84,7 +84,8 @@ def named(texts: Iterable[str]) -> set[str]:
 
 def holding(name: Chain) -> set[str]:
     """The part that a name in optlib's methods belongs to; for shared code, the most basic that uses it."""
-    module, names = ".".join(name[:3]), set(name[3:4])
+    depth = 4 if ".".join(name[:4]) in fingerprint.SOURCES else 3
+    module, names = ".".join(name[:depth]), set(name[depth : depth + 1])
     used = {s for s in _module((), module) if s.kind != "import" and s.binds & names}
     algorithms = sorted(_algorithms()[0].values(), key=lambda part: len(reach(part).found))
     return set([part for part in (DRIVER, DE, *algorithms) if used & reach(part).found][:1])
