@@ -70,19 +70,11 @@ def main() -> None:
     peaks = [max(each.parent_megabytes, each.worker_megabytes) for each in (two, tenfold)]
     print_table(
         "Scaling",
-        ["What", "Measured", "Target"],
+        ["What", "Measured"],
         [
-            ["Two cores against one", f"{median(gains):.2f}× ({min(gains):.2f} to {max(gains):.2f})", "1.8×"],
-            [
-                "Time per run, at ten times the runs",
-                f"{tenfold.ms_per_run / two.ms_per_run:.2f}×",
-                "about 1×",
-            ],
-            [
-                "Largest process, at ten times the runs",
-                f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB",
-                "about 1×, under 500 MB",
-            ],
+            ["Two cores against one", f"{median(gains):.2f}× ({min(gains):.2f} to {max(gains):.2f})"],
+            ["Time per run, at ten times the runs", f"{tenfold.ms_per_run / two.ms_per_run:.2f}×"],
+            ["Largest process, at ten times the runs", f"{peaks[1] / peaks[0]:.2f}×, {peaks[1]:.0f} MB"],
         ],
     )
 
