@@ -28,13 +28,13 @@ def pack(variables: dict[str, Any]) -> Packed:
 def unpack(packed: Packed) -> tuple[dict[str, Any], bool]:
     """The variables, and whether all of the user's functions among them can run."""
     if isinstance(packed, bytes):
-        native, data = _FIRST_FORMATS_BYTECODE in packed, packed
+        native, data, optlibs_functions = _FIRST_FORMATS_BYTECODE in packed, packed, 1
     else:
-        native, data = packed[0] == sys.implementation.cache_tag, packed[1]
+        native, data, optlibs_functions = packed[0] == sys.implementation.cache_tag, packed[1], 0
     if native:
         return pickle.loads(data), True
     reader = _Foreign(io.BytesIO(data))
-    return reader.load(), reader.replaced <= isinstance(packed, bytes)
+    return reader.load(), reader.replaced <= optlibs_functions
 
 
 def refuse(*args: Any, **kwargs: Any) -> NoReturn:
