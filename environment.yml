@@ -18,12 +18,14 @@ dependencies:
   - mistune>=3.0
   - nbconvert>=7.16.5
   - nbformat>=5.10
-  - numba>=0.61
+  - numba>=0.61,<0.69
   - numpy>=2.1
   - pandas>=2.2.2
   - papermill>=2.6
   - pillow>=10.0
   - psutil>=5.9
+  - pydantic>=2.9
+  - pylatexenc>=2.10
   - python-calamine>=0.3
   - scipy>=1.15
   - tqdm>=4.66

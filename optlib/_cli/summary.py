@@ -47,10 +47,3 @@ def _errors(results: "analysis.Results") -> "analysis.Results":
         on_suites = analysis.errors(results).runs
         runs = pd.concat([runs[~runs.problem.isin(on_suites.problem)], on_suites])
     return dataclasses.replace(results, runs=runs, errors=results.cells)
-
-
-def report(args: argparse.Namespace) -> None:
-    """`optlib report`, under the name that release 1.0 gave it."""
-    from optlib._cli import report
-
-    report.report(args)

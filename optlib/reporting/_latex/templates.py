@@ -1,7 +1,6 @@
 """The jinja2 environment of the templates in report/templates. `Markup` marks what is LaTeX already."""
 
 import itertools
-import pkgutil
 import re
 import traceback
 from pathlib import Path
@@ -43,8 +42,6 @@ def environment(
     )  # fmt: skip
     env.filters.update(breakable=breakable, table_parts=table_parts, citations=citations)
     env.globals.update(listing=listing, figures=generated and Pictures(generated, stem))
-    # A user's templates may be of any release, and nothing in them says which.
-    pkgutil.resolve_name("optlib.reporting.render:add_released_names")(env, generated, stem)
     return env
 
 

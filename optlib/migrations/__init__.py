@@ -1,0 +1,1 @@
+"""All that knows an earlier format, in a file for each."""
