@@ -47,6 +47,9 @@ class Auto(Algorithm):
         What results call it.
     population : int, optional
         The size of the first sample; by default 8 + n, and at most 100.
+    batch : int, optional
+        How many points can be evaluated at once. By default, the number of `workers`, or else 1.
+        A run is fixed by its seed and this number.
     scan : bool
         Search each axis globally, if the objective proves separable.
     local : bool
@@ -65,6 +68,7 @@ class Auto(Algorithm):
     """
 
     population: Annotated[int | None, optional(Count)] = None  # type: ignore[assignment]
+    batch: Annotated[int | None, optional(Count)] = None
     scan: Flag = True
     local: Flag = True
     cma: Flag = True
