@@ -12,7 +12,7 @@ from typing import Any
 
 from optlib import _assets, _checks
 from optlib._digest import digest
-from optlib.study import _entries
+from optlib.study import _entries, _schema
 from optlib.study._entries import AlgorithmEntry, ProblemEntry
 from optlib.study._search_function import SearchFunction
 
@@ -387,3 +387,11 @@ def _study(table: dict[str, Any], path: Path, quick: bool) -> Study:
         complexity=timed * (_QUICK_TIMED_EVALUATIONS if quick else _TIMED_EVALUATIONS),
         design_dims=design_dims,
     )
+
+
+def name_of(path: Path) -> str:
+    """The name of the study in a file, or else the file's own. Running the study says what is wrong."""
+    try:
+        return str(_schema.read_toml(path).get("name", path.stem))
+    except (OSError, ValueError):
+        return path.stem
