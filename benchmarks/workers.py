@@ -28,6 +28,7 @@ TICKS = (150, 1000)
 FUNCTIONS = range(1, 25)
 #: `auto` was tuned on the instances from 101 on.
 INSTANCES = range(1, 6)
+CASE = ("method", "dim", "workers", "function", "instance")
 PEERS = ("pycma", "SciPy's DE")
 
 
@@ -99,7 +100,7 @@ METHODS = {"auto": auto, "pycma": pycma, "SciPy's DE": scipy_de}
 
 
 def measure(method: str, dim: int, workers: int, function: int, instance: int) -> list[int]:
-    """The targets reached after each of `TICKS`. Only `auto` plans by its budget, and needs a run for each."""
+    """The targets reached after each of `TICKS`. `auto` plans by its budget, so it needs a run for each."""
     reached = []
     clock = None
     for ticks in reversed(TICKS):
@@ -112,7 +113,7 @@ def measure(method: str, dim: int, workers: int, function: int, instance: int) -
 
 
 def run(methods: Any = METHODS) -> None:
-    columns = ["method", "dim", "workers", "function", "instance"]
+    columns = list(CASE)
     if not STORED.exists():
         STORED.write_text(",".join(columns + [f"targets_{ticks}" for ticks in TICKS]) + "\n")
     stored = set(pd.read_csv(STORED)[columns].itertuples(index=False, name=None))
@@ -124,3 +125,34 @@ def run(methods: Any = METHODS) -> None:
             row = ",".join(map(str, [*case, *measure(*case)]))
             with STORED.open("a") as file:
                 print(row, file=file)
+
+
+def scores() -> pd.DataFrame:
+    """Mean scores in per cent, by dimension, workers, ticks and function, with a column for each method."""
+    runs = pd.wide_to_long(pd.read_csv(STORED), "targets", list(CASE), "ticks", sep="_").reset_index()
+    return 100 / len(TARGETS) * runs.pivot_table("targets", ["dim", "workers", "ticks", "function"], "method")
+
+
+def _with_interval(margins: pd.Series) -> str:
+    """The mean of the functions' margins, with the half-width of its 95 % interval."""
+    return f"{margins.mean():+.1f} ± {stats.t.ppf(0.975, len(margins) - 1) * margins.sem():.1f}"
+
+
+def league() -> None:
+    table = scores()[list(METHODS)]
+    margins = []
+
+    def rows() -> Iterator[list[object]]:
+        for (dim, workers, ticks), cell in table.groupby(["dim", "workers", "ticks"]):
+            margins.append(cell["auto"] - cell[cell[list(PEERS)].mean().idxmax()])
+            yield [dim, workers, f"{ticks:,}", *cell.mean().round(1), _with_interval(margins[-1])]
+        by_function = pd.concat(margins).groupby("function").mean()
+        yield ["Mean", "", "", *table.mean().round(1), _with_interval(by_function)]
+
+    print_table("The league with many workers", ["n", "Workers", "Ticks", *METHODS, "Margin"], rows())
+
+
+PARTS = {"league": league, "run": run}
+
+if __name__ == "__main__":
+    run_chosen(PARTS, __doc__, None)

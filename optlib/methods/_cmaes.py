@@ -33,7 +33,8 @@ def _fold(points: np.ndarray, low: np.ndarray, high: np.ndarray, margin: np.ndar
     """Mirror points into the box, along a parabola near each wall, so that a minimum on a wall is smooth."""
     for i in range(len(points)):
         for j in range(len(low)):
-            x, a = points[i, j], margin[j]
+            x = points[i, j]
+            a = margin[j]
             if low[j] + a <= x <= high[j] - a:
                 continue
             if a == 0:
@@ -62,21 +63,42 @@ class EvolutionStrategy:
         self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, diagonal: bool = False
     ) -> None:
         n = len(mean)
-        self.rng, self.low, self.high, self.integers = s.rng, s.low, s.high, np.flatnonzero(s.space.discrete)
-        self.size, self.diagonal, self.scale = size, diagonal, scale
+        self.rng = s.rng
+        self.low = s.low
+        self.high = s.high
+        self.integers = np.flatnonzero(s.space.discrete)
+        self.diagonal = diagonal
+        self.scale = scale
         self.margin = a = _ROUNDING * np.minimum(scale, s.high - s.low)
         # The inverse of the fold, so that the first points lie round `mean` even on a wall.
-        above, below = mean - s.low, s.high - mean
+        above = mean - s.low
+        below = s.high - mean
         mean = np.where(above < a, s.low - a + 2 * np.sqrt(a) * np.sqrt(above), mean)
         self.mean = np.where(below < a, s.high + a - 2 * np.sqrt(a) * np.sqrt(below), mean)
 
+        self.set_size(size)
+        self.sigma = 1.0
+        self.p_sigma = np.zeros(n)
+        self.p_c = np.zeros(n)
+        self.C = np.ones(n) if diagonal else np.eye(n)
+        self.A = self.C.copy()
+        self.bests: list[float] = []
+        self.medians: list[float] = []
+        #: The range of the latest costs; and whether more generations would be of no use.
+        self.spread = math.inf
+        self.done = False
+
+    def set_size(self, size: int) -> None:
+        """Choose the weights and learning rates for a population of λ = `size`."""
+        n = len(self.mean)
+        self.size = size
         w = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
         self.mu = mu = size // 2
         self.mu_eff = mu_eff = w[:mu].sum() ** 2 / (w[:mu] @ w[:mu])
         self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
         self.d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + self.c_sigma
         self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
-        faster = max(1, (n + 2) / 3) if diagonal else 1
+        faster = max(1, (n + 2) / 3) if self.diagonal else 1
         self.c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
         c_mu = 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
         self.c_mu = c_mu = min(1 - self.c_1, faster * c_mu)
@@ -90,22 +112,14 @@ class EvolutionStrategy:
         # C changes slowly in many dimensions, and need not be factored every generation.
         self.gap = max(1, int(0.5 / (n * (self.c_1 + c_mu))))
 
-        self.sigma, self.p_sigma, self.p_c = 1.0, np.zeros(n), np.zeros(n)
-        self.C = np.ones(n) if diagonal else np.eye(n)
-        self.A = self.C.copy()
-        self.bests: list[float] = []
-        self.medians: list[float] = []
-        #: The range of the latest costs; and whether more generations would be of no use.
-        self.spread, self.done = math.inf, False
-
     @property
     def deviations(self) -> np.ndarray:
         """The standard deviation of each coordinate."""
         return self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
 
-    def ask(self) -> np.ndarray:
+    def ask(self, count: int) -> np.ndarray:
         """A generation, inside the box: (38) to (40)."""
-        self.z = self.rng.standard_normal((self.size, len(self.mean)))
+        self.z = self.rng.standard_normal((count, len(self.mean)))
         self.y = self.z * self.A if self.diagonal else self.z @ self.A.T
         points = self.y * (self.sigma * self.scale)
         points += self.mean
@@ -114,9 +128,14 @@ class EvolutionStrategy:
 
     def tell(self, costs: np.ndarray) -> None:
         """Move the mean, and adapt σ and C, by the order of the costs alone."""
-        n, mu, c_sigma, c_c = len(self.mean), self.mu, self.c_sigma, self.c_c
+        n = len(self.mean)
+        mu = self.mu
+        c_sigma = self.c_sigma
+        c_c = self.c_c
         order = costs.argsort(kind="stable")
-        y, z, w = self.y.take(order, axis=0), self.z.take(order, axis=0), self.w.copy()
+        y = self.y.take(order, axis=0)
+        z = self.z.take(order, axis=0)
+        w = self.w.copy()
         self.bests.append(float(costs[order[0]]))
         self.medians.append(float(costs[order[mu]]))
         generation = len(self.bests)
@@ -150,7 +169,9 @@ class EvolutionStrategy:
 
     def _review(self) -> None:
         """Keep the steps useful, and end the run on the tutorial's criteria, made free of the costs' unit."""
-        n, generation, width = len(self.mean), len(self.bests), self.high - self.low
+        n = len(self.mean)
+        generation = len(self.bests)
+        width = self.high - self.low
         deviations = self.deviations
         self.done = bool((deviations <= 10 * RESOLUTION * magnitude(self.mean, width)).all())
         if (deviations > width).any():
@@ -161,7 +182,8 @@ class EvolutionStrategy:
             self.scale[j] *= np.maximum(1, min(0.2, self.mu_eff / n) / deviations[j])
         window = 10 + math.ceil(30 * n / self.size)
         if generation >= window:
-            lowest, highest = min(self.bests[-window:]), max(*self.bests[-window:], self.medians[-1])
+            lowest = min(self.bests[-window:])
+            highest = max(*self.bests[-window:], self.medians[-1])
             self.spread = highest - lowest if highest > lowest else 0.0
             flat = max(self.bests[-window:]) <= lowest + RESOLUTION * abs(lowest)
             self.done |= flat or lowest == math.inf
@@ -233,9 +255,10 @@ class CMAES(Algorithm):
             s.strategy = EvolutionStrategy(
                 s, s.rng.uniform(s.low, s.high), self.sigma * (s.high - s.low), int(s.size)
             )
-        return s.strategy.ask()
+        return s.strategy.ask(s.strategy.size)
 
     def accept(self, s: CMAESState, points: np.ndarray, costs: np.ndarray) -> None:
-        s.x, s.cost = points, costs
+        s.x = points
+        s.cost = costs
         s.strategy.tell(costs)
         s.notes.update(population=len(points), sigma=self.sigma * s.strategy.sigma)

@@ -37,7 +37,8 @@ def derivatives(changes: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndar
     Where one of two steps has no value the other serves, and what cannot be known is 0.
     """
     slopes = changes / h
-    first, second = slopes[0], np.zeros(slopes.shape[1:])
+    first = slopes[0]
+    second = np.zeros(slopes.shape[1:])
     if len(slopes) == 2:
         second = 2 * (slopes[0] - slopes[1]) / (h[0] - h[1])
         first = _finite(slopes[0] - second * h[0] / 2, _finite(slopes[0], slopes[1]))

@@ -12,7 +12,8 @@ def least_distance(G: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray
     # SciPy's optimisers take a while to import, and most runs do without them.
     from scipy.optimize import nnls
 
-    system, goal = -np.column_stack([G, h]).T, np.eye(1, G.shape[1] + 1, G.shape[1])[0]
+    system = -np.column_stack([G, h]).T
+    goal = np.eye(1, G.shape[1] + 1, G.shape[1])[0]
     try:
         u, norm = nnls(system, goal, maxiter=10 * len(h))
     except (RuntimeError, ValueError):

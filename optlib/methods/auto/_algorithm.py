@@ -7,6 +7,7 @@ import numpy as np
 from optlib.methods._algorithm import Algorithm, Count, Flag, optional
 from optlib.methods._state import State
 from optlib.methods.auto._conflict import conflict
+from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._point_cache import PointCache
 from optlib.methods.auto._solver import Batch
@@ -14,8 +15,8 @@ from optlib.methods.auto._solver import Batch
 if TYPE_CHECKING:
     from optlib.methods.auto._policy import Policy
 
-#: After asking for this many points in a row that are all known, it draws so many new ones at random.
-_MOST_KNOWN, _DRAWN = 300, 25
+#: When the searches ask only for points that are known, at least so many new ones are drawn at random.
+_DRAWN = 25
 #: The scan and the descents hold n × n numbers, so they are left out above this n.
 _MOST_SQUARED = 3000
 #: Infinite and missing values are ordinary here, and the searches check what comes of them.
@@ -26,10 +27,12 @@ class AutoState(State):
     """What a run of `auto` holds."""
 
     policy: "Policy"
+    #: How many points can be evaluated at once.
+    batch: int
     #: With discrete variables, every point so far.
     grid: PointCache | None
-    #: The points that the policy asked for, of which only the new ones are proposed.
-    asked: np.ndarray | None
+    #: The lanes that have points in the batch.
+    asking: list[Lane]
 
     @property
     def _conflict(self) -> str:
@@ -46,7 +49,7 @@ class Auto(Algorithm):
     name : str
         What results call it.
     population : int, optional
-        The size of the first sample; by default 8 + n, and at most 100.
+        The size of the first sample; by default 8 + n, at most 100, rounded up to a multiple of `batch`.
     batch : int, optional
         How many points can be evaluated at once. By default, the number of `workers`, or else 1.
         A run is fixed by its seed and this number.
@@ -79,19 +82,23 @@ class Auto(Algorithm):
     handles_constraints = True
 
     def initial_size(self, dim: int) -> int:
-        return self.population or min(100, 8 + dim)
+        size = min(100, 8 + dim)
+        return self.population or size + -size % (self.batch or 1)
 
     def prepare(self, s: AutoState) -> None:
         s.part = "sample"
+        s.batch = self.batch or 1
         lattice = Lattice(s.space)
-        repeats_points = len(lattice.axes) or (s.open_ended and not lattice.movable.any())
-        # Under noise, a second value at a point is worth having.
-        s.grid = PointCache(s) if repeats_points and not s.noisy else None
-        if s.grid:
+        s.grid = None
+        if len(lattice.axes) or (s.open_ended and not lattice.movable.any()):
+            s.grid = PointCache(s)
             s.x = s.grid.new(s.x)
 
     @_quietly
     def start(self, s: AutoState) -> None:
+        if s.noisy:
+            # A second value at a point is then worth having.
+            s.grid = None
         fits = len(s.low) <= _MOST_SQUARED
         flags = {"scan": self.scan and fits, "local": self.local and fits, "CMA-ES": self.cma, "DE": self.de}
         s.policy = self._policy(s, self._batch(s, s.x, s.cost), {part for part in flags if flags[part]})
@@ -105,27 +112,40 @@ class Auto(Algorithm):
 
     @_quietly
     def propose(self, s: AutoState) -> np.ndarray:
-        known = 0
-        while known < _MOST_KNOWN:
-            s.part, s.asked = s.policy.search.part, s.policy.ask()
-            if not s.grid:
-                return s.asked
-            if len(new := s.grid.new(s.asked)):
-                return new
-            s.policy.tell(s.grid.look_up(s.asked))
-            known += len(s.asked)
-        assert s.grid
-        s.part, s.asked = "sample", None
-        return s.grid.unseen(_DRAWN)
+        """The lanes add their points in turn, until there is a whole number of them for each worker."""
+        s.asking = []
+        points = s.x[:0]
+        parts: list[str] = []
+        for lane in s.policy.lanes:
+            if s.policy.has_turn(lane) and lane.ask(s.policy, s.grid, s.batch - len(points) % s.batch):
+                s.asking.append(lane)
+                points = np.concatenate([points, lane.points])
+                if s.grid:
+                    points = s.grid.new(points)
+                parts += [lane.search.part] * (len(points) - len(parts))
+                if len(points) % s.batch == 0:
+                    break
+        if s.grid and not s.asking:
+            s.part = "sample"
+            return s.grid.unseen(max(_DRAWN, s.batch))
+        s.part = parts[0]
+        return points
 
     @_quietly
     def accept(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> None:
-        s.x, s.cost = points, costs
+        s.x = points
+        s.cost = costs
         batch = self._batch(s, points, costs)
-        if s.asked is None:
+        if not s.asking:
             s.policy.observe(batch)
-        else:
-            s.policy.tell(s.grid.look_up(s.asked) if s.grid else batch)
+        for lane in s.asking:
+            if s.grid:
+                lane.tell(s.policy, s.grid.look_up(lane.points))
+            elif len(s.asking) == 1:
+                lane.tell(s.policy, batch)
+            else:
+                lane.tell(s.policy, batch.rows(slice(len(lane.points))))
+                batch = batch.rows(slice(len(lane.points), None))
         self._end_if_exhausted(s)
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:

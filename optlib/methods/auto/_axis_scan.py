@@ -18,19 +18,23 @@ class Scan(Solver):
     values as it was. It costs other objectives two evaluations.
     """
 
-    part = "scan"
+    part = kind = "scan"
 
     def __init__(self, s: State, base: Batch, other: Batch) -> None:
-        self.rng, self.space = s.rng, s.space
-        self.base, self.other = s.space.decoded(base.points[0]), other.points[0]
+        self.rng = s.rng
+        self.space = s.space
+        self.base = s.space.decoded(base.points[0])
+        self.other = other.points[0]
         self.pair = np.array([base.costs[0], other.costs[0]])
         self.axes = np.flatnonzero(s.low < s.high)
         self.low, self.high = s.space.decoded(np.array([s.low, s.high]))[:, self.axes]
         self.whole = s.space.discrete[self.axes]
         self.tests_left = 4 if len(self.axes) > 1 else 0
         #: Per axis, the positions tried, in order, and their costs.
-        self.at, self.cost = self.base[self.axes, None], np.full((len(self.axes), 1), base.costs[0])
-        self.joined, self.last_gain = self.base, 0
+        self.at = self.base[self.axes, None]
+        self.cost = np.full((len(self.axes), 1), base.costs[0])
+        self.joined = self.base
+        self.last_gain = 0
 
     def ask(self) -> np.ndarray:
         if self.tests_left:
@@ -48,7 +52,8 @@ class Scan(Solver):
 
     def _promising(self) -> np.ndarray:
         """The vertex of a parabola that dips below the best, or else the middle of the easiest interval."""
-        rows, width = np.arange(len(self.at)), (self.high - self.low)[:, None]
+        rows = np.arange(len(self.at))
+        width = (self.high - self.low)[:, None]
         least = self.cost.min(axis=1, keepdims=True)
         above = self.cost - least
         typical = np.median(above, axis=1, keepdims=True)
@@ -83,7 +88,9 @@ class Scan(Solver):
         least = self.cost.min(axis=1)
         if (least - batch.costs[:n] > 1e-4 * (np.median(self.cost, axis=1) - least)).any():
             self.last_gain = rounds
-        at, cost = np.column_stack([self.at, self.next]), np.column_stack([self.cost, batch.costs[:n]])
+        at = np.column_stack([self.at, self.next])
+        cost = np.column_stack([self.cost, batch.costs[:n]])
         order = at.argsort(axis=1)
-        self.at, self.cost = np.take_along_axis(at, order, 1), np.take_along_axis(cost, order, 1)
+        self.at = np.take_along_axis(at, order, 1)
+        self.cost = np.take_along_axis(cost, order, 1)
         self.done = rounds % 4 == 0 and rounds >= min(_MOST_ROUNDS, max(_PATIENCE, 2 * self.last_gain))

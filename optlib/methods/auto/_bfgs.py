@@ -27,43 +27,81 @@ class Descent(Solver):
     #: The estimate of the Hessian, and the Jacobian of the objective and the constraints.
     B: np.ndarray
     J: np.ndarray
+    #: The point that `look_ahead` last took differences round, and their ends.
+    ahead = (np.full(1, np.nan), np.empty(0))
 
     def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
         self.free = free = np.flatnonzero(Lattice(s.space).movable)
-        self.whole, self.low, self.high = start.points[0], s.low[free], s.high[free]
-        self.box, self.width = (self.low, self.high), self.high - self.low
-        self.x, self.outputs = self.whole[free], start.outputs[0]
+        self.full_point = start.points[0]
+        self.low = s.low[free]
+        self.high = s.high[free]
+        self.box = (self.low, self.high)
+        self.width = self.high - self.low
+        self.x = self.full_point[free]
+        self.outputs = start.outputs[0]
         #: The longest step. Derivatives are per unit, so that the widest box cannot overflow.
         self.unit = np.minimum(unit[free], self.width)
         #: The cost at the start, and the values after each step.
-        self.start = float(start.costs[0])
+        self.start_cost = float(start.costs[0])
         self.values: list[float] = []
         #: By how much the value changes when the variables do in their sixth digit.
-        self.blur = 0.0
-        self.central, self.fresh, self.began = False, True, math.inf
+        self.cost_resolution = 0.0
+        self.central = False
+        self.restarting = True
+        self.value_at_restart = math.inf
         self._difference(1e-4 * np.clip(np.abs(self.x), 1e-2 * self.unit, self.unit))
 
     def ask(self) -> np.ndarray:
-        if len(self.free) == len(self.whole):
-            return self.trials
-        points = np.tile(self.whole, (len(self.trials), 1))
-        points[:, self.free] = self.trials
+        return self._with_fixed_variables(self.trials)
+
+    def _with_fixed_variables(self, trials: np.ndarray) -> np.ndarray:
+        if len(self.free) == len(self.full_point):
+            return trials
+        points = np.tile(self.full_point, (len(trials), 1))
+        points[:, self.free] = trials
         return points
 
+    def look_ahead(self) -> np.ndarray | None:
+        """The differences round a trial point, with the steps last used, in case the descent moves there."""
+        if self.on_outputs != self._on_trial:
+            return None
+        x = self.trials[0]
+        self.ahead = (x, (x + self.offsets).clip(self.low, self.high))
+        return self._with_fixed_variables(nudged(*self.ahead))
+
+    def adopt_look_ahead(self) -> bool:
+        """They will do if it has moved there, and their steps are within a factor of 30 of those it wants."""
+        x, ends = self.ahead
+        if self.on_outputs == self._on_trial or (x != self.x).any() or ends.shape != self.offsets.shape:
+            return False
+        if not (abs(np.log((ends - x) / self.offsets)) < math.log(30)).all():
+            return False
+        self.offsets = ends - x
+        self.trials = nudged(x, ends)
+        return True
+
     def tell(self, batch: Batch) -> None:
-        self.then(batch.outputs)
+        self.on_outputs(batch.outputs)
 
     def inherit(self, earlier: "Descent") -> None:
         """Begin with the curvatures that a descent has learnt on a problem much like this one."""
-        self.B, self.J, self.step, self.fresh = earlier.B.copy(), earlier.J, 0 * self.x, False
+        self.B = earlier.B.copy()
+        self.J = earlier.J
+        self.step = 0 * self.x
+        self.restarting = False
         self._difference(self._steps())
 
     def is_near_end(self) -> bool:
         """Whether it has stalled once, or has too little left to gain to matter beside its rival."""
-        return self.done or self.central or -self.slope < 1e-5 * abs(self.outputs[0] - self.rival) < math.inf
+        return (
+            self.done
+            or self.central
+            or -self.slope < 1e-5 * abs(self.outputs[0] - self.cost_to_beat) < math.inf
+        )
 
-    def _request(self, trials: np.ndarray, then: Callable[[np.ndarray], None]) -> None:
-        self.trials, self.then = trials, then
+    def _request(self, trials: np.ndarray, on_outputs: Callable[[np.ndarray], None]) -> None:
+        self.trials = trials
+        self.on_outputs = on_outputs
 
     # Derivatives
 
@@ -71,27 +109,27 @@ class Descent(Solver):
         """Differences that balance rounding against truncation, given the curvature."""
         size = np.minimum(magnitude(self.x, self.width), self.width)
         length = self.unit * np.sqrt(abs(self.outputs[0]) / self.B.diagonal())
-        share, least, most = (1e-5, 1e-7, 1e-4) if self.central or self.fresh else (3e-8, 1e-10, 1e-7)
+        share, least, most = (1e-5, 1e-7, 1e-4) if self.central or self.restarting else (3e-8, 1e-10, 1e-7)
         return np.fmin(np.fmax(share * length, least * size), most * self.unit)
 
     def _difference(self, h: np.ndarray) -> None:
         """Ask for all the differences as one batch, stepping away from a wall that is too near."""
         x = self.x
-        if self.fresh:
+        if self.restarting:
             self.low, self.high = self.box
         h = inward(x, 2 * np.maximum(h, 4 * np.spacing(np.abs(x))), self.high) / 2
         moved = [x + h]
-        if self.central or self.fresh:
+        if self.central or self.restarting:
             moved.append(np.where((x - h < self.low) | (x - h > self.high), x + 2 * h, x - h))
         ends = np.minimum(np.maximum(moved, self.low), self.high)
         self.offsets = ends - x
-        self._request(nudged(x, ends), self._differentiated)
+        self._request(nudged(x, ends), self._on_differences)
 
-    def _differentiated(self, outputs: np.ndarray) -> None:
+    def _on_differences(self, outputs: np.ndarray) -> None:
         h = (self.offsets / self.unit)[:, :, None]
         changes = (outputs - self.outputs).reshape(*self.offsets.shape, -1)
         J, curvature = derivatives(changes, h)
-        if self.fresh and self.values:
+        if self.restarting and self.values:
             # A cliff on one side of a variable, or no value there, is a wall until the next fresh start.
             rise = changes[:, :, 0]
             cliff = (rise > -1e3 * rise[::-1]) & (rise[::-1] <= 0) & (h[0] * h[1] < 0).T
@@ -99,17 +137,17 @@ class Descent(Solver):
             J, curvature = derivatives(changes, h)
             self.low = np.where((cliff & (self.offsets < 0)).any(axis=0), self.x, self.low)
             self.high = np.where((cliff & (self.offsets > 0)).any(axis=0), self.x, self.high)
-        if self.fresh:
+        if self.restarting:
             self._begin(J.T, curvature.T)
         else:
             self._learn(J.T)
         self.J = J.T
-        self._aim()
+        self._choose_direction()
 
     def _begin(self, J: np.ndarray, curvature: np.ndarray) -> None:
         diagonal = np.maximum(np.abs(curvature[0]), 2 * np.abs(J[0]))
         self.B = np.diag(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
-        self.began = self.outputs[0]
+        self.value_at_restart = self.outputs[0]
 
     def _learn(self, J: np.ndarray) -> None:
         self._update(J[0] - self.J[0])
@@ -118,44 +156,49 @@ class Descent(Solver):
         """BFGS with Powell's damping, and scaled down where it overrates the curvature (Al-Baali 1998)."""
         s = self.step
         Bs = self.B @ s
-        sBs, sy = float(s @ Bs), float(s @ y)
+        sBs = float(s @ Bs)
+        sy = float(s @ y)
         if not (0 < sBs < math.inf and math.isfinite(sy)):
             return
         if 0 < sy < sBs and len(self.outputs) == 1:
             shrink = max(0.1, sy / sBs)
             self.B *= shrink
-            Bs, sBs = Bs * shrink, sBs * shrink
+            Bs = Bs * shrink
+            sBs = sBs * shrink
         if sy < 0.2 * sBs:
             theta = 0.8 * sBs / (sBs - sy)
-            y, sy = theta * y + (1 - theta) * Bs, 0.2 * sBs
+            y = theta * y + (1 - theta) * Bs
+            sy = 0.2 * sBs
         self.B += y[:, None] * (y / sy) - Bs[:, None] * (Bs / sBs)
 
     # The line search
 
-    def _aim(self) -> None:
+    def _choose_direction(self) -> None:
         """Newton's step in the variables that no wall holds."""
-        g, x = self.J[0], self.x
+        g = self.J[0]
+        x = self.x
         loose = ~np.where(g > 0, x <= self.low, x >= self.high)
         d = np.zeros(len(x))
         if loose.any():
             _, solved, failed = dposv(self.B if loose.all() else self.B[loose][:, loose], -g[loose])
             d[loose] = 0 if failed else solved
-        self.slope, self.direction = float(g @ d), d * self.unit
+        self.slope = float(g @ d)
+        self.direction = d * self.unit
         if not RESOLUTION * abs(self.outputs[0]) < -self.slope < math.inf:
-            return self._stalled()
+            return self._on_stall()
         self.line = [(0.0, float(self.outputs[0]), x, self.outputs)]
-        return self._try(min(1.0, 1 / np.abs(d).max()), self._searched)
+        return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
 
-    def _try(self, t: float, then: Callable[[np.ndarray], None]) -> None:
+    def _try_step(self, t: float, on_outputs: Callable[[np.ndarray], None]) -> None:
         trial = np.fmin(np.fmax(self.x + t * self.direction, self.low), self.high)
         # The last digit may be all that keeps a point from meeting a constraint.
         least = 10 * RESOLUTION * magnitude(self.x, self.width) * (self.outputs[1:] <= 0).all()
         if (np.abs(trial - self.x) <= least).all():
-            return self._stalled()
+            return self._on_stall()
         self.t = t
-        return self._request(trial[None], then)
+        return self._request(trial[None], on_outputs)
 
-    def _searched(self, outputs: np.ndarray) -> None:
+    def _on_trial(self, outputs: np.ndarray) -> None:
         """Follow parabolas through the best step and its neighbours, while they promise enough."""
         line = self.line
         line.append((self.t, float(outputs[0, 0]), self.trials[0], outputs[0]))
@@ -164,43 +207,49 @@ class Descent(Solver):
         k = int(fs.argmin())
         if k == 0:
             if len(line) > 7 or -self.slope * ts[1] < RESOLUTION * abs(fs[0]):
-                return self._stalled()
+                return self._on_stall()
             vertex = -self.slope * ts[1] / (2 * (fs[1] - fs[0] - self.slope * ts[1]))
-            return self._try(ts[1] * max(0.1 if len(line) < 4 else 0.01, vertex), self._searched)
+            return self._try_step(ts[1] * max(0.1 if len(line) < 4 else 0.01, vertex), self._on_trial)
         last = k == len(line) - 1
         if len(line) == 2:
             bend = ((fs[1] - fs[0]) / ts[1] - self.slope) / ts[1]
             slope = self.slope + 2 * bend * ts[1]
         else:
             a, b = (k - 2, k - 1) if last else (k - 1, k + 1)
-            to_a, to_b = (fs[a] - fs[k]) / (ts[a] - ts[k]), (fs[b] - fs[k]) / (ts[b] - ts[k])
+            to_a = (fs[a] - fs[k]) / (ts[a] - ts[k])
+            to_b = (fs[b] - fs[k]) / (ts[b] - ts[k])
             bend = (to_b - to_a) / (ts[b] - ts[a])
             slope = to_a + bend * (ts[k] - ts[a])
         ahead = min(-slope / (2 * bend), 9 * ts[k]) if bend > 0 else 3 * ts[k]
         promise = -ahead * (slope + bend * ahead)
         if len(line) < 12 and promise > 0.1 * (fs[0] - fs[k]) and ts[k] + ahead > 0:
-            return self._try(ts[k] + ahead, self._searched)
+            return self._try_step(ts[k] + ahead, self._on_trial)
         return self._move(*line[k][2:])
 
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
-        self.x, self.outputs, self.fresh = x, outputs, False
+        self.x = x
+        self.outputs = outputs
+        self.restarting = False
         self.values.append(value := float(outputs[0]))
         # Give up if, at the recent pace, it would take a hundred such spells to catch up with the best.
         window = 3 + len(x) // 2
         if len(self.values) > window:
-            self.done = self.values[-window - 1] - value < 0.01 * (value - self.rival)
+            self.done = self.values[-window - 1] - value < 0.01 * (value - self.cost_to_beat)
         # A step no longer than the differences is within their error.
         if not self.central and (np.abs(self.step * self.unit) < np.abs(self.offsets[0])).all():
             self.central = True
         self._difference(self._steps())
 
-    def _stalled(self) -> None:
+    def _on_stall(self) -> None:
         """Try more exact differences, then a fresh start, then end."""
         value = self.outputs[0]
         sixth_digit = 1e-6 * np.minimum(magnitude(self.x, self.width), self.width) / self.unit
-        self.blur = self.B.diagonal() @ sixth_digit**2 + 100 * RESOLUTION * abs(value)
-        settled = self.central and self.began - value <= self.blur
-        self.done = bool(self.fresh or settled or value - self.rival > self.began - value)
-        self.fresh, self.central = self.central, True
+        self.cost_resolution = self.B.diagonal() @ sixth_digit**2 + 100 * RESOLUTION * abs(value)
+        settled = self.central and self.value_at_restart - value <= self.cost_resolution
+        self.done = bool(
+            self.restarting or settled or value - self.cost_to_beat > self.value_at_restart - value
+        )
+        self.restarting = self.central
+        self.central = True
         self._difference(self._steps())

@@ -13,12 +13,14 @@ def conflict(broken: set[bytes], space: Space) -> str:
     if len({len(row) for row in broken}) != 1:
         return ""
     flags = np.array([np.frombuffer(row, bool) for row in broken])
-    counts, needed = flags.sum(axis=1), np.ones(flags.shape[1], dtype=bool)
+    counts = flags.sum(axis=1)
+    needed = np.ones(flags.shape[1], dtype=bool)
     if not counts.all():
         return ""
     # Those that were broken in the fewest ways are the first to be let off.
     for k in flags.sum(axis=0).argsort(kind="stable"):
         if (counts > flags[:, k]).all():
-            counts, needed[k] = counts - flags[:, k], False
+            counts = counts - flags[:, k]
+            needed[k] = False
     *others, last = dict.fromkeys(np.compress(needed, space.constraint_names(len(needed))).tolist())
     return f"{', '.join(others)} and {last} were never met together" if others else f"{last} was never met"

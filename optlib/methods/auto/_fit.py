@@ -9,9 +9,9 @@ import numpy as np
 from optlib.methods._state import State
 from optlib.methods.auto._algorithm import Auto, AutoState
 from optlib.methods.auto._global_searches import Sampling, by_magnitude
+from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._marquardt import DIFFERENCES, ConstrainedFit, Marquardt
 from optlib.methods.auto._neighbours import NeighbourSearch
-from optlib.methods.auto._noise import NoiseDetector
 from optlib.methods.auto._point_cache import PointCache
 from optlib.methods.auto._policy import Policy
 from optlib.methods.auto._solver import Batch, Solver
@@ -52,13 +52,6 @@ class Redrawing(Sampling):
             self.best = batch.row(int(np.fmin(changes @ self.r / lengths, math.inf).argmin()))
 
 
-class RepeatsAlone(NoiseDetector):
-    """A model with a pole or a fast wave scatters like noise, so only repeats of one point count."""
-
-    def watch(self, batch: Batch, last: bool) -> None:
-        """Take no notice of a descent."""
-
-
 class FitPolicy(Policy):
     """Descends from sample after sample, and then leaves the rest of the round to `auto`'s other searches."""
 
@@ -74,14 +67,13 @@ class FitPolicy(Policy):
         self.in_vain, self.witnesses = 0, 0.0
         #: Of the descent in hand: the record before it, its lowest cost, and whether its sample was all new.
         self.before, self.reached, self.fresh = math.inf, math.inf, True
-        self.noise = RepeatsAlone(s, first)
         self._check(first)
         super().__init__(s, first, parts)
 
-    def tell(self, batch: Batch) -> None:
+    def tell(self, lane: Lane, batch: Batch) -> None:
         if np.any(self.missing):
             self._check(batch)
-        super().tell(batch)
+        super().tell(lane, batch)
 
     def _check(self, batch: Batch) -> None:
         allowed = (batch.outputs[:, 1:] <= 0).all(axis=1)
@@ -100,8 +92,10 @@ class FitPolicy(Policy):
         super()._plan_round()
         if "local" not in self.parts or not self.lattice.movable.any():
             return
-        others = [step for step in self.agenda if step not in (self.scan, self.magnify, self.confirm)]
-        self.agenda = [*[self.begin] * (self.rounds == 1), self.resample, *others]
+        others = [
+            step for step in self.agenda if step not in (self.scan, self.sample_magnitudes, self.confirm)
+        ]
+        self.agenda[:] = [*[self.begin] * (self.rounds == 1), self.resample, *others]
 
     def begin(self) -> Solver | None:
         """Descend from the user's guess, even if a random point is better."""
@@ -111,10 +105,10 @@ class FitPolicy(Policy):
     def resample(self) -> Solver | None:
         """Draw all the variables anew, or from the best point only the idle ones or a random half."""
         s, n = self.s, self.n
-        if self.left <= _FOR_OTHERS * self.size:
+        if self.left <= _FOR_OTHERS * self.round_size:
             return None
         self.agenda[:0] = [self.restart, self.tally, self.resample]
-        self.kind, self.before, self.reached, self.fresh = "plain", self.record, math.inf, False
+        self.before, self.reached, self.fresh = self.best_cost, math.inf, False
         if self.best.residuals is not None and math.isfinite(self.best.outputs[0, 0]):
             if self.idle_variables.any() and s.rng.random() < 0.5:
                 return Redrawing(s, self.best, self.idle_variables, min(100, 5 * n))
@@ -125,10 +119,10 @@ class FitPolicy(Policy):
         self.fresh = True
         return Sampling(_draw(s, min(100, 2 * n)))
 
-    def _descent(self, start: Batch, magnified: bool, moving: str = "all") -> Solver | None:
+    def _descent(self, start: Batch, log_scale: bool, moving: str = "all") -> Solver | None:
         s, known = self.s, start.residuals is not None and np.isfinite(start.residuals).all()
         if not (known and "local" in self.parts and self.lattice.movable.any()):
-            return super()._descent(start, magnified, moving)
+            return super()._descent(start, log_scale, moving)
         roughness = s.rng.integers(2, len(DIFFERENCES)) if s.noisy else s.rng.integers(self.roughness + 1)
         method = partial(Marquardt, roughness=int(roughness))
         # Under constraints, the discrete variables wait for the descent that sees them.
@@ -142,7 +136,9 @@ class FitPolicy(Policy):
             return None
         # Constraints that must be kept may have blocked it. Others can only raise its value.
         settled = last.reached.any_feasible and not len(self.lattice.axes)
-        if not self.s.space.keeps_feasible and (settled or last.value > self.record + last.blur):
+        if not self.s.space.keeps_feasible and (
+            settled or last.value > self.best_cost + last.cost_resolution
+        ):
             return None
         unit = self.width.copy()
         unit[last.free] = last.grown
@@ -155,34 +151,27 @@ class FitPolicy(Policy):
             )
         else:
             search = method(self.s, start, unit)
-        self.kind, search.allowance = "plain", max(300 * self.n, 0.1 * self.size)
+        search.allowance = max(300 * max(self.n, self.s.batch), 0.1 * self.round_size)
         return search
 
     def _review(self, search: Solver) -> None:
         super()._review(search)
         if not isinstance(search, Sampling):
             self.reached = min(self.reached, search.lowest)
-        if not isinstance(search, Marquardt) or search.lowest >= search.rival:
+        if not isinstance(search, Marquardt) or search.lowest >= search.cost_to_beat:
             return
         self.idle_variables[search.free] = search.idle
         if search.helpful > self.roughness:
             self.roughness = search.helpful
-            self.agenda[:0] = [self.repeat, self.listen]
-
-    def listen(self) -> Solver | None:
-        """Warn if it is noise that has made the model rough."""
-        assert isinstance(self.search, Sampling)
-        self.noise.note(self.search.costs)
-        return None
 
     def tally(self) -> Solver | None:
         """Without a budget, end the run once enough descents agree."""
         # A tenth of the residuals' variance is nothing that the data could tell, but covers a solver's error.
-        blur = max(self.blur, 0.1 * self.record / max(10, np.size(self.best.residuals)))
-        if self.record < self.before - blur:
+        blur = max(self.cost_resolution, 0.1 * self.best_cost / max(10, np.size(self.best.residuals)))
+        if self.best_cost < self.before - blur:
             self.in_vain, self.witnesses = 0, 0.0
         self.in_vain += 1
-        if self.fresh and self.reached <= self.record + blur < math.inf:
+        if self.fresh and self.reached <= self.best_cost + blur < math.inf:
             # Many descents end on a plateau, so there each says less.
             self.witnesses += 1 / (1 + self.idle_variables.sum() ** 2)
         enough = any(self.witnesses >= agreeing and self.in_vain > idle for agreeing, idle in _ENOUGH)

@@ -15,7 +15,8 @@ def by_magnitude(s: State, size: int) -> np.ndarray:
     """Points whose coordinates are as likely to be of one order of magnitude as of another."""
     shape = (size, len(s.low))
     positive = (s.low >= 0) | ((s.high > 0) & (s.rng.random(shape) < 0.5))
-    near, far = np.where(positive, s.low, -s.high), np.where(positive, s.high, -s.low)
+    near = np.where(positive, s.low, -s.high)
+    far = np.where(positive, s.high, -s.low)
     near = np.maximum(near, 1e-5 * np.minimum(far, 1.0))
     share = s.rng.random(shape)
     return np.where(positive, 1, -1) * near ** (1 - share) * far**share
@@ -26,38 +27,89 @@ class Sampling(Solver):
 
     part = "sample"
 
-    def __init__(self, points: np.ndarray) -> None:
+    def __init__(self, points: np.ndarray, kind: str = "plain") -> None:
         self.points = points
+        self.kind = kind
 
     def ask(self) -> np.ndarray:
         return self.points
 
     def tell(self, batch: Batch) -> None:
-        self.best, self.costs, self.done = batch.best, batch.costs, True
-        self.values = batch.outputs[:, 0]
+        self.batch = batch
+        self.best = batch.best
+        self.done = True
 
 
 class CMAESRun(Solver):
     """One run of CMA-ES."""
 
-    part = "CMA-ES"
+    part = kind = "CMA-ES"
 
     def __init__(self, s: State, mean: np.ndarray, scale: np.ndarray, size: int) -> None:
+        self.size = size
         self.strategy = EvolutionStrategy(s, mean, scale, size, diagonal=len(mean) > _MOST_FULL_COVARIANCE)
 
     def ask(self) -> np.ndarray:
-        return self.strategy.ask()
+        return self.strategy.ask(self.size)
 
     def tell(self, batch: Batch) -> None:
         self.strategy.tell(batch.costs)
         # A run whose costs vary by far less than it lags is settling in a worse valley.
-        self.done = self.strategy.done or self.strategy.spread < 0.03 * (self.lowest - self.rival)
+        self.done = self.strategy.done or self.strategy.spread < 0.03 * (self.lowest - self.cost_to_beat)
+
+
+class FillingCMAESRun(CMAESRun):
+    """CMA-ES on whatever workers are free. A generation ends with the batch that brings it up to `size`."""
+
+    #: The steps of the generation so far, and their costs.
+    gathered: tuple[tuple[np.ndarray, ...], ...] = ()
+
+    def ask(self) -> np.ndarray:
+        return self.strategy.ask(self.room)
+
+    def tell(self, batch: Batch) -> None:
+        strategy = self.strategy
+        self.gathered += ((strategy.z, strategy.y, batch.costs),)
+        strategy.z, strategy.y, costs = map(np.concatenate, zip(*self.gathered, strict=True))
+        if len(costs) >= self.size:
+            self.gathered = ()
+            strategy.set_size(len(costs))
+            super().tell(batch._replace(costs=costs))
+
+
+class NoisyCMAESRun(CMAESRun):
+    """CMA-ES whose population doubles whenever it stops gaining, so that its mean averages the noise out.
+
+    It never gives up for another search, whose lowest cost is mostly luck.
+    """
+
+    def __init__(self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, noise: float) -> None:
+        super().__init__(s, mean, scale, size)
+        self.s = s
+        self.noise = noise
+
+    def tell(self, batch: Batch) -> None:
+        old = self.strategy
+        old.tell(batch.costs)
+        self.done = old.done
+        window = 3 + len(old.mean) // 2
+        past = old.medians[-2 * window :]
+        stuck = len(past) == 2 * window and np.median(past[window:]) >= np.median(past[:window])
+        # In a curved valley it also stops gaining at times, with costs that differ by far more than noise.
+        within_noise = not past[-1] - old.bests[-1] > 10 * self.noise
+        if stuck and within_noise and not old.done and self.spent + 8 * self.size < self.allowance:
+            self.size *= 2
+            new = EvolutionStrategy(
+                self.s, old.mean.clip(old.low, old.high), old.scale, self.size, old.diagonal
+            )
+            vars(new).update(mean=old.mean, margin=old.margin, C=old.C, A=old.A, sigma=1.5 * old.sigma)
+            self.strategy = new
 
 
 class DERun(Solver):
     """One run of a DE, whose schedules follow the share of its own allowance that it has spent."""
 
-    part = "DE"
+    part = kind = "DE"
 
     def __init__(self, s: State, method: Algorithm) -> None:
         self.method = method
@@ -75,11 +127,13 @@ class DERun(Solver):
     def tell(self, batch: Batch) -> None:
         s = self.state
         if s.generation < 0:
-            s.x, s.cost = batch.points.copy(), batch.costs.copy()
+            s.x = batch.points.copy()
+            s.cost = batch.costs.copy()
             self.method.start(s)
         else:
             self.method.accept(s, batch.points, batch.costs)
         s.generation += 1
         if s.generation % 10 == 9:
-            lowest, highest = float(s.cost.min()), float(s.cost.max())
-            self.done = highest <= lowest + max(RESOLUTION * abs(lowest), 1e-4 * (lowest - self.rival))
+            lowest = float(s.cost.min())
+            highest = float(s.cost.max())
+            self.done = highest <= lowest + max(RESOLUTION * abs(lowest), 1e-4 * (lowest - self.cost_to_beat))

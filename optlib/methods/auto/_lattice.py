@@ -14,7 +14,8 @@ class Lattice:
         kinds = space.variables.values() if space.variables else [None] * space.dim
         log = np.array([isinstance(kind, Integer) and kind.log for kind in kinds])
         self.axes = np.flatnonzero(space.discrete | log)
-        self.log, self.ordered = log[self.axes], ~space.unordered[self.axes]
+        self.log = log[self.axes]
+        self.ordered = ~space.unordered[self.axes]
         ends = self._unrounded(np.array([space.low, space.high]))
         self.low, self.high = np.rint(ends + np.array([[0.5], [-0.5]]))
         #: The continuous variables, but for those whose bounds differ by little more than rounding.

@@ -66,7 +66,7 @@ class Marquardt(Descent):
 
     def tell(self, batch: Batch) -> None:
         self.batch, rows = batch, batch.residuals
-        self.then(np.full((len(batch.costs), len(self.r)), np.nan) if rows is None else rows)
+        self.on_outputs(np.full((len(batch.costs), len(self.r)), np.nan) if rows is None else rows)
 
     def inherit(self, earlier: Descent) -> None:
         """Nothing is worth keeping: one Jacobian gives all the curvatures."""
@@ -81,9 +81,9 @@ class Marquardt(Descent):
         h = inward(x, h, self.high)
         ends = np.clip([x + h, x - h] if self.roughness else [x + h], self.low, self.high)
         self.offsets = ends - x
-        self._request(nudged(x, ends), self._differentiated)
+        self._request(nudged(x, ends), self._on_differences)
 
-    def _differentiated(self, rows: np.ndarray) -> None:
+    def _on_differences(self, rows: np.ndarray) -> None:
         changes = (rows - self.r).reshape(*self.offsets.shape, -1)
         J, x, norm = derivatives(changes, self.offsets[:, :, None])[0].T, self.x, math.sqrt(self.value)
         self.effects = effects = np.hypot.reduce(J, axis=0, initial=0.0)
@@ -92,14 +92,14 @@ class Marquardt(Descent):
         self.idle = effects * self.size < 0.01 * norm
         #: About the norm of the data, on which the rounding of the residuals depends.
         self.signal = max(norm, (effects * self.size).max())
-        self.blur = 1e-7 * self.value + (1e-11 * self.signal) ** 2
+        self.cost_resolution = 1e-7 * self.value + (1e-11 * self.signal) ** 2
         # One that is too small to matter may grow until it does.
         self.factors = self.by_factors & (x != 0)
         self.grown = grown = np.maximum(self.size, np.fmin(0.3 * norm / effects, self.width))
         self.unit = np.where(self.factors | self.logarithms, self.size, grown)
         self.A, self.failed = J * self.unit, 0
         self.walls = self._walls()
-        self._aim()
+        self._choose_direction()
 
     def _walls(self) -> np.ndarray:
         """The least and the greatest step of each variable."""
@@ -109,7 +109,7 @@ class Marquardt(Descent):
         amounts[(limits == 0) & (self.effects * abs(self.x) > 1e-3 * math.sqrt(self.value))] *= _TOWARDS_ZERO
         return np.where(self.factors, np.sign(self.x) * np.log(np.maximum(limits / self.x, 1e-4)), amounts)
 
-    def _aim(self) -> None:
+    def _choose_direction(self) -> None:
         """The damped step, with each variable in turn held at the wall that it would pass."""
         A, r, (low, high) = self.A, self.r, self.walls
         loose, d = np.where(r @ A > 0, low < 0, high > 0), np.zeros(len(self.x))
@@ -125,13 +125,15 @@ class Marquardt(Descent):
             d[j], loose[j], self.K[j] = inside[j], False, 0
         self.linear, self.length = r + A @ d, math.sqrt(d @ d)
         self.promise = self.value - self.linear @ self.linear
-        if self.promise < -self.blur and self.failed < _MOST_FAILED:
+        if self.promise < -self.cost_resolution and self.failed < _MOST_FAILED:
             # The walls have spoilt it.
             self.radius, self.failed = self.radius / 4, self.failed + 1
-            return self._aim()
-        if not self.promise > 1e-3 * self.blur:
-            return self._end(rough=self.failed > 2 or (self.value <= self.rival and not self.effects.all()))
-        if self.length < self.radius / 2 and self.promise < 0.01 * (self.value - self.rival):
+            return self._choose_direction()
+        if not self.promise > 1e-3 * self.cost_resolution:
+            return self._end(
+                rough=self.failed > 2 or (self.value <= self.cost_to_beat and not self.effects.all())
+            )
+        if self.length < self.radius / 2 and self.promise < 0.01 * (self.value - self.cost_to_beat):
             # It is settling well above the best.
             return self._end(rough=False)
         self.tried: list[tuple[float, np.ndarray, np.ndarray, Batch]] = []
@@ -140,9 +142,9 @@ class Marquardt(Descent):
     def _take(self, d: np.ndarray) -> None:
         x, self.step = self.x, d
         moved = np.where(self.factors, x * np.exp(np.sign(x) * d), x + d * self.unit)
-        self._request(moved.clip(self.low, self.high)[None], self._searched)
+        self._request(moved.clip(self.low, self.high)[None], self._on_trial)
 
-    def _searched(self, rows: np.ndarray) -> None:
+    def _on_trial(self, rows: np.ndarray) -> None:
         """A step that disappoints shows how the valley bends, and a correction allows for that."""
         r = rows[0]
         self.tried.append((float(np.fmin(r @ r, math.inf)), self.step, r, self.batch))
@@ -161,7 +163,11 @@ class Marquardt(Descent):
         if gain > 0:
             return self._go(batch, gain)
         self.failed += 1
-        return self._aim() if self.failed < _MOST_FAILED else self._end(rough=self.promise > self.blur)
+        return (
+            self._choose_direction()
+            if self.failed < _MOST_FAILED
+            else self._end(rough=self.promise > self.cost_resolution)
+        )
 
     def _go(self, batch: Batch, gain: float) -> None:
         self.helpful = self.roughness if gain > 0.01 * self.value else self.helpful
@@ -169,8 +175,8 @@ class Marquardt(Descent):
         self.values.append(self.value)
         recent = self.values[-5] - self.value if len(self.values) >= 5 else math.inf
         # Give up if, at the recent pace, it would take thirty such spells to catch up with the best.
-        self.done = recent < 0.03 * (self.value - self.rival)
-        if recent < self.blur:
+        self.done = recent < 0.03 * (self.value - self.cost_to_beat)
+        if recent < self.cost_resolution:
             return self._end(rough=self.radius < 1e-4)
         # Near 0, a share of the variable itself would be lost in rounding.
         least = 1e-3 * np.fmin(self.signal / self.effects, self.width)

@@ -15,7 +15,8 @@ from optlib.methods.auto._solver import Batch, Solver
 Move = tuple[tuple[int, float], ...]
 
 #: A quadratic model takes k (k + 3) / 2 points, so it is left out above so many integers, or variables.
-_MOST_INTEGERS, _MOST_VARIABLES = 20, 50
+_MOST_INTEGERS = 20
+_MOST_VARIABLES = 50
 #: Pairs are made of this many single moves, the best by the objective alone.
 _MOST_PAIRED = 80
 #: A model's best points that are tried.
@@ -50,19 +51,26 @@ class NeighbourSearch(Solver):
     ) -> None:
         """Without `searched`, it keeps to the categories of the start."""
         self.keeps_categories = searched is None
-        self.s, self.unit, self.method = s, unit, method
+        self.s = s
+        self.unit = unit
+        self.method = method
         self.lattice = lattice = Lattice(s.space)
-        self.ordered, self.low, self.high = lattice.ordered, lattice.low, lattice.high
+        self.ordered = lattice.ordered
+        self.low = lattice.low
+        self.high = lattice.high
         #: The integers along which there is room for a parabola.
         self.modelled = np.flatnonzero(self.ordered & (self.high - self.low >= 2))
         #: The cost at each z where an earlier search of this run ended; and the best point at each z of this.
-        self.searched, self.solved = {} if searched is None else searched, dict[bytes, Batch]()
+        self.searched = {} if searched is None else searched
+        self.solved = dict[bytes, Batch]()
         #: How the best point shifts when an integer rises by 1; and the descent that others inherit from.
         self.drift: dict[int, np.ndarray] = {}
         self.guide: Descent | None = None
         self.descent: Descent | None = None
         self.move: Move = ()
-        self.start, self.steps, self.stage = _cost(start), 0, "singles"
+        self.start_cost = _cost(start)
+        self.steps = 0
+        self.stage = "singles"
         self.centre = self.best = start._replace(
             points=lattice.placed(start.points, lattice.values(start.points))
         )
@@ -75,7 +83,8 @@ class NeighbourSearch(Solver):
 
     def tell(self, batch: Batch) -> None:
         if self.probes is not None:
-            self.moves, self.probes = self._lowest(self.probes, batch.outputs[:, 0]), None
+            self.moves = self._lowest(self.probes, batch.outputs[:, 0])
+            self.probes = None
             self._choose()
             return
         found = batch._replace(points=self.asked).best
@@ -96,20 +105,34 @@ class NeighbourSearch(Solver):
         self._compare()
         self._choose()
 
+    def look_ahead(self) -> np.ndarray | None:
+        """That of the descent; or with no continuous variables the next neighbours, which the grid keeps."""
+        if self.descent:
+            return self.descent.look_ahead()
+        if self.moves and not self.lattice.movable.any():
+            return np.vstack([self._guess(move) for move in self.moves[1 - self.room :]])
+        return None
+
+    def adopt_look_ahead(self) -> bool:
+        if not (self.descent and self.descent.adopt_look_ahead()):
+            return False
+        self.asked = self.descent.ask()
+        return True
+
     def runners_up(self) -> list[Batch]:
         """The best points in other categories, each of which may do better with integers of its own."""
         if not (self.done and (self.ordered & (self.low < self.high)).any()):
             return []
         keys = (self._moved(move).tobytes() for move in self._singles() if not self.ordered[move[0][0]])
         best = sorted((self.solved[key] for key in keys if key in self.solved), key=_cost)[:_MOST_RUNNERS_UP]
-        return [each._replace(points=self.lens.outward(each.points)) if self.lens else each for each in best]
+        return [each._replace(points=self.outward(each.points)) for each in best]
 
     def _descend(self) -> None:
         self.descent = descent = self.method(self.s, self.found, self.unit)
         n = len(descent.x)
         self.patience = (n + 2) * (30 + 3 * n if self.move else 300)
         if self.move:
-            descent.rival = _cost(self.centre)
+            descent.cost_to_beat = _cost(self.centre)
         if self.guide:
             descent.inherit(self.guide)
 
@@ -118,7 +141,8 @@ class NeighbourSearch(Solver):
 
     def _compare(self) -> None:
         """Record the neighbour that has been solved, and go there if it is better."""
-        found, move = self.found, self.move
+        found = self.found
+        move = self.move
         # By what was asked for: a huge integer may not come back from its logarithm.
         self.solved[self._moved(move).tobytes() if move else self._key(found)] = found
         if len(move) == 1 and self.ordered[move[0][0]] and found.any_feasible and self.centre.any_feasible:
@@ -130,8 +154,10 @@ class NeighbourSearch(Solver):
                 self.moves.append(tuple((j, 2 * step) for j, step in move))
 
     def _recentre(self) -> None:
-        self.centre, self.steps = self.best, self.steps + 1
-        self.z, self.moves = self.lattice.values(self.centre.points[0]), list[Move]()
+        self.centre = self.best
+        self.steps = self.steps + 1
+        self.z = self.lattice.values(self.centre.points[0])
+        self.moves = list[Move]()
         # A long walk in single steps is a zigzag down a valley.
         zigzag = self.steps % (4 * len(self.z) + 4) == 0
         self.stages = ["probe"] * (self.steps == 1) + ["stencil", "model"] * zigzag
@@ -145,20 +171,25 @@ class NeighbourSearch(Solver):
         while self.probes is None:
             if self.moves:
                 self.move = self.moves.pop()
-                if (z := self._moved(self.move)).tobytes() not in self.solved:
-                    shift = sum(step * self.drift.get(j, 0.0) for j, step in self.move)
-                    guess = np.fmin(np.fmax(self.centre.points[0] + shift, self.s.low), self.s.high)
-                    self.asked = self.lattice.placed(guess, z)[None]
+                if self._moved(self.move).tobytes() not in self.solved:
+                    self.asked = self._guess(self.move)
                     return
             elif self.best is not self.centre and self.stage != "stencil":
                 self._recentre()
             elif self.stages:
                 self.stage = self.stages.pop(0)
-                if self.stage == "singles" or _cost(self.centre) <= self.rival:
+                if self.stage == "singles" or _cost(self.centre) <= self.cost_to_beat:
                     self.moves = getattr(self, f"_{self.stage}")()
             else:
-                self.searched[self._key(self.centre)], self.done = _cost(self.centre), True
+                self.searched[self._key(self.centre)] = _cost(self.centre)
+                self.done = True
                 return
+
+    def _guess(self, move: Move) -> np.ndarray:
+        """The neighbour, with its continuous variables where they are expected to be best."""
+        shift = sum(step * self.drift.get(j, 0.0) for j, step in move)
+        guess = np.fmin(np.fmax(self.centre.points + shift, self.s.low), self.s.high)
+        return self.lattice.placed(guess, self._moved(move))
 
     def _moved(self, move: Move) -> np.ndarray:
         z = self.z.copy()
@@ -179,7 +210,9 @@ class NeighbourSearch(Solver):
 
     def _probe(self) -> list[Move]:
         """Ask for the points that determine a quadratic in the integers and the continuous variables."""
-        x, real, k = self.centre.points[0], self.lattice.movable, len(self.modelled)
+        x = self.centre.points[0]
+        real = self.lattice.movable
+        k = len(self.modelled)
         if k and k + real.sum() <= _MOST_VARIABLES and self.method is Descent:
             h = 0.02 * self.unit[real]
             room = (np.array([self.s.low, self.s.high]) - x)[:, real] / h

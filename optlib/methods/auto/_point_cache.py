@@ -15,9 +15,11 @@ class PointCache:
     """The points evaluated so far, by what the objective saw of them, with their results."""
 
     def __init__(self, s: State) -> None:
-        self.space, self.rng = s.space, s.rng
+        self.space = s.space
+        self.rng = s.rng
         # Between bounds that differ by rounding there are only a few floats, which their bits count.
-        ends, lattice = np.array([s.low, s.high]), self.lattice
+        ends = np.array([s.low, s.high])
+        lattice = self.lattice
         counts = np.diff(np.where(ends < 0, -1, 1) * abs(ends).view(np.int64), axis=0)[0].astype(float)
         counts[lattice.axes] = lattice.high - lattice.low
         self.size = math.inf if lattice.movable.any() else math.prod(int(k) + 1 for k in counts)
@@ -59,7 +61,8 @@ class PointCache:
 
     def unseen(self, count: int) -> np.ndarray:
         """Up to `count` new points at random, and at least one. The grid must not be exhausted."""
-        low, high = self.space.low, self.space.high
+        low = self.space.low
+        high = self.space.high
         draws = 2 * count
         while not len(points := self.new(self.rng.uniform(low, high, (draws, len(low))))):
             draws *= 2

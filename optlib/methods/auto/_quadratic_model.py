@@ -16,12 +16,14 @@ def stencil(low: np.ndarray, high: np.ndarray) -> np.ndarray:
 
 def model_minima(steps: np.ndarray, rises: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The `lattice_minima` of the quadratic with these rises. Columns beyond the box's are continuous."""
-    n, k = steps.shape[1], len(low)
+    n = steps.shape[1]
+    k = len(low)
     if not 0 < (scale := abs(rises).max()) < np.inf:
         return np.empty((0, k))
     i, j = np.triu_indices(n)
     fitted = np.linalg.solve(np.hstack([steps, steps[:, i] * steps[:, j]]), rises / scale)
-    g, H = fitted[:n], np.zeros((n, n))
+    g = fitted[:n]
+    H = np.zeros((n, n))
     H[i, j] = fitted[n:]
     values, vectors = np.linalg.eigh(H + H.T)
     H = vectors * np.maximum(abs(values), 1e-10) @ vectors.T
@@ -35,13 +37,15 @@ def lattice_minima(R: np.ndarray, centre: np.ndarray, low: np.ndarray, high: np.
 
     It is Babai's rounding, one coordinate after another, but for keeping many partial points (a beam search).
     """
-    beam, heights = np.zeros((1, len(R))), np.zeros(1)
+    beam = np.zeros((1, len(R)))
+    heights = np.zeros(1)
     for j in reversed(range(len(R))):
         ideal = (centre[j] - (beam - centre)[:, j + 1 :] @ R[j, j + 1 :] / R[j, j])[:, None]
         values = np.rint(ideal).clip(low[j], high[j]) + np.arange(-10, 11)
         rows, columns = np.nonzero((low[j] <= values) & (values <= high[j]))
         raised = (heights[:, None] + (R[j, j] * (values - ideal)) ** 2)[rows, columns]
         kept = raised.argsort(kind="stable")[:_BEAM]
-        beam, heights = beam[rows[kept]], raised[kept]
+        beam = beam[rows[kept]]
+        heights = raised[kept]
         beam[:, j] = values[rows, columns][kept]
     return beam

@@ -24,7 +24,8 @@ def quadratic_step(
     if failed:
         return None
     inverse = dtrtri(R)[0]
-    shift, G = g @ inverse, A @ inverse
+    shift = g @ inverse
+    G = A @ inverse
     norms = np.sqrt(np.vecdot(G, G))
     norms[norms == 0] = 1
     G, h = G / norms[:, None], (b + G @ shift) / norms
@@ -44,7 +45,9 @@ def quadratic_step(
 def _opposite_rows(J: np.ndarray, c: np.ndarray, margin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of linear constraints c + Jd ≤ 0 that face each other, with no room for their margins."""
     norms = np.linalg.norm(J, axis=1)
-    normals, beyond, slack = J / norms[:, None], c / norms, (2 * margin + 1e-7 * abs(c)) / norms
+    normals = J / norms[:, None]
+    beyond = c / norms
+    slack = (2 * margin + 1e-7 * abs(c)) / norms
     i, j = np.nonzero(normals @ normals.T < 1e-9 - 1)
     thin = (i < j) & (abs(beyond[i] + beyond[j]) <= slack[i] + slack[j])
     return i[thin], j[thin]
@@ -58,15 +61,18 @@ class ConstrainedDescent(Descent):
     """
 
     #: The least violation after any step, and the steps in a row that gave way without lowering it.
-    least_broken, futile = math.inf, 0
+    least_broken = math.inf
+    futile = 0
     #: Whether the last step had to let the linearised constraints give way.
     elastic = False
 
     def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
         count = len(self.outputs) - 1
-        self.weights, self.multipliers = np.zeros(count), np.zeros(count)
-        self.slab, self.deepest = np.zeros(count, dtype=bool), np.zeros(count)
+        self.weights = np.zeros(count)
+        self.multipliers = np.zeros(count)
+        self.slab = np.zeros(count, dtype=bool)
+        self.deepest = np.zeros(count)
         self.restarts = 0
 
     def tell(self, batch: Batch) -> None:
@@ -75,7 +81,9 @@ class ConstrainedDescent(Descent):
 
     def inherit(self, earlier: "ConstrainedDescent") -> None:
         # The Lagrangian's curvatures depend on which constraints are active, and mislead more than they help.
-        self.slab, self.deepest, self.J = earlier.slab.copy(), earlier.deepest, earlier.J
+        self.slab = earlier.slab.copy()
+        self.deepest = earlier.deepest
+        self.J = earlier.J
 
     def is_near_end(self) -> bool:
         return self.done or ((self.outputs[1:] <= 0).all() and (self.restarts > 0 or super().is_near_end()))
@@ -83,7 +91,7 @@ class ConstrainedDescent(Descent):
     def _steps(self) -> np.ndarray:
         size = np.minimum(np.maximum(np.abs(self.x), 1e-3 * self.unit), self.width)
         if not self.slab.any():
-            return (1e-6 if self.central or self.fresh else 1e-8) * size
+            return (1e-6 if self.central or self.restarting else 1e-8) * size
         # A difference that crosses the middle of a slab would have the wrong slope.
         room = np.abs(self.outputs[1:]) - self.deepest
         safe = 0.3 * self.unit * np.fmin.reduce(room[:, None] / np.abs(self.J[1:]), initial=np.inf)
@@ -94,7 +102,8 @@ class ConstrainedDescent(Descent):
         self.weights = np.zeros(len(self.weights))
 
     def _learn(self, J: np.ndarray) -> None:
-        new, old = J[1:], self.J[1:]
+        new = J[1:]
+        old = self.J[1:]
         turned = np.vecdot(new, old) < -0.9 * np.sqrt(np.vecdot(new, new) * np.vecdot(old, old))
         self.slab |= turned
         change = np.where(turned[:, None], -new, new) - old
@@ -102,17 +111,23 @@ class ConstrainedDescent(Descent):
 
     def _solve(self, c: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The step for constraints whose values are c, and their multipliers."""
-        n, J, slab = len(self.x), self.J[1:], self.slab
+        n = len(self.x)
+        J = self.J[1:]
+        slab = self.slab
         # Aiming a few roundings inside makes the limit point feasible.
         margin = 1e-13 * (np.abs(J) @ np.abs(self.x / self.unit))
         margin[slab] /= 100
         # An equality whose tolerance is thinner than that has no inside: aim at its middle.
         i, j = _opposite_rows(J, c, margin)
         if len(i):
-            J, c = J.copy(), c.copy()
+            J = J.copy()
+            c = c.copy()
             ratio = np.linalg.norm(J[j], axis=1) / np.linalg.norm(J[i], axis=1)
             c[i] = (c[i] - c[j] / ratio) / 2
-            J[j], c[j], margin[i], margin[j] = -J[i] * ratio[:, None], -c[i] * ratio, 0, 0
+            J[j] = -J[i] * ratio[:, None]
+            c[j] = -c[i] * ratio
+            margin[i] = 0
+            margin[j] = 0
         depth = np.minimum(2 * self.deepest, -1e-8 * np.abs(J).sum(axis=1) - 2 * margin)
         A = np.vstack([J, -J[slab], np.eye(n), -np.eye(n)])
         walls = np.concatenate([(self.high - self.x) / self.unit, (self.x - self.low) / self.unit])
@@ -137,26 +152,30 @@ class ConstrainedDescent(Descent):
         objective = outputs[0] if math.isfinite(self.outputs[0]) else 0.0
         return float(objective + self.weights @ np.maximum(outputs[1:], 0))
 
-    def _aim(self) -> None:
+    def _choose_direction(self) -> None:
         c = self.outputs[1:]
         if not (found := self._solve(c)):
-            return self._stalled()
+            return self._on_stall()
         d, self.multipliers = found
         needed = np.abs(self.multipliers)
         if self.elastic:
             # These multipliers are the price of giving way, and say nothing of the curvature.
-            self.weights, self.multipliers = needed, np.zeros(len(c))
+            self.weights = needed
+            self.multipliers = np.zeros(len(c))
         else:
             self.weights = np.maximum(1.5 * needed, (self.weights + needed) / 2)
         relief = np.maximum(c, 0) - np.maximum(c + self.J[1:] @ d, 0)
         self.slope = float(self.J[0] @ d - self.weights @ relief)
-        self.merit, self.direction, self.tries = self._merit(self.outputs), d * self.unit, 0
+        self.merit = self._merit(self.outputs)
+        self.direction = d * self.unit
+        self.tries = 0
         if not (c > 0).any() and -self.slope < 10 * RESOLUTION * abs(self.merit):
-            return self._stalled()
-        return self._try(min(1.0, 1 / np.abs(d).max()), self._searched)
+            return self._on_stall()
+        return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
 
-    def _searched(self, outputs: np.ndarray) -> None:
-        rise, promised = self._merit(outputs[0]) - self.merit, self.t * min(self.slope, 0)
+    def _on_trial(self, outputs: np.ndarray) -> None:
+        rise = self._merit(outputs[0]) - self.merit
+        promised = self.t * min(self.slope, 0)
         if rise <= 0.1 * promised + RESOLUTION * abs(self.merit):
             return self._move(self.trials[0], outputs[0])
         self.tries += 1
@@ -166,19 +185,21 @@ class ConstrainedDescent(Descent):
             bent = outputs[0, 1:] - self.J[1:] @ (self.direction / self.unit)
             if self.t == 1 and not self.elastic and (found := self._solve(bent)):
                 self.direction = found[0] * self.unit
-                return self._try(1.0, self._searched)
+                return self._try_step(1.0, self._on_trial)
         if self.tries > 8:
-            return self._stalled()
+            return self._on_stall()
         self.direction = self.plain
-        return self._try(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._searched)
+        return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._on_trial)
 
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
-        self.x, self.outputs, self.fresh = x, outputs, False
+        self.x = x
+        self.outputs = outputs
+        self.restarting = False
         self.values.append(merit := self._merit(outputs))
         recent = self.values[-10:]
         if len(self.values) % 10 == 0 and max(recent) - min(recent) < 1e-10 * abs(merit):
-            return self._stalled()
+            return self._on_stall()
         # Between constraints that contradict each other it would rock for ever.
         broken = np.maximum(outputs[1:], 0).sum()
         self.futile = self.futile + 1 if self.elastic and broken > 0.99 * self.least_broken else 0
@@ -186,11 +207,12 @@ class ConstrainedDescent(Descent):
         self.done = self.futile >= 10
         return self._difference(self._steps())
 
-    def _stalled(self) -> None:
+    def _on_stall(self) -> None:
         size = np.minimum(np.maximum(np.abs(self.x), 1e-3 * self.unit), self.width) / self.unit
-        self.blur = 1e-8 * np.abs(self.J[0]) @ size + 100 * RESOLUTION * abs(self.outputs[0])
+        self.cost_resolution = 1e-8 * np.abs(self.J[0]) @ size + 100 * RESOLUTION * abs(self.outputs[0])
         self.restarts += 1
-        settled = abs(self.began - self.outputs[0]) <= self.blur
-        self.done = bool(self.fresh or settled or self.restarts > 5)
-        self.fresh, self.began = True, self.outputs[0]
+        settled = abs(self.value_at_restart - self.outputs[0]) <= self.cost_resolution
+        self.done = bool(self.restarting or settled or self.restarts > 5)
+        self.restarting = True
+        self.value_at_restart = self.outputs[0]
         self._difference(self._steps())

@@ -71,8 +71,7 @@ def test_an_integer_point_is_never_evaluated_twice(mask):
 
 def test_noise_nan_and_plateaus_do_not_trap_it():
     rng = np.random.default_rng(0)
-    with pytest.warns(UserWarning, match="noisy"):
-        noisy = auto(lambda x: bowl(x) + 0.01 * rng.normal())
+    noisy = auto(lambda x: bowl(x) + 0.01 * rng.normal())
     assert bowl(noisy.x) < 0.03
     assert "found nothing better" in noisy.message
     assert auto(lambda x: math.nan if x[0] < 0.9 else bowl(x)).fun < 1e-12
