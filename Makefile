@@ -24,7 +24,7 @@ else \
 fi
 endef
 
-.PHONY: report suites test test-all lint lab bench api tex journals
+.PHONY: report suites test test-all lint lab bench api tex journals browser
 .NOTPARALLEL:
 
 report: .venv/.optlib tex results/.started
@@ -35,7 +35,7 @@ suites: .venv/.suites tex
 	$(BIN)/optlib run suites $(ARGS)
 
 test: SELECTION = -m 'not slow'
-test-all: journals
+test-all: journals browser
 test test-all: .venv/.test tex
 	@$(BIN)/python -m compileall -q optlib
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --dist worksteal $(SELECTION) $(ARGS)
@@ -47,7 +47,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports --no-cache
 
 lab: .venv/.optlib
-	$(BIN)/jupyter lab notebooks/tour.ipynb $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb $(ARGS)
 
 bench: .venv/.test tex
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -61,7 +61,7 @@ api: .venv/.optlib
 	cp build/api/latex/refman.pdf docs/api.pdf
 
 tex:
-	@command -v tectonic >/dev/null || kpsewhich booktabs.sty lmodern.sty >/dev/null 2>&1 \
+	@command -v tectonic >/dev/null || { command -v latexmk && kpsewhich booktabs.sty lmodern.sty; } >/dev/null 2>&1 \
 		|| { $(call install,TeX,$(TEX),Tectonic or MacTeX or TeX Live); } \
 		|| echo "Going on without TeX: there will be CSV, .tex and HTML files, but no PDF"
 
@@ -69,6 +69,10 @@ journals: tex
 	@command -v tectonic >/dev/null || kpsewhich elsarticle.cls IEEEtran.cls ptmr7t.tfm >/dev/null 2>&1 \
 		|| { $(call install,A class of LaTeX,$(JOURNALS),elsarticle and IEEEtran); } \
 		|| echo "Going on without them: the tests that need them will be skipped"
+
+browser:
+	@command -v chromium >/dev/null || { $(call install,Chromium,chromium,Chromium); } \
+		|| echo "Going on without it: the test of JupyterLab will be skipped"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "optlib needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -80,7 +84,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/.suites: pyproject.toml | $(BIN)/pip
-	$(PIP) -e '.[peers]'
+	$(PIP) -e '.[suites]' cma
 	@touch $@ .venv/.optlib
 
 .venv/.test: pyproject.toml | $(BIN)/pip
