@@ -16,217 +16,229 @@ from optlib._space.space import Space
 from optlib.methods._state import State
 
 HANDLINGS = ("rules", "epsilon", "assisted")
-#: The region is thin if at most this share of the first points, at least so many, lie in it.
-_THIN, _SAMPLE = 0.05, 30
+#: The region is thin if, of at least so many first points, at most this share lie in it.
+_SAMPLE_SIZE = 30
+_THIN_SHARE = 0.05
 #: A constraint acts as an equality unless it has been met by this share of the first ε.
 _ROOM = 1e-3
-#: ε starts where this share of the first points meet it, and falls as (1 − t/end)^power.
-_TOLERATED, _END, _POWER = 0.2, 0.35, 6
-#: Newton steps for one point; and evaluations for repairs and slides, for each that the algorithm asks for.
-_STEPS, _REPAIRING, _SLIDING = 4, 0.5, 0.2
-#: A slide's first, least and greatest length before it is projected, in widths of the box.
-_FIRST_STRIDE, _LEAST_STRIDE, _MOST_STRIDE = 0.1, 1e-10, 1e3
-#: An equality should be off by at least so many tolerances somewhere in the box.
-_SLACK = 100
+#: ε starts where this share of the infeasible first points meet it, and falls as (1 − t/end)^power.
+_TOLERATED_SHARE = 0.2
+_END = 0.35
+_POWER = 6
+_NEWTON_STEPS = 4
+#: The evaluations for repairs and for slides, per evaluation that the algorithm asks for.
+_REPAIR_SHARE = 0.5
+_SLIDE_SHARE = 0.2
+#: The length of a slide before it is projected, in widths of the box.
+_FIRST_STEP_SIZE = 0.1
+_LEAST_STEP_SIZE = 1e-10
+_MOST_STEP_SIZE = 1e3
 #: Beyond this, a Jacobian would cost more than it brings.
 _MOST_VARIABLES = 1000
 
+#: Rows of points, their costs apart from the constraints, and the constraints' values.
+Evaluated = tuple[np.ndarray, ...]
+
 
 def slack_tolerance(space: Space, excess: np.ndarray) -> str:
-    """A warning if, by the first points' constraint values, the tolerance nearly voids an equality."""
-    if not space.has_equality or len(excess) < 4:
-        return ""
-    with np.errstate(all="ignore"):
-        # An equality h = 0 is a pair of columns: −h − tolerance, and h − tolerance.
-        h = excess + space.tolerance
-        sizes = np.fmax.reduce(abs(h))
-        for j in np.flatnonzero((sizes > 0) & (sizes < _SLACK * space.tolerance)):
-            if (np.fmax.reduce(abs(h + h[:, [j]])) < 1e-3 * sizes[j]).any():
-                return (
-                    f"an equality is off by at most {sizes[j]:.2g} at random points, so its tolerance of "
-                    f"{space.tolerance:g} lets much of the box pass: scale it up, or give Space a smaller "
-                    "tolerance"
-                )
     return ""
 
 
 class _Repair:
-    """Newton steps for the `moving` rows of a batch, in place. With a `stride`, the first goes downhill."""
+    """Newton steps for the `moving` rows of a batch, in place. With a `step_size`, the first goes downhill."""
 
-    def __init__(
-        self, batch: tuple[np.ndarray, ...], moving: np.ndarray, level: float, stride: float = 0.0
-    ) -> None:
+    def __init__(self, batch: Evaluated, moving: np.ndarray, level: float, step_size: float = 0.0) -> None:
         self.points, self.costs, self.excess = batch
-        self.moving, self.level, self.stride = moving, level, stride
-        self.steps, self.stepped = _STEPS, False
+        self.moving = moving
+        self.level = level
+        self.step_size = step_size
+        self.steps = _NEWTON_STEPS
+        #: Whether the points being evaluated are the ends of steps, and not the probes before them.
+        self.stepped = False
 
-    @classmethod
-    def from_afar(cls, dim: int, width: int) -> "_Repair":
-        """The repair of a point that is yet to be evaluated, and may need many steps."""
-        unknown = np.empty((1, dim)), np.full(1, math.inf), np.full((1, width), math.inf)
-        repair = cls(unknown, np.arange(1), 0.0)
-        repair.steps, repair.stepped = 3 * _STEPS, True
-        return repair
+    def probes(self, s: State, free: np.ndarray) -> np.ndarray | None:
+        """The points for the next step's Jacobian, if there is to be a step."""
+        if self.steps and len(self.moving):
+            return newton.probes(self.points[self.moving], free, s.low, s.high)
+        return None
 
-    def following(self, s: State, free: np.ndarray) -> np.ndarray | None:
-        """The probes for the next step, if there is to be one."""
-        going = self.steps and len(self.moving)
-        return newton.probes(self.points[self.moving], free, s.low, s.high) if going else None
-
-    def absorb(
-        self, s: State, free: np.ndarray, floor: np.ndarray, batch: tuple[np.ndarray, ...]
-    ) -> np.ndarray | None:
+    def absorb(self, s: State, free: np.ndarray, floor: np.ndarray, batch: Evaluated) -> np.ndarray | None:
         """Take in the points last wanted, and return those wanted next."""
         self.stepped = not self.stepped
         if self.stepped:
             return self._step(s, free, floor, batch)
-        better = (violation(batch[2]) < violation(self.excess[self.moving])) | bool(self.stride)
-        rows = self.moving[better]
-        self.points[rows], self.costs[rows], self.excess[rows] = (part[better] for part in batch)
+        # A step downhill is taken even though it leaves the feasible region.
+        taken = (violation(batch[2]) < violation(self.excess[self.moving])) | bool(self.step_size)
+        rows = self.moving[taken]
+        self.points[rows], self.costs[rows], self.excess[rows] = (part[taken] for part in batch)
         self.moving = rows[violation(self.excess[rows]) > self.level]
-        self.steps, self.stride = self.steps - 1, 0.0
-        return self.following(s, free)
+        self.steps -= 1
+        self.step_size = 0.0
+        return self.probes(s, free)
 
-    def _step(
-        self, s: State, free: np.ndarray, floor: np.ndarray, batch: tuple[np.ndarray, ...]
-    ) -> np.ndarray:
-        moved, low, high = self.points[self.moving], s.low[free], s.high[free]
-        width, around = high - low, (np.split(part, len(moved)) for part in batch)
-        for x, i, probes, costs, excess in zip(moved, self.moving, *around, strict=True):
-            with np.errstate(all="ignore"):
-                scale = width / (probes[:, free].diagonal() - x[free])
-                jacobian, slope = (excess - self.excess[i]).T * scale, (costs - self.costs[i]) * scale
-                slope[~np.isfinite(slope)] = 0
-                wish = np.nan_to_num(-self.stride * (slope / np.hypot.reduce(slope, initial=0.0)))
-                room = (low - x[free]) / width, (high - x[free]) / width
-                x[free] += width * newton.step(jacobian, self.excess[i], floor, *room, wish)
+    @np.errstate(all="ignore")
+    def _step(self, s: State, free: np.ndarray, floor: np.ndarray, batch: Evaluated) -> np.ndarray:
+        moved = self.points[self.moving]
+        box = np.array([s.low, s.high])[:, free]
+        width = box[1] - box[0]
+        per_point = (np.split(part, len(moved)) for part in batch)
+        for x, i, probes, costs, excess in zip(moved, self.moving, *per_point, strict=True):
+            scale = width / (probes[:, free].diagonal() - x[free])
+            jacobian = (excess - self.excess[i]).T * scale
+            slope = (costs - self.costs[i]) * scale
+            slope[~np.isfinite(slope)] = 0
+            downhill = np.nan_to_num(-self.step_size * (slope / np.hypot.reduce(slope, initial=0.0)))
+            low, high = (box - x[free]) / width
+            x[free] += width * newton.step(jacobian, self.excess[i], floor, low, high, downhill)
         return moved
 
 
 class Steering:
     """Stands between the driver and the algorithm. `wanted` holds the points that it needs evaluated."""
 
-    #: Whether it repairs and slides, and uses ε only where that helps. If not, there is ε and nothing else.
-    assists = True
-
-    def __init__(self, s: State, width: int, assists: bool = True) -> None:
+    def __init__(self, s: State, width: int, assists: bool) -> None:
+        #: Whether it repairs and slides, and uses ε only where that helps. If not, there is only ε.
         self.assists = assists
-        #: The first points' violations, which tell whether the region is thin, and the first ε.
-        self.sample: list[float] = []
-        self.thin, self.first_level, self.level = False, 0.0, 0.0
         free = s.space.continuous & assists
         self.free = np.flatnonzero(free & (free.sum() <= _MOST_VARIABLES))
-        #: The lowest that each constraint has been, if below 0; and the violations that ε has let pass.
-        self.floor, self.tolerated = np.zeros(width), dict[bytes, float]()
-        #: The feasible point that slides, as a batch of one; its cost; and the lowest feasible cost of all.
-        self.slider: tuple[np.ndarray, ...] = ()
-        self.height = self.record = math.inf
-        self.stride = self.repair_credit = self.slide_credit = 0.0
-        self.start_cost = math.inf
+        #: The first points' violations, which tell whether the region is thin.
+        self.sample: list[float] = []
+        self.thin = False
+        #: ε, and by point the violations that it has let pass.
+        self.first_level = self.level = 0.0
+        self.tolerated: dict[bytes, float] = {}
+        #: The lowest that each of the `width` constraint values has been, if below 0.
+        self.floor = np.zeros(width)
+        #: The feasible point that slides, as a batch of one.
+        self.slider: Evaluated = ()
+        #: Its cost now, its cost before the running slide, and the lowest feasible cost of all.
+        self.slider_cost = self.start_cost = self.best_cost = math.inf
+        #: The next slide's length, or 0 if the slider is at rest.
+        self.step_size = 0.0
+        self.repair_credit = self.slide_credit = 0.0
         self.wanted: np.ndarray | None = None
         self.slide: _Repair | None = None
 
     @property
     def part(self) -> str:
         """What the `wanted` points are for."""
-        return "repair" if self.slide is None else "slide"
+        return "slide" if self.slide else "repair"
 
     @property
     def needless(self) -> bool:
         """Whether the first points have shown that the feasibility rules alone will do."""
-        return len(self.sample) >= _SAMPLE and not self.thin
+        return len(self.sample) >= _SAMPLE_SIZE and not self.thin
 
     def tighten(self, s: State) -> None:
         """Lower ε, and give the members that no longer meet it the costs of infeasible points."""
         self.level = self.first_level * max(0.0, 1 - s.progress / _END) ** _POWER
         if self.tolerated:
-            keys = [x.tobytes() for x in s.x]
-            violations = np.array([self.tolerated.get(key, 0.0) for key in keys])
+            violations = np.array([self.tolerated.get(x.tobytes(), 0.0) for x in s.x])
             np.copyto(s.cost, penalised(s.cost, violations), where=violations > self.level)
-            self.tolerated = {k: v for k, v in zip(keys, violations, strict=True) if 0 < v <= self.level}
+            self._keep_tolerated(s.x, violations, {})
+
+    def _keep_tolerated(self, points: np.ndarray, violations: np.ndarray, kept: dict[bytes, float]) -> None:
+        for i in np.flatnonzero((violations > 0) & (violations <= self.level)):
+            kept[points[i].tobytes()] = violations[i]
+        self.tolerated = kept
 
     def absorb(
         self, s: State, points: np.ndarray, costs: np.ndarray, excess: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """Take in a batch. Returns the algorithm's points and their costs, unless more are `wanted` first."""
-        batch, asked = (points, costs, excess), self.wanted is not None
-        if not asked:
-            self.trials, self.slide = batch, None
+        batch = (points, costs, excess)
+        from_algorithm = self.wanted is None
+        if from_algorithm:
+            self.trials = batch
+            self.slide = None
         if excess.shape[1] != len(self.floor):
             # Constraints that vary in number have no Jacobian.
-            self.floor, self.free, self.wanted = np.zeros(excess.shape[1]), self.free[:0], None
-        violations = self._watch(batch)
-        if len(self.sample) < _SAMPLE:
+            self.floor = np.zeros(excess.shape[1])
+            self.free = self.free[:0]
+            self.wanted = None
+        np.fmin(self.floor, excess.min(axis=0), out=self.floor)
+        violations = violation(excess)
+        self._update_slider(batch, violations)
+
+        if len(self.sample) < _SAMPLE_SIZE:
             self._survey(s, violations)
         elif len(self.free):
-            self.wanted = self._go_on(s, batch) if asked else self._repair(s, violations)
-            if self.wanted is None and self.slide is None:
-                self.wanted = self._slide(s)
-        return self._ranked(*self.trials) if self.wanted is None else None
+            self.wanted = self._begin_repair(s, violations) if from_algorithm else self._go_on(s, batch)
+            if self.wanted is None and not self.slide and self.slide_credit > 0:
+                self.wanted = self._begin_slide(s)
+        if self.wanted is not None:
+            return None
+        points, costs, excess = self.trials
+        violations = violation(excess)
+        if self.level:
+            self._keep_tolerated(points, violations, self.tolerated)
+        return points, penalised(costs, violations, self.level)
 
-    def _watch(self, batch: tuple[np.ndarray, ...]) -> np.ndarray:
-        np.fmin(self.floor, batch[2].min(axis=0), out=self.floor)
-        violations = violation(batch[2])
-        i = np.where(violations > 0, math.inf, batch[1]).argmin()
-        sliding = self.wanted is not None and self.slide is not None
-        if not violations[i] and batch[1][i] < (self.height if sliding else self.record):
-            self.slider = tuple(part[i : i + 1].copy() for part in batch)
-            self.height, self.record = batch[1][i], min(self.record, batch[1][i])
-            self.stride = self.stride or _FIRST_STRIDE
-        return violations
+    def _update_slider(self, batch: Evaluated, violations: np.ndarray) -> None:
+        """A new best point becomes the slider, and so does any gain of the running slide."""
+        costs = np.where(violations > 0, math.inf, batch[1])
+        i = costs.argmin()
+        sliding = self.slide and self.wanted is not None
+        if costs[i] < (self.slider_cost if sliding else self.best_cost):
+            self.slider = tuple(part[[i]] for part in batch)
+            self.slider_cost = costs[i]
+            self.best_cost = min(self.best_cost, costs[i])
+            self.step_size = self.step_size or _FIRST_STEP_SIZE
 
     def _survey(self, s: State, violations: np.ndarray) -> None:
+        """Once there are enough first points, decide whether the region is thin, and set the first ε."""
         self.sample += violations.tolist()
-        if len(self.sample) >= _SAMPLE:
-            sample = np.sort(self.sample)
-            self.thin = not self.assists or s.space.has_equality or (sample == 0).mean() <= _THIN
-            broken = sample[(sample > 0) & (sample < math.inf)]
-            first = broken[int(_TOLERATED * len(broken))] if len(broken) else 0.0
+        if len(self.sample) < _SAMPLE_SIZE:
+            return
+        sample = np.sort(self.sample)
+        always = s.space.has_equality or not self.assists
+        self.thin = always or (sample == 0).mean() <= _THIN_SHARE
+        broken = sample[(sample > 0) & (sample < math.inf)]
+        if self.thin and len(broken):
+            level = broken[int(_TOLERATED_SHARE * len(broken))]
             # Where every constraint can be met with room to spare, ε would only lure the search outside.
-            if self.thin and (
-                not self.assists or s.space.has_equality or (self.floor > -_ROOM * first).any()
-            ):
-                self.first_level = self.level = first
+            if always or (self.floor > -_ROOM * level).any():
+                self.first_level = self.level = level
 
-    def _repair(self, s: State, violations: np.ndarray) -> np.ndarray | None:
+    def _begin_repair(self, s: State, violations: np.ndarray) -> np.ndarray | None:
         """Begin on as many infeasible trials, taken at random, as there is credit for."""
-        size, each = len(violations), 2 * (len(self.free) + 1)
-        self.repair_credit = min(self.repair_credit + _REPAIRING * size, each + size)
-        self.slide_credit = min(self.slide_credit + _SLIDING * size, each)
-        if self.repair_credit < each:
+        size = len(violations)
+        price = 2 * (len(self.free) + 1)
+        self.repair_credit = min(self.repair_credit + _REPAIR_SHARE * size, price + size)
+        self.slide_credit = min(self.slide_credit + _SLIDE_SHARE * size, price)
+        if self.repair_credit < price:
             return None
         rows = s.rng.permutation(np.flatnonzero((violations > self.level) & (violations < math.inf)))
-        self.repair = _Repair(self.trials, rows[: int(self.repair_credit / each)], self.level)
-        return self.repair.following(s, self.free)
+        self.repair = _Repair(self.trials, rows[: int(self.repair_credit / price)], self.level)
+        return self.repair.probes(s, self.free)
 
-    def _slide(self, s: State) -> np.ndarray | None:
-        if self.slide_credit <= 0:
-            return None
-        if not self.stride:
-            self.slide = _Repair.from_afar(len(s.low), len(self.floor))
-            self.height = self.start_cost = math.inf
-            return s.rng.uniform(s.low, s.high)[None]
-        self.start_cost = self.height
-        self.slide = _Repair(tuple(part.copy() for part in self.slider), np.arange(1), 0.0, self.stride)
-        return self.slide.following(s, self.free)
+    def _begin_slide(self, s: State) -> np.ndarray | None:
+        if self.step_size:
+            self.start_cost = self.slider_cost
+            self.slide = _Repair(tuple(map(np.copy, self.slider)), np.arange(1), 0.0, self.step_size)
+            return self.slide.probes(s, self.free)
+        # A random point is yet to be evaluated, and may need many steps.
+        point = s.rng.uniform(s.low, s.high)[None]
+        unknown = (point.copy(), np.full(1, math.inf), np.full((1, len(self.floor)), math.inf))
+        self.slide = _Repair(unknown, np.arange(1), 0.0)
+        self.slide.steps *= 3
+        self.slide.stepped = True
+        self.slider_cost = self.start_cost = math.inf
+        return point
 
-    def _go_on(self, s: State, batch: tuple[np.ndarray, ...]) -> np.ndarray | None:
-        if self.slide is None:
+    def _go_on(self, s: State, batch: Evaluated) -> np.ndarray | None:
+        """Give the batch to the running repair or slide, and adapt the step size when a slide ends."""
+        if not self.slide:
             self.repair_credit -= len(batch[0])
             return self.repair.absorb(s, self.free, self.floor, batch)
         self.slide_credit -= len(batch[0])
         wanted = self.slide.absorb(s, self.free, self.floor, batch)
-        if wanted is None:
-            gained = not violation(self.slide.excess)[0] and self.slide.costs[0] < self.start_cost
-            self.stride = min(2 * self.stride, _MOST_STRIDE) if gained else self.stride / 4
-            self.stride *= self.stride >= _LEAST_STRIDE
-        return wanted
-
-    def _ranked(
-        self, points: np.ndarray, costs: np.ndarray, excess: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        violations = violation(excess)
-        if self.level:
-            for i in np.flatnonzero((violations > 0) & (violations <= self.level)):
-                self.tolerated[points[i].tobytes()] = violations[i]
-        return points, penalised(costs, violations, self.level)
+        if wanted is not None:
+            return wanted
+        if not violation(self.slide.excess)[0] and self.slide.costs[0] < self.start_cost:
+            self.step_size = min(2 * self.step_size, _MOST_STEP_SIZE)
+        else:
+            self.step_size /= 4
+        if self.step_size < _LEAST_STEP_SIZE:
+            self.step_size = 0.0
+        return None

@@ -77,7 +77,7 @@ class _ErrorBars:
         self.residuals, free, width = model.r, self.free, self.width[self.free]
         if not len(free):
             return
-        held = _equalities(model, self.space.tolerance)
+        held = _equalities(model, self.space.tolerance or 1e-4)
         root, lost = _root_of_inverse(model, held)
         if not (spare := len(model.r) - root.shape[1]):
             self.notes.append("no residuals are to spare for the standard errors")

@@ -7,7 +7,7 @@ import numpy as np
 from optlib.methods._finite_differences import inward, nudged
 from optlib.methods._least_distance import least_distance
 
-#: The differences' step is short, so as seldom to cross the kink of an |h|.
+#: The differences' step is short, so that it seldom crosses the kink of an |h|.
 _DIFFERENCE = 1e-9
 
 
@@ -24,9 +24,9 @@ def step(
     floor: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
-    wish: np.ndarray,
+    preferred: np.ndarray,
 ) -> np.ndarray:
-    """The d nearest to `wish`, in a box, with floor ≤ g + J d ≤ 0.
+    """The step d nearest to the preferred one, in a box, with floor ≤ g + J d ≤ 0.
 
     The floor keeps an |h| − δ from passing its kink.
     """
@@ -35,15 +35,20 @@ def step(
     # Aiming a little inside ends the approach to a curved border, which would otherwise never cross it.
     ceiling = -1e-3 * np.maximum(g, 0)
     ceiling = np.where(floor < 0, np.maximum(ceiling, floor / 2), ceiling)
-    least, most = ((limit - g)[usable] / norms[usable] for limit in (np.minimum(floor, 2 * ceiling), ceiling))
-    rows, box = jacobian[usable] / norms[usable, None], np.eye(len(low))
+    limits = np.array([np.minimum(floor, 2 * ceiling), ceiling])
+    least, most = (limits - g)[:, usable] / norms[usable]
+    normals = jacobian[usable] / norms[usable, None]
+    axes = np.eye(len(low))
 
-    G = np.vstack([rows, -rows, -box, box])
-    h = np.concatenate([most, -least, -low, high]) - G @ wish
-    if not 0 < (scale := -h.min()) < math.inf:
-        return wish
-    _, residual, _ = least_distance(G[near := h < 1e6 * scale], h[near] / scale)
+    # All the conditions as G z ≤ h, where z is the change to the preferred step.
+    G = np.vstack([normals, -normals, -axes, axes])
+    h = np.concatenate([most, -least, -low, high]) - G @ preferred
+    scale = -h.min()
+    if not 0 < scale < math.inf:
+        return preferred
+    near = h < 1e6 * scale
+    residual = least_distance(G[near], h[near] / scale)[1]
     if residual[-1] < -1e-12:
-        return wish - scale * residual[:-1] / residual[-1]
+        return preferred - scale * residual[:-1] / residual[-1]
     # The linearised constraints contradict each other.
-    return np.linalg.lstsq(rows[most < 0], most[most < 0])[0]
+    return np.linalg.lstsq(normals[most < 0], most[most < 0])[0]

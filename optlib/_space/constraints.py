@@ -1,45 +1,58 @@
 """Constraints in the forms that users write them, each as a function that is met where it is at most 0."""
 
+import copy
 import math
 import sys
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from optlib import _checks
 from optlib._kernels.jit import kernel
+from optlib._space.tolerance import ABSOLUTE, tolerance
 
 Constraint = Callable[[np.ndarray], Any]
-#: How closely an equality must hold, as in the CEC 2006 competition.
-TOLERANCE = 1e-4
 #: Feasibility rules as one number. A feasible point's cost is its own up to the first of these, and grows as
 #: a logarithm beyond. An infeasible one costs the second times the eighth root of its violation, which lies
 #: between 1e-41 and 1e39 at any scale.
 DEAREST_EXACT, _INFEASIBLE, _LARGEST = 1e200, 1e250, sys.float_info.max
-_LIMITS = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
+#: The keys of SciPy's dicts, and the upper limit of each type. The lower one is 0.
+_KEYS = ("type", "fun", "args", "jac")
+_UPPER_LIMITS = {"eq": 0.0, "ineq": np.inf}
 
 
 class Between:
     """low ≤ f(x) ≤ high, as a number per finite limit, so that an equality is two smooth inequalities."""
 
     def __init__(
-        self, function: Any, args: tuple[Any, ...], low: Any, high: Any, keep: Any, tolerance: float
+        self, function: Any, args: tuple[Any, ...], low: Any, high: Any, keep: Any, slack: float | None
     ) -> None:
-        self.function, self.args = function, args
+        self.function = function
+        self.args = args
         try:
             self.low, self.high, keep = np.broadcast_arrays(np.ravel(low), np.ravel(high), np.ravel(keep))
-            ordered = bool((self.low <= self.high).all())
+            ordered = (self.low <= self.high).all()
         except (TypeError, ValueError):
-            ordered = False
+            ordered = np.False_
         if not ordered:
             raise ValueError(f"a constraint needs lb ≤ ub, of one length; got {low!r} and {high!r}")
-        finite = np.array([self.low > -np.inf, self.high < np.inf])
+        limits = np.array([self.low, self.high], dtype=float)
+        finite = limits != [[-np.inf], [np.inf]]
+        #: For each finite limit: which value of f it is on, and −1 if it is a lower one or else 1.
         side, self.columns = finite.nonzero()
-        self.signs, self.limits = 2.0 * side - 1, np.array([self.low, self.high], dtype=float)[finite]
-        self.slack = tolerance * (self.low == self.high)[self.columns]
+        self.signs = 2.0 * side - 1
+        self.limits = limits[finite]
+        #: By how much each limit may be passed: an equality's tolerance, and otherwise 0.
+        self.slack = np.where(self.equal, ABSOLUTE if slack is None else slack, 0.0)
         #: Which of the numbers must be met before the objective is called; one flag may stand for all.
         self.keep_feasible = (keep if len(keep) == 1 else keep[self.columns]).astype(bool)
+
+    @property
+    def equal(self) -> np.ndarray:
+        """Which of the finite limits belong to an equality."""
+        return (self.low == self.high)[self.columns]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         value = np.asarray(amounts(self.function(x, *self.args)))
@@ -47,14 +60,37 @@ class Between:
             raise TypeError(f"a constraint must return numbers, got {value.tolist()!r:.80}")
         if x.ndim == 2 and value.shape[:1] != x.shape[:1]:
             return value  # The caller names the shape that it wanted.
-        value = value.reshape(*x.shape[:-1], -1)
-        if len(self.low) == 1 or value.shape[-1] == 1:
+        shape = (*x.shape[:-1], -1)
+        return (self._beyond(value.reshape(shape)) - self.slack).reshape(shape)
+
+    def _beyond(self, value: np.ndarray) -> np.ndarray:
+        """How far the values, along the last axis, pass each limit."""
+        if 1 in (len(self.low), value.shape[-1]):
             value = value[..., None]
         elif len(self.low) == value.shape[-1]:
             value = value[..., self.columns]
         else:
             raise ValueError(f"a constraint has {len(self.low)} limits, but gave {value.shape[-1]} values")
-        return (self.signs * (value - self.limits) - self.slack).reshape(*x.shape[:-1], -1)
+        return self.signs * (value - self.limits)
+
+    @np.errstate(all="ignore")
+    def measured(self, points: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Between":
+        """A copy in which each equality has a tolerance to suit its values at these points."""
+        rows = []
+        for x in points:
+            # A function may fail in a part of the box. If that is an error, the run will raise it.
+            with suppress(Exception):
+                rows.append(self._beyond(np.ravel(self.function(x.copy(), *self.args))))
+        measured = copy.copy(self)
+        if len({row.shape for row in rows}) == 1:
+            tolerances = np.apply_along_axis(tolerance, 0, np.array(rows), low, high)
+            measured.slack = np.where(self.equal, tolerances.squeeze(), 0.0)
+        return measured
+
+
+def is_equality(constraint: Constraint) -> bool:
+    """Whether it is declared to be an equality, in whole or in part."""
+    return isinstance(constraint, Between) and bool(constraint.equal.any())
 
 
 def amounts(returned: Any) -> Any:
@@ -100,34 +136,39 @@ def _penalise(costs: np.ndarray, violations: np.ndarray, level: float, ranked: n
             ranked[i] = costs[i]
 
 
-def listed(
-    constraints: Any, tolerance: float, adapted: Callable[[Any], Any] = lambda g: g
-) -> list[Constraint]:
+def listed(constraints: Any, slack: float | None, adapted: Callable[[Any], Any]) -> list[Constraint]:
     """One constraint or several, in any form. `adapted` makes a user's function one of coordinates."""
-    several = type(constraints) is tuple or (
-        isinstance(constraints, Iterable) and not isinstance(constraints, dict)
-    )
-    return [_at_most_zero(g, tolerance, adapted) for g in (constraints if several else [constraints])]
+    if isinstance(constraints, str):
+        raise TypeError(f'constraints cannot be {constraints!r}: only minimize and fit take "returned"')
+    if isinstance(constraints, dict) or not isinstance(constraints, Iterable):
+        constraints = [constraints]
+    return [_at_most_zero(given, slack, adapted) for given in constraints]
 
 
-def _at_most_zero(given: Any, tolerance: float, adapted: Callable[[Any], Any]) -> Constraint:
+def _at_most_zero(given: Any, slack: float | None, adapted: Callable[[Any], Any]) -> Constraint:
     if callable(given):
         return adapted(given)
     if isinstance(given, dict):
-        for key in given.keys() - {"type", "fun", "args", "jac"}:
-            raise _checks.unknown("key of a constraint", key, ("type", "fun", "args", "jac"))
-        low, high = _LIMITS[_checks.one_of("type of constraint", given.get("type"), _LIMITS)]
-        if not callable(given.get("fun")):
-            raise TypeError(f"a constraint's 'fun' must be a function, got {given.get('fun')!r}")
-        return Between(adapted(given["fun"]), tuple(given.get("args", ())), low, high, False, tolerance)
+        for key in given.keys() - _KEYS:
+            raise _checks.unknown("key of a constraint", key, _KEYS)
+        high = _UPPER_LIMITS[_checks.one_of("type of constraint", given.get("type"), _UPPER_LIMITS)]
+        function = given.get("fun")
+        if not callable(function):
+            raise TypeError(f"a constraint's 'fun' must be a function, got {function!r}")
+        return Between(adapted(function), tuple(given.get("args", ())), 0.0, high, False, slack)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"constraints must be functions, or SciPy's objects or dicts; got {given!r}")
-    function, args = (_product, (given.A,)) if hasattr(given, "A") else (getattr(given, "fun", np.array), ())
-    if adapted(function) is not function and not hasattr(given, "fun"):
+    args: tuple[Any, ...] = ()
+    if hasattr(given, "fun"):
+        function = adapted(given.fun)
+    elif adapted(_product) is not _product:
         raise TypeError(f"with named variables, write a {type(given).__name__} as a function of their dict")
-    return Between(
-        adapted(function), args, given.lb, given.ub, getattr(given, "keep_feasible", False), tolerance
-    )
+    elif hasattr(given, "A"):
+        function = _product
+        args = (given.A,)
+    else:
+        function = np.array
+    return Between(function, args, given.lb, given.ub, getattr(given, "keep_feasible", False), slack)
 
 
 def _product(x: np.ndarray, matrix: Any) -> np.ndarray:

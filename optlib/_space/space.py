@@ -1,6 +1,6 @@
 """Where to search: a box, which variables are integers, and constraints."""
 
-import warnings
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from optlib import _checks
 from optlib._kernels.jit import kernel
-from optlib._space.constraints import TOLERANCE, Between, listed
+from optlib._space.constraints import Between, is_equality, listed
+from optlib._space.tolerance import sample
 from optlib._space.variables import ByName, Variable, Variables
+
+_INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
 
 
 class Space:
@@ -26,8 +29,9 @@ class Space:
         Indices, a True or False for each variable, or True for all. Named variables use `Integer`.
     constraints : callable, dict, SciPy constraint, or a list of them
         A function g is met where g(x) ≤ 0, and may return several numbers.
-    tolerance : float
-        How closely an equality must hold, in its own units.
+    tolerance : float, optional
+        How closely every equality must hold, in its own units. By default each gets about 10⁻⁸ of its own
+        scale, which is measured by calling it at 16 points before a run.
 
     Examples
     --------
@@ -36,31 +40,33 @@ class Space:
     array([0.5, 6. ])
     """
 
-    tolerance = TOLERANCE
-    #: The variables by name, if they have names.
-    variables: Variables | None = None
-
     def __init__(
-        self, bounds: Any, *, integers: ArrayLike = (), constraints: Any = (), tolerance: float = TOLERANCE
+        self, bounds: Any, *, integers: ArrayLike = (), constraints: Any = (), tolerance: float | None = None
     ) -> None:
+        #: The variables by name, if they have names.
+        self.variables: Variables | None = None
         if isinstance(bounds, Mapping):
             if np.size(integers):
-                raise ValueError("with named variables, write optlib.Integer(low, high) in place of integers")
+                raise ValueError(_INTEGERS_BY_NAME)
             self.variables = Variables.of(bounds)
-            bounds, integers = self.variables.box, self.variables.whole
-        elif isinstance(bounds, list | tuple) and any(isinstance(each, Variable) for each in bounds):
-            raise TypeError('Real, Integer and Categorical need names: bounds={"name": optlib.Real(0, 1)}')
+            bounds = self.variables.box
+            integers = self.variables.whole
+        elif isinstance(bounds, list | tuple):
+            _check_pairs(bounds)
         self.bounds = _checks.box(bounds)
         self.dim = len(self.bounds)
         self.integers = _indices(integers, self.dim)
-        if tolerance is not TOLERANCE:
-            self.tolerance = _checks.number("tolerance", tolerance, least=0)
-        self.constraints = listed(constraints, self.tolerance, self.adapted)
+        if tolerance is not None:
+            tolerance = _checks.number("tolerance", tolerance, least=0)
+        self.tolerance = tolerance
+        self.constraints = listed(constraints, tolerance, self.adapted)
+        self._measured = False
 
         # The box that algorithms see. Each integer owns a cell of width 1, so the ends get their fair share.
-        self.low, self.high = self.bounds[:, 0].copy(), self.bounds[:, 1].copy()
+        self.low, self.high = self.bounds.T.copy()
         for j in self.integers.tolist():
-            self.low[j], self.high[j] = np.ceil(self.low[j]) - 0.5, np.floor(self.high[j]) + 0.5
+            self.low[j] = np.ceil(self.low[j]) - 0.5
+            self.high[j] = np.floor(self.high[j]) + 0.5
             if self.low[j] >= self.high[j]:
                 raise ValueError(f"bounds[{j}] is {tuple(self.bounds[j].tolist())}: it holds no integer")
 
@@ -72,11 +78,25 @@ class Space:
                 f"integrality must be {self.dim} of True and False, or 1 and 0; got {integrality!r}"
             )
         if self.variables and mask.any():
-            raise ValueError("with named variables, write optlib.Integer(low, high) in place of integrality")
+            raise ValueError(_INTEGERS_BY_NAME)
         space = Space(self.bounds, integers=self.discrete | mask.astype(bool), tolerance=self.tolerance)
         space.variables = self.variables
         more = listed(() if constraints is None else constraints, self.tolerance, self.adapted)
         space.constraints = self.constraints + more
+        return space
+
+    def measured(self, vectorized: bool = False) -> "Space":
+        """This space with a tolerance for each equality. If none was given, their scales are measured."""
+        if self.tolerance is not None or self._measured or not self.has_equality:
+            return self
+        points = self.decoded(sample(self.low, self.high, self.logarithmic))
+        if vectorized:
+            points = points[:, None]
+        space = copy.copy(self)
+        space._measured = True
+        space.constraints = [
+            g.measured(points, self.low, self.high) if is_equality(g) else g for g in self.constraints
+        ]
         return space
 
     def adapted(self, function: Any) -> Any:
@@ -131,22 +151,19 @@ class Space:
     @property
     def has_equality(self) -> bool:
         """Whether some constraint is declared to be one."""
-        return any(isinstance(g, Between) and (g.low == g.high).any() for g in self.constraints)
+        return any(map(is_equality, self.constraints))
 
     @property
     def keeps_feasible(self) -> bool:
         """Whether some constraint must be met before the objective is called."""
-        return (
-            any(np.any(getattr(g, "keep_feasible", False)) for g in self.constraints)
-            if self.constraints
-            else False
-        )
+        return any(np.any(getattr(g, "keep_feasible", False)) for g in self.constraints)
 
     def decoded(self, points: np.ndarray) -> np.ndarray:
         """An algorithm's points with their discrete coordinates rounded."""
         if not len(self.integers):
             return points
-        points, j = points.copy(), self.integers
+        points = points.copy()
+        j = self.integers
         # Adding 0 turns −0 into 0.
         points[..., j] = np.rint(points[..., j]).clip(self.low[j] + 0.5, self.high[j] - 0.5) + 0.0
         return points
@@ -187,6 +204,24 @@ def _stretch(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
             points[i, j] = points[i, j] * (high[j] - low[j]) + low[j]
 
 
+def _check_pairs(bounds: list[Any] | tuple[Any, ...]) -> None:
+    """Refuse variables without names, and what may be `curve_fit`'s (lows, highs)."""
+    if any(isinstance(each, Variable) for each in bounds):
+        raise TypeError('Real, Integer and Categorical need names: bounds={"name": optlib.Real(0, 1)}')
+    # For two parameters both forms have one shape. Ours is a list of tuples, and seldom fixes one of the two.
+    if len(bounds) != 2:
+        return
+    in_tuple = isinstance(bounds, tuple)
+    of_tuples = all(isinstance(each, tuple) for each in bounds)
+    if of_tuples and not in_tuple:
+        return
+    if (in_tuple and not of_tuples) or (np.shape(bounds[0]) == (2,) and bounds[0][0] == bounds[0][1]):
+        raise ValueError(
+            f"bounds must be a list with one (low, high) pair per variable, such as [(0, 10), (0, 100)], "
+            f"and not (lows, highs) as for curve_fit; got {bounds!r}"
+        )
+
+
 def _indices(integers: ArrayLike, dim: int) -> np.ndarray:
     given = np.array(integers, ndmin=1)
     if not given.size:
@@ -194,14 +229,13 @@ def _indices(integers: ArrayLike, dim: int) -> np.ndarray:
     if given.dtype == bool and np.shape(integers) in ((), (dim,)):
         return np.flatnonzero(np.broadcast_to(given, dim))
     distinct = given.dtype.kind in "iu" and given.ndim == 1 and len(set(given)) == len(given)
-    if distinct and given.min() >= 0 and given.max() < dim:
-        if len(given) == dim == 2 and not isinstance(integers, range):
-            warnings.warn(
-                f"integers={integers!r} is read as indices, so both variables are integers; "
-                "if it is a mask, write True and False",
-                stacklevel=3,
-            )
-        return given
-    raise ValueError(
-        f"integers must be distinct indices below {dim}, or {dim} of True and False; got {integers!r}"
-    )
+    if not (distinct and given.min() >= 0 and given.max() < dim):
+        raise ValueError(
+            f"integers must be distinct indices below {dim}, or {dim} of True and False; got {integers!r}"
+        )
+    if len(given) == dim == 2 and not isinstance(integers, range):
+        raise ValueError(
+            f"integers={integers!r} is ambiguous, as it may be indices or a mask: "
+            "write True or False for each variable"
+        )
+    return given

@@ -6,19 +6,48 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 from unicodedata import normalize
 
 import numpy as np
 
 from optlib import _checks
+from optlib._space.contents import digest_of
 
 #: Beyond this, floats do not hold every whole number.
 _MOST_WHOLE = 2**52
 
 
 @dataclass(frozen=True)
-class Real:
+class _Range:
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        if "step" in keywords:
+            raise TypeError(
+                f"{cls.__name__} has no step: list the values in Categorical(values, ordered=True)"
+            )
+        return super().__new__(cls)
+
+    def _set_limits(self, check: Callable[..., float], largest: float) -> None:
+        kind = type(self).__name__
+        low = check(f"{kind}'s low", self.low, -largest, largest)
+        high = check(f"{kind}'s high", self.high, -largest, largest)
+        if low > high:
+            raise ValueError(f"{self}: low is above high")
+        if _checks.flag("log", self.log) and low <= 0:
+            raise ValueError(f"{self}: a log scale needs low above 0")
+        vars(self).update(low=low, high=high)
+
+    def _described(self) -> dict[str, Any]:
+        return {type(self).__name__.lower(): [self.low, self.high], "log": bool(self.log)}
+
+
+@dataclass(frozen=True)
+class Real(_Range):
     """A variable that takes any number from `low` to `high`.
 
     Parameters
@@ -35,15 +64,8 @@ class Real:
     0.0002
     """
 
-    low: float
-    high: float
-    _: KW_ONLY
-    log: bool = False
-
     def __post_init__(self) -> None:
-        _check_limits(
-            self, lambda name, end: _checks.number(name, end, -_checks.MAX_BOUND, _checks.MAX_BOUND)
-        )
+        self._set_limits(_checks.number, _checks.MAX_BOUND)
 
     @cached_property
     def _box(self) -> tuple[float, float]:
@@ -67,7 +89,7 @@ class Real:
 
 
 @dataclass(frozen=True)
-class Integer:
+class Integer(_Range):
     """A variable that takes the whole numbers from `low` to `high`.
 
     Parameters
@@ -80,11 +102,9 @@ class Integer:
 
     low: int
     high: int
-    _: KW_ONLY
-    log: bool = False
 
     def __post_init__(self) -> None:
-        _check_limits(self, lambda name, end: _checks.whole(name, end, -_MOST_WHOLE, _MOST_WHOLE))
+        self._set_limits(_checks.whole, _MOST_WHOLE)
 
     @property
     def _box(self) -> tuple[float, float]:
@@ -96,16 +116,6 @@ class Integer:
     def _coordinate(self, name: str, value: Any) -> float:
         whole = _checks.whole(name, value, self.low, self.high)
         return math.log(whole) if self.log else whole
-
-
-def _check_limits(variable: Real | Integer, check: Callable[[str, Any], float]) -> None:
-    kind = type(variable).__name__
-    low, high = check(f"{kind}'s low", variable.low), check(f"{kind}'s high", variable.high)
-    if low > high:
-        raise ValueError(f"{kind}({low!r}, {high!r}): low is above high")
-    if _checks.flag("log", variable.log) and low <= 0:
-        raise ValueError(f"{kind}({low!r}, {high!r}, log=True): a log scale needs low above 0")
-    vars(variable).update(low=low, high=high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +171,13 @@ class Categorical:
     @cached_property
     def _labels(self) -> list[str]:
         return list(self._labelled)
+
+    def _described(self) -> dict[str, Any]:
+        described = {"categorical": self._labels, "ordered": bool(self.ordered)}
+        if len(set(map(label, self.choices))) < len(self.choices):
+            # Labels that differ only by a number say nothing of which object is which.
+            described["contents"] = list(map(digest_of, self._coded))
+        return described
 
     def _index(self, name: str, written: str) -> int:
         """The coordinate of a label. Spreadsheets write True as TRUE, and 1.0 as 1."""
@@ -278,12 +295,7 @@ class Variables(dict[str, Variable]):
 
     def described(self) -> dict[str, dict[str, Any]]:
         """For JSON, in the form of a study file."""
-        return {
-            name: {"categorical": v._labels, "ordered": bool(v.ordered)}
-            if isinstance(v, Categorical)
-            else {"real" if isinstance(v, Real) else "integer": [v.low, v.high], "log": bool(v.log)}
-            for name, v in self.items()
-        }
+        return {name: variable._described() for name, variable in self.items()}
 
 
 def _variable(name: Any, given: Any) -> Variable:

@@ -69,18 +69,3 @@ def test_huge_values_keep_their_order_under_constraints(method):
 def test_an_infeasible_point_reaches_no_target_however_high():
     r = optlib.minimize(np.sum, BOX, constraints=lambda x: 1.0, target=1e300, max_evals=200)
     assert (r.reason, r.success) == ("max_evals", False)
-
-
-@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
-@pytest.mark.parametrize("unit", [1e-9, 1e-4])
-def test_an_equality_that_the_tolerance_nearly_voids_gets_a_warning(method, unit):
-    tiny = {"type": "eq", "fun": lambda x: unit * (x @ x - 1)}
-    with pytest.warns(UserWarning, match="tolerance"):
-        optlib.minimize(np.sum, BOX, method, constraints=[np.sum, tiny], max_evals=100, seed=1)
-
-
-@pytest.mark.filterwarnings("error::UserWarning")
-def test_a_tolerance_to_match_solves_it_and_a_tiny_inequality_needs_none():
-    constraints = [{"type": "eq", "fun": lambda x: 1e-9 * (x @ x - 1)}, lambda x: 1e-14 * x[0]]
-    r = optlib.minimize(np.sum, optlib.Space(BOX, constraints=constraints, tolerance=1e-13), seed=1)
-    assert r.fun == pytest.approx(-math.sqrt(2), abs=1e-3)

@@ -147,7 +147,7 @@ def test_each_integer_gets_an_equal_share_even_at_the_ends():
     assert len(set(points[:, 2])) == 8000
 
 
-@pytest.mark.parametrize("integers", [True, [0, 1], range(2), [True, True]])
+@pytest.mark.parametrize("integers", [True, range(2), [True, True]])
 def test_a_compiled_objective_gets_integers_too(integers):
     p = optlib.problem("styblinski_tang", 2)
     r = optlib.minimize(p, Space(p.bounds, integers=integers), "PSO/inertia", generations=5, seed=1)
@@ -163,6 +163,9 @@ def test_a_compiled_objective_gets_integers_too(integers):
         ({"integers": [1, 1]}, "distinct"),
         ({"integers": [True]}, "2 of True and False"),
         ({"integers": [0.5]}, "integers"),
+        ({"integers": [1, 0]}, "ambiguous"),
+        ({"integers": [0, 1]}, "ambiguous"),
+        ({"constraints": "returned"}, "only minimize and fit"),
         ({"integers": [1]}, r"bounds\[1\].*no integer"),
         ({"constraints": {"type": "less", "fun": sphere}}, "'less'.*eq, ineq"),
         ({"constraints": {"type": "eq", "func": sphere}}, "did you mean 'fun'"),
@@ -185,3 +188,26 @@ def test_a_constraint_that_returns_nothing_is_refused():
 def test_a_true_or_false_constraint_is_refused_rather_than_inverted(met, vectorized):
     with pytest.raises(TypeError, match="not True or False"):
         optlib.minimize(sphere, Space(BOX, constraints=met), vectorized=vectorized, max_evals=100)
+
+
+@pytest.mark.parametrize(
+    "bounds",
+    [
+        ([0, 0], [10, 100]),
+        ([0, 1], [10, 100]),
+        (np.array([0, 1]), np.array([10, 100])),
+        ([0, 1, 2], [10, 100, 5]),
+        (0, np.inf),
+        ((0, 0.0), (10, 100)),
+        [[0, 0], [10, 100]],
+    ],
+    ids=str,
+)
+def test_curve_fits_lows_and_highs_are_refused(bounds):
+    with pytest.raises(ValueError, match=r"\[\(0, 10\), \(0, 100\)\], and not \(lows, highs\)"):
+        Space(bounds)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 0), (10, 100)], ((0, 1), (10, 100)), [[0, 1], [10, 100]]], ids=str)
+def test_pairs_that_only_look_like_them_are_taken(bounds):
+    assert Space(bounds).bounds[1].tolist() == [10, 100]

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -172,3 +173,30 @@ def test_a_result_shows_the_names_as_text_and_is_ready_for_json():
 def test_bad_variables_are_refused_with_the_cause(make, said):
     with pytest.raises((TypeError, ValueError), match=said):
         make()
+
+
+@pytest.mark.parametrize("kind", [optlib.Real, optlib.Integer])
+def test_a_step_is_refused_with_what_to_write(kind):
+    with pytest.raises(TypeError, match=r"Categorical\(values, ordered=True\)"):
+        kind(0, 10, step=2)
+
+
+class Model:
+    def __init__(self, k):
+        self.lock = threading.Lock()
+        self.k = k
+
+
+def recursive(k):
+    def f(x):
+        return f(x - k) if x > 0 else x
+
+    return f
+
+
+@pytest.mark.parametrize("make", [Model, recursive, lambda k: lambda x, k=k: x * k])
+def test_choices_without_names_are_described_by_what_they_hold(make):
+    def described(*ks):
+        return optlib.Space({"m": optlib.Categorical(map(make, ks))}).variables.described()
+
+    assert described(1, 3) == described(1, 3) != described(3, 1)
