@@ -45,7 +45,7 @@ def slack_tolerance(space: Space, excess: np.ndarray) -> str:
 
 
 class _Repair:
-    """Newton steps for the `moving` rows of a batch, in place. With a `step_size`, the first goes downhill."""
+    """Newton steps for the `moving` rows of a batch, in place. With a step size, the first goes downhill."""
 
     def __init__(self, batch: Evaluated, moving: np.ndarray, level: float, step_size: float = 0.0) -> None:
         self.points, self.costs, self.excess = batch

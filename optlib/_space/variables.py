@@ -27,9 +27,7 @@ class _Range:
 
     def __new__(cls, *args: Any, **keywords: Any) -> Self:
         if "step" in keywords:
-            raise TypeError(
-                f"{cls.__name__} has no step: list the values in Categorical(values, ordered=True)"
-            )
+            raise TypeError(f"{cls.__name__} has no step: use Categorical(values, ordered=True)")
         return super().__new__(cls)
 
     def _set_limits(self, check: Callable[..., float], largest: float) -> None:
