@@ -10,7 +10,7 @@ import numpy as np
 
 from optlib._driver.from_scipy import TRANSPOSED
 from optlib._kernels.callback import BYTES
-from optlib._kernels.objective import UNMOVED, Compiled, fill_values
+from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.constraints import amounts, violation
 
 #: Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
@@ -190,8 +190,7 @@ class CalledBack(PythonObjective):
             points = np.ndarray((len(batch) // (8 * dim), dim), float, batch)
             return _on_rows(function, points, args, _VECTORIZED, False).tobytes()
 
-        self._kept_alive = on_bytes
-        self.compiled = Compiled(id(on_bytes), sign, UNMOVED, np.empty((1, dim)), True, BYTES)
+        self.compiled = from_python(on_bytes, BYTES, sign)
 
     def timed(self, evaluations: int, seconds: float) -> None:
         """It needs no slices."""

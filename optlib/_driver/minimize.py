@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from optlib import _checks
 from optlib._driver.budget_warning import BudgetWarning, why_too_small
+from optlib._driver.compiling import compiled_objective
 from optlib._driver.evaluation import CalledBack, CompiledObjective, PythonObjective
 from optlib._driver.from_scipy import check_callback, naming_equivalents
 from optlib._driver.loop import drive
@@ -19,7 +20,6 @@ from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.residuals import Residuals
 from optlib._driver.result import Result
 from optlib._driver.stopping import Stop
-from optlib._kernels.objective import Compiled, Frame, address_of
 from optlib._space.space import Space
 from optlib.methods._algorithm import Algorithm
 from optlib.problems._problem import Problem
@@ -204,12 +204,9 @@ def _fastest(run: Optimizer, python: PythonObjective) -> Any:
     """The fastest way to evaluate an objective in this process."""
     fun, args, dim = python.function, python.args, run.space.dim
     vectorized, constraints = python.vectorized, python.constraints
-    # A subclass of Problem may have changed __call__.
     if type(fun) is Problem and not args:
         work = dim if fun.rotate is None else dim * dim
         return CompiledObjective(fun.compiled(run.sign), max(1, 10**7 // work), vectorized, constraints)
-    if not args and not vectorized and (address := address_of(fun)):
-        # A frame that moves nothing hands the function a copy of each point, which it may change.
-        compiled = Compiled(address, run.sign, Frame(np.zeros(dim), np.zeros(dim)), np.empty((1, dim)), False)
+    if not vectorized and (compiled := compiled_objective(fun, args, run.sign, dim)):
         return CompiledObjective(compiled, 1, vectorized, constraints)
     return CalledBack(fun, args, run.sign, dim) if vectorized and not run.space.constraints else python

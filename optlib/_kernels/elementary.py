@@ -1,43 +1,31 @@
 """sin, cos, exp and log on lanes: a polynomial in the usual range, and libm beyond it."""
 
 import math
-from fractions import Fraction
 
 from optlib._kernels import lanes
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import Lanes, absolute, any_lane, as_floats, as_words, multiply_add, rarely, where
 
-_PI = Fraction("3.14159265358979323846264338327950288419716939937510582097")
-_LN2 = Fraction("0.69314718055994530941723212145817656807550013436025525412")
-
-
-def _split(constant: Fraction, parts: int) -> tuple[float, ...]:
-    """Pieces that sum to `constant`; all but the last are so short that k times one is exact (Cody-Waite)."""
-    pieces = []
-    for part in range(1, parts):
-        pieces.append(Fraction(math.floor(constant * 2 ** (36 * part)), 2 ** (36 * part)))
-        constant -= pieces[-1]
-    return tuple(map(float, [*pieces, constant]))
-
-
-def _economised(series: list[Fraction], top: float, terms: int) -> list[float]:
-    """A power series on [0, top] cut to `terms`: Chebyshev polynomials cancel its highest powers in turn."""
-    for n in range(len(series) - 1, terms - 1, -1):
-        chebyshev = [math.comb(n + k, 2 * k) * (-4 / Fraction(top)) ** k / (n + k) for k in range(n + 1)]
-        series = [series[k] - series[n] * chebyshev[k] / chebyshev[n] for k in range(n)]
-    return list(map(float, series))
-
-
-_PI_PARTS, _LN2_PARTS = _split(_PI, 3), _split(_LN2, 2)
+#: Parts that sum to π and to ln 2. All but the last are so short that k times one is exact (Cody and Waite).
+_PI_PARTS = 3.1415926535846666, 5.1266883031679116e-12, 2.1125998133974855e-23
+_LN2_PARTS = 0.6931471805582987, 1.6465949582897082e-12
 #: Adding this rounds to an integer, which then sits in the low bits.
 _ROUND = 1.5 * 2.0**52
-SIN_RANGE, EXP_RANGE = 5e4, 700.0
+SIN_RANGE = 5e4
+EXP_RANGE = 700.0
 
-# (sin r − r)/r³ in r², (2 atanh s − 2s)/s³ in s², and (exp r − 1)/r.
-_SIN = [Fraction((-1) ** k, math.factorial(2 * k + 1)) for k in range(1, 12)]
-_ATANH = [Fraction(2, 2 * k + 1) for k in range(1, 12)]
-_sin_rest = lanes.polynomial(_economised(_SIN, 2.5, 8))
-_atanh_rest = lanes.polynomial(_economised(_ATANH, 1 / 32, 7))
+# These two are Taylor series of eleven terms, whose highest powers Chebyshev polynomials have cancelled.
+#: (sin r − r)/r³, as a polynomial in r² ≤ 2.5.
+_sin_rest = lanes.polynomial([
+    -0.16666666666666666, 0.008333333333333314, -0.00019841269841253773, 2.7557319218841006e-06,
+    -2.5052107576190218e-08, 1.6058974682015163e-10, -7.643886806277495e-13, 2.7304099250317123e-15,
+])  # fmt: skip
+#: (2 atanh s − 2s)/s³, as a polynomial in s² ≤ 1/32.
+_atanh_rest = lanes.polynomial([
+    0.6666666666666672, 0.3999999999985457, 0.2857142864567473, 0.22222208024065623,
+    0.18183108520958752, 0.1532465806126455, 0.14701057732704514,
+])  # fmt: skip
+#: (exp r − 1)/r.
 _exp_rest = lanes.polynomial([1 / math.factorial(k) for k in range(1, 14)])
 
 

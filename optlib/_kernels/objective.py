@@ -1,227 +1,131 @@
-"""A compiled objective as plain data, so that one cached kernel serves every objective."""
+"""A compiled objective as plain data, so that one cached kernel serves every objective.
+
+Its code is a kernel `f(points, values, sign, bar, data)`, which fills in a value for each row of points. It
+may stop after the first for which sign × value < bar. `data` holds whatever else it needs, and that may be
+another objective: so a shift, a log and constraints are each a layer, and cost nothing where they are absent.
+"""
 
 import math
-from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, is_jitted
+from numba.extending import intrinsic
 
-from optlib._kernels.callback import LISTS, call_python
-from optlib._kernels.improvements import log_improvements
+from optlib._kernels.addresses import address_of_kernel, caller
+from optlib._kernels.callback import call_python
 from optlib._kernels.jit import inline, kernel
-from optlib._kernels.lanes import WIDTH, Lanes, floor, multiply_add, rarely, where
-from optlib._kernels.rows import fetch, load, row, rows, store
+from optlib._kernels.lanes import WIDTH, rarely, where
+from optlib._kernels.rows import load, rows, store
 
-_ROW, _ROWS = types.float64[::1], types.float64[:, ::1]
-_BATCH = _ROWS, _ROW, types.float64, types.float64
-_BATCH_WITH_TABLES = *_BATCH, types.uint8[::1]
-_NO_ROWS, _NO_TABLES = np.empty((0, 0)), np.empty(0, np.uint8)
+POINT = types.float64[::1]
+_BATCH = types.float64[:, ::1], POINT, types.float64, types.float64
+_BYTES = types.uint8[::1]
+NO_DATA = np.empty(0, np.uint8)
 
-
-class Frame(NamedTuple):
-    """A change of coordinates, z = anchor + (x − origin) · rotation, wrapped into a box if `period` > 0."""
-
-    origin: np.ndarray
-    anchor: np.ndarray
-    rotation: np.ndarray = _NO_ROWS
-    low: float = 0.0
-    period: float = 0.0
+_call = caller(types.none, *_BATCH, _BYTES)
 
 
 class Compiled(NamedTuple):
-    """`sign` times the machine code at `address`, seen through `frame`. One per thread: `z` is scratch."""
+    """The kernel at `address`, with the bytes of its `data`. Algorithms minimise `sign` times its value."""
 
     address: int
-    sign: float
-    frame: Frame
-    z: np.ndarray
-    #: Whether the code is f(points, values), which sets up its constants once for all rows. If not, it is
-    #: f(x), which may change x: so it is given `z`, and its frame is never `UNMOVED`.
-    takes_rows: bool
-    #: If `address` is instead that of a Python function, the form in which `call_python` calls it.
-    in_python: int = 0
-    #: The bytes of the function's own data, if it has any. It gets them as a last argument.
-    tables: np.ndarray = _NO_TABLES
-    #: Those of an `Improvements` that is to follow the values, with the `id` of its `drain`.
-    log: np.ndarray = _NO_ROWS
-    drain: int = 0
-
-
-UNMOVED = Frame(np.empty(0), np.empty(0))
-
-
-def address_of(function: Any) -> int | None:
-    """Where a Numba function from a row to a float is compiled to; None for any other callable."""
-    try:
-        return _address_of(function) if is_jitted(function) else None
-    except AttributeError:
-        return None  # This Numba keeps its addresses elsewhere, so Python does the calling.
-
-
-def _address_of(function: Any) -> int | None:
-    if (_ROW,) not in function.overloads and getattr(function, "_can_compile", True):
-        if function.py_func.__code__.co_argcount != 1:
-            return None
-        function.compile((_ROW,))
-    compiled = function.overloads.get((_ROW,)) or function.overloads.get((types.float64[:],))
-    if compiled is None or compiled.objectmode or compiled.signature.return_type != types.float64:
-        return None
-    return _entry_point(compiled.library, compiled.fndesc.llvm_func_name)
-
-
-def address_of_kernel(function: Any, parameters: tuple[Any, ...]) -> int:
-    """Where a kernel is compiled to. It raises AttributeError if Numba keeps that elsewhere."""
-    return _entry_point(*_symbol(function, parameters))
-
-
-def address_of_rows(function: Any, with_tables: bool = False) -> int:
-    """Where a kernel over rows of points is compiled to."""
-    return _entry_point(*_symbol_of_rows(function, with_tables))
-
-
-def _symbol(function: Any, parameters: tuple[Any, ...]) -> tuple[Any, str]:
-    if parameters not in function.overloads:
-        function.compile(parameters)
-    compiled = function.overloads[parameters]
-    return compiled.library, compiled.fndesc.llvm_func_name
-
-
-@lru_cache(maxsize=64)
-def _symbol_of_rows(function: Any, with_tables: bool) -> tuple[Any, str]:
-    # Numba's types are slow to hash.
-    return _symbol(function, _BATCH_WITH_TABLES if with_tables else _BATCH)
-
-
-def from_rows(
-    function: Any, sign: float, frame: Frame, dim: int, tables: np.ndarray = _NO_TABLES
-) -> Compiled:
-    """A kernel over rows as an objective; through Python, if Numba hides its address."""
-    z = np.empty((1, dim))
-    try:
-        address = address_of_rows(function, len(tables) > 0)
-    except AttributeError:
-        return Compiled(id(_on_lists(function, tables.tobytes())), sign, frame, z, True, LISTS)
-    return Compiled(address, sign, frame, z, True, 0, tables)
+    data: np.ndarray
+    #: Whether the kernel stops at the bar. If not, it is given one point at a time when there is one.
+    stops_at_bar: bool
+    sign: float = 1.0
 
 
 @cache
-def _on_lists(function: Any, tables: bytes) -> Callable[[list[list[float]]], list[float]]:
-    data = (np.frombuffer(tables, np.uint8).copy(),) if tables else ()
+def address_of_rows(function: Any) -> int:
+    """Where a kernel that takes its data as bytes is compiled to."""
+    return address_of_kernel(function, (*_BATCH, _BYTES))
 
-    def evaluate(points: list[list[float]]) -> list[float]:
-        values = np.empty(len(points))
-        if points:
-            function(np.array(points), values, 1.0, -math.inf, *data)
-        return values.tolist()
 
-    return evaluate
+class _Memory(bytearray):
+    """A tuple as machine code lays it out. It keeps alive the objects that it points to."""
+
+    state: tuple[Any, ...]
+    owner: Any
+
+
+def bind(function: Any, state: tuple[Any, ...], owner: Any = None, stops_at_bar: bool = False) -> Compiled:
+    """An objective from a kernel that finds `state`, a tuple of numbers, arrays and tuples, in `data[0]`."""
+    address, size = _address_and_size(function, numba.typeof(state))
+    memory = _Memory(size)
+    memory.state = state
+    memory.owner = owner
+    data = np.ndarray(size, np.uint8, memory)
+    _pack(state, data)
+    return Compiled(address, data, stops_at_bar)
 
 
 @lru_cache(maxsize=64)
-def _entry_point(library: Any, name: str) -> int:
-    # LLVM's look-up would be a tenth of a short run.
-    return library.get_pointer_to_function(name)
+def _address_and_size(function: Any, kind: Any) -> tuple[int, int]:
+    address = address_of_kernel(function, (*_BATCH, types.Array(kind, 1, "C")))
+    return address, function.targetctx.get_abi_sizeof(function.targetctx.get_data_type(kind))
 
 
-def caller(result: Any, *parameters: Any) -> Any:
-    """`call(address, arguments)`, by Numba's own convention, so that an exception reaches Python."""
-
+@intrinsic
+def _write(typing: Any, state: Any, data: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention, given = context.call_conv, cgutils.unpack_tuple(builder, args[1])
-        function = builder.inttoptr(args[0], convention.get_function_type(result, parameters).as_pointer())
-        status, value = convention.call_function(builder, function, result, parameters, given)
-        with builder.if_then(status.is_error, likely=False):
-            convention.return_status_propagate(builder, status)
-        return value
+        start = context.make_array(data)(context, builder, args[1]).data
+        place = builder.bitcast(start, context.get_data_type(state).as_pointer())
+        context.pack_value(builder, state, args[0], place)
 
-    signature = result(types.intp, types.Tuple(parameters))
-    return intrinsic(lambda typing, address, arguments: (signature, lower))
+    return types.none(state, data), lower
 
 
-_call_on_point, _call_on_rows = caller(types.float64, _ROW), caller(types.none, *_BATCH)
-_call_with_tables = caller(types.none, *_BATCH_WITH_TABLES)
+@kernel
+def _pack(state: tuple[Any, ...], data: np.ndarray) -> None:
+    _write(state, data)
 
 
-@inline
-def _call(objective: Compiled, points: np.ndarray, values: np.ndarray, sign: float, bar: float) -> None:
-    if len(objective.tables):
-        _call_with_tables(objective.address, (points, values, sign, bar, objective.tables))
-    else:
-        _call_on_rows(objective.address, (points, values, sign, bar))
+def from_python(function: Any, form: int, sign: float = 1.0) -> Compiled:
+    """A Python function as an objective. It takes and returns a batch in the `form` of `call_python`."""
+    return bind(_in_python, (id(function), form), function)._replace(sign=sign)
 
 
-@inline
-def _log(objective: Compiled, values: np.ndarray) -> None:
-    if objective.drain:
-        log_improvements(objective.log, objective.drain, values)
+@kernel
+def _in_python(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: Any) -> None:
+    function, form = data[0]
+    call_python(function, form, points, values)
 
 
 @inline
-def _place(frame: Frame, z: np.ndarray, j: int, moved: Lanes) -> None:
-    if j < len(z):
-        if frame.period > 0:
-            moved -= frame.period * floor((moved - frame.low) / frame.period)
-        store(z, j, moved)
+def evaluate(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
+    """The objective's own values, one for each row."""
+    _call(objective.address, (points, values, 1.0, -math.inf, objective.data))
 
 
 @inline
-def _move(frame: Frame, x: np.ndarray, z: np.ndarray) -> None:
-    anchor = frame.anchor
-    if not len(frame.rotation):
-        for j in range(0, len(x), WIDTH):
-            _place(frame, z, j, load(anchor, j) + (load(x, j) - load(frame.origin, j)))
-        return
-    # Four sums at a time, since each addition must wait for the one before it.
-    for j in range(0, len(x), 4 * WIDTH):
-        at = j, j + WIDTH, j + 2 * WIDTH, j + 3 * WIDTH
-        a, b, c, d = load(anchor, at[0]), load(anchor, at[1]), load(anchor, at[2]), load(anchor, at[3])
-        for k in range(len(x)):
-            step, axis = x[k] - frame.origin[k], row(frame.rotation, k)
-            a, b = multiply_add(step, fetch(axis, at[0]), a), multiply_add(step, fetch(axis, at[1]), b)
-            if at[2] < len(x):
-                c, d = multiply_add(step, fetch(axis, at[2]), c), multiply_add(step, fetch(axis, at[3]), d)
-        _place(frame, z, at[0], a)
-        _place(frame, z, at[1], b)
-        _place(frame, z, at[2], c)
-        _place(frame, z, at[3], d)
-
-
-@inline
-def _evaluate_rows(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
-    if objective.in_python:
-        call_python(objective.address, objective.in_python, points, values)
-    else:
-        _call(objective, points, values, 1.0, -math.inf)
-
-
-@inline
-def _evaluate(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
-    address, z = objective.address, objective.z
-    if not len(objective.frame.origin):
-        _evaluate_rows(objective, points, values)
-        return
+def evaluate_until(
+    objective: Compiled, points: np.ndarray, values: np.ndarray, sign: float, bar: float
+) -> int:
+    """`evaluate`, up to the first point with sign × value < bar. Returns how many were evaluated."""
+    at_once = objective.stops_at_bar or bar == -math.inf
+    if at_once:
+        _call(objective.address, (points, values, sign, bar, objective.data))
     for i in range(len(points)):
-        _move(objective.frame, row(points, i), row(z, 0))
-        if objective.takes_rows:
-            _evaluate_rows(objective, z, rows(values, i, 1))
-        else:
-            values[i] = _call_on_point(address, (row(z, 0),))
+        if not at_once:
+            evaluate(objective, rows(points, i, 1), rows(values, i, 1))
+        if rarely(sign * values[i] < bar):
+            return i + 1
+    return len(points)
 
 
 @inline
-def _cost(objective: Compiled, value: float) -> float:
-    return math.inf if math.isnan(value) else objective.sign * value
+def cost_of(value: float, sign: float) -> float:
+    """What an algorithm minimises: the signed value, with NaN ranked worst."""
+    return math.inf if math.isnan(value) else sign * value
 
 
 @inline
 def fill_costs(objective: Compiled, points: np.ndarray, costs: np.ndarray) -> None:
-    """What an algorithm minimises: the signed values, with NaN ranked worst."""
-    _evaluate(objective, points, costs)
-    _log(objective, rows(costs, 0, len(points)))
+    """The cost of each point."""
+    evaluate(objective, points, costs)
     for i in range(0, len(points), WIDTH):
         at = i, len(points) - i
         values = load(costs, at)
@@ -231,22 +135,13 @@ def fill_costs(objective: Compiled, points: np.ndarray, costs: np.ndarray) -> No
 @inline
 def fill_costs_until(objective: Compiled, points: np.ndarray, costs: np.ndarray, bar: float) -> int:
     """`fill_costs`, which evaluates no point after the first that costs less than `bar`. Returns how many."""
-    at_once = not (objective.in_python or len(objective.frame.origin))
-    if at_once:
-        _call(objective, points, costs, objective.sign, bar)
-    for i in range(len(points)):
-        if not at_once:
-            _evaluate(objective, rows(points, i, 1), rows(costs, i, 1))
-        _log(objective, rows(costs, i, 1))
-        cost = _cost(objective, costs[i])
-        costs[i] = cost
-        if rarely(cost < bar):
-            return i + 1
-    return len(points)
+    count = evaluate_until(objective, points, costs, objective.sign, bar)
+    for i in range(count):
+        costs[i] = cost_of(costs[i], objective.sign)
+    return count
 
 
 @kernel
 def fill_values(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
-    """The objective's own values, one per row."""
-    _evaluate(objective, points, values)
-    _log(objective, rows(values, 0, len(points)))
+    """`evaluate`, for Python to call."""
+    evaluate(objective, points, values)

@@ -66,15 +66,18 @@ def _michalewicz_optimum(n: int) -> tuple[np.ndarray, float]:
     """Each term's minimum, by ternary search under the five peaks of sin²⁰ nearest to π/2."""
     i = np.arange(1, n + 1)
     peaks = np.clip(i // 4 + np.arange(-2, 3)[:, None], 0, i - 1)
-    low, high = np.pi * np.sqrt(peaks / i), np.pi * np.sqrt((peaks + 1) / i)
+    low = np.pi * np.sqrt(peaks / i)
+    high = np.pi * np.sqrt((peaks + 1) / i)
 
     def term(x: np.ndarray) -> np.ndarray:
         return -np.sin(x) * np.sin(i * x * x / np.pi) ** 20
 
     for _ in range(60):
-        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        left = (2 * low + high) / 3
+        right = (low + 2 * high) / 3
         falls = term(left) > term(right)
-        low, high = np.where(falls, left, low), np.where(falls, high, right)
+        low = np.where(falls, left, low)
+        high = np.where(falls, high, right)
     best = low[term(low).argmin(axis=0), i - 1]
     return best, math.fsum(term(best))
 
@@ -205,7 +208,8 @@ def find(name: str) -> Function | None:
     member = _suites.member(name)
     if member is None:
         return _BY_KEY.get(name_key(name))
-    box, minima = (-member.suite.half_width, member.suite.half_width), member.suite.minima or {}
+    box = -member.suite.half_width, member.suite.half_width
+    minima = member.suite.minima or {}
     formula = rf"\mbox{{{member.description}}}"
     return Function(member.name, member.title, formula, box, lambda n: minima.get(member.number))
 
@@ -231,16 +235,17 @@ def require(name: str) -> Function:
     """
     if not isinstance(name, str):
         raise TypeError(f"a problem's name must be text, got {name!r}")
-    if (found := find(name)) is None:
-        if whole := _suites.members(name):
-            raise ValueError(f"{name!r} is a whole suite; name one function, as in {whole[0].name!r}")
-        if _engineering.names(name):
-            raise ValueError(f"{name!r} is no test function; optlib.problem gives an engineering design")
-        designs = [_engineering.ALL, *_engineering.names(_engineering.ALL)]
-        raise unknown(
-            "problem", name, [*(function.name for function in FUNCTIONS), *_suites.SUITES, *designs]
-        )
-    return found
+    found = find(name)
+    if found:
+        return found
+    members = _suites.members(name)
+    if members:
+        raise ValueError(f"{name!r} is a whole suite; name one function, as in {members[0].name!r}")
+    if _engineering.names(name):
+        raise ValueError(f"{name!r} is no test function; optlib.problem gives an engineering design")
+    functions = [function.name for function in FUNCTIONS]
+    designs = _engineering.names(_engineering.ALL)
+    raise unknown("problem", name, [*functions, *_suites.SUITES, _engineering.ALL, *designs])
 
 
 function = require

@@ -1,8 +1,8 @@
-"""The fifteen test functions, each of one point; `over_rows` compiles them. `catalog` has the formulas."""
+"""The fifteen test functions, each of one point; `over_rows` compiles them. `_catalog` has the formulas."""
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -32,13 +32,14 @@ _INVERSE_ROOTS = 1 / np.sqrt(np.arange(1, 16 * WIDTH + 1))
 
 @cache
 def over_rows(name: str) -> Any:
-    """The function of that name as a kernel f(points, values), which stops once sign × value < bar."""
+    """The function of that name as a kernel over rows of points, which stops once sign × value < bar."""
     at_point = globals()[name]
 
-    def function(points: np.ndarray, values: np.ndarray, sign: float = 1.0, bar: float = -math.inf) -> None:
+    def function(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: np.ndarray) -> None:
         align_stack()
         for i in range(len(points)):
-            values[i] = value = at_point(row(points, i))
+            value = at_point(row(points, i))
+            values[i] = value
             if rarely(sign * value < bar):
                 return
 
@@ -48,6 +49,7 @@ def over_rows(name: str) -> Any:
 
 
 def _summed(term: Term, lookahead: int) -> Any:
+    """The function Σ term(x_i, x_{i+lookahead}, i), over all i for which both exist."""
     compiled_term = inline(term)
 
     @fold_row
@@ -62,14 +64,10 @@ def _summed(term: Term, lookahead: int) -> Any:
     return inline(function)
 
 
-def _over_coordinates(term: Term) -> Any:
-    """Σ term(x_i, _, i) for i = 1..n."""
-    return _summed(term, 0)
-
-
-def _over_pairs(term: Term) -> Any:
-    """Σ term(x_i, x_{i+1}, i) for i = 1..n−1."""
-    return _summed(term, 1)
+#: Σ term(x_i, _, i) for i = 1..n.
+_over_coordinates = partial(_summed, lookahead=0)
+#: Σ term(x_i, x_{i+1}, i) for i = 1..n−1.
+_over_pairs = partial(_summed, lookahead=1)
 
 
 @inline
@@ -103,8 +101,12 @@ def rastrigin(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
 
 @fold_row
 def _squares_and_cosines(at: Span, so_far: tuple[Lanes, Lanes], x: np.ndarray) -> tuple[Lanes, Lanes]:
-    (squares, product), v, j = so_far, load(x, at), at[0]
-    scale = load(_INVERSE_ROOTS, (j, WIDTH)) if j < len(_INVERSE_ROOTS) else 1 / sqrt(count_from(j + 1))
+    squares, product = so_far
+    v = load(x, at)
+    if at[0] < len(_INVERSE_ROOTS):
+        scale = load(_INVERSE_ROOTS, (at[0], WIDTH))
+    else:
+        scale = 1 / sqrt(count_from(at[0] + 1))
     return where(within(at), squares + v * v, squares), where(within(at), product * cos(v * scale), product)
 
 
@@ -161,7 +163,8 @@ def _levy_chain(x: Lanes, _: Lanes, i: Lanes) -> Lanes:
 @inline
 def levy(x: np.ndarray) -> float:
     """Levy's chain of wavy parabolas, whose minimum is at 1, …, 1."""
-    first, last = (x[0] - 1) / 4, (x[-1] - 1) / 4
+    first = (x[0] - 1) / 4
+    last = (x[-1] - 1) / 4
     ends = math.sin(math.pi * first) ** 2 + last * last * (1 + math.sin(2 * math.pi * last) ** 2)
     return ends + _levy_chain(x)
 

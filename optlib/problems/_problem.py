@@ -2,18 +2,28 @@
 
 import math
 import sys
-from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib import _checks
-from optlib._kernels.callback import LISTS
-from optlib._kernels.improvements import Improvements
-from optlib._kernels.objective import UNMOVED, Compiled, Frame, fill_values, from_rows
+from optlib._kernels.frame import Frame, in_frame
+from optlib._kernels.improvements import Improvements, log_improvements
+from optlib._kernels.jit import kernel
+from optlib._kernels.objective import (
+    NO_DATA,
+    Compiled,
+    address_of_rows,
+    bind,
+    evaluate,
+    evaluate_until,
+    fill_values,
+)
+from optlib._kernels.rows import on_stack, row, rows
 from optlib.problems import _catalog, _engineering, _functions, _suites
-from optlib.problems._cec.function import CecFunction
+from optlib.problems._points import as_points
 
 #: A shifted optimum lands in this central share of the box.
 _SHIFT_SHARE = 0.8
@@ -60,7 +70,7 @@ class Problem:
 
     #: Which function of a standard suite this is, if it is one.
     member: _suites.Member | None = None
-    _improvements: Improvements | None = None
+    minimum: float | None
 
     def __new__(cls, name: Any = None, *arguments: Any, **options: Any) -> Any:
         if cls is Problem and _engineering.names(name):
@@ -77,55 +87,75 @@ class Problem:
         instance: int | None = None,
     ) -> None:
         if instance is not None:
-            if (member := _suites.member(_catalog.require(name).name)) is None:
+            member = _suites.member(_catalog.require(name).name)
+            if member is None:
                 raise ValueError(f"{name} has no instances; only BBOB's functions have")
             name = member.at(instance).name
-        self.function = function = _catalog.require(name)
+        function = _catalog.require(name)
+        self.function = function
         self.name = function.name
         self.dim = _checks.whole(f"dim of {self.name}", dim, function.least_dim, _checks.MAX_DIM)
         self.shift = None if shift is None else _checks.whole("shift (a seed)", shift)
-        self.rotate = None if rotate is None else _checks.whole("rotate (a seed)", rotate)
-        if self.rotate is not None:
+        self.rotate = None
+        if rotate is not None:
+            self.rotate = _checks.whole("rotate (a seed)", rotate)
             _checks.whole("dim of a rotated problem", dim, 1, math.isqrt(_checks.MAX_COORDINATES))
-        if bounds is not None and (np.array(bounds, dtype=object).shape != (2,) or np.ndim(bounds[0])):
+        if bounds is None:
+            bounds = function.box
+        if np.array(bounds, dtype=object).shape != (2,) or np.ndim(bounds[0]):
             raise ValueError(f"bounds must be one (low, high) pair for all variables, got {bounds!r}")
-        self.bounds = np.repeat(_checks.box([function.box if bounds is None else bounds]), self.dim, axis=0)
+        self.bounds = np.repeat(_checks.box([bounds]), self.dim, axis=0)
         self.bounds.flags.writeable = False
 
-        self.minimum: float | None
         low, high = self.bounds[0]
-        if member := _suites.member(self.name):
-            if (low, high) != function.box or shift is not None or rotate is not None:
+        self.member = _suites.member(self.name)
+        if self.member:
+            if (low, high) != function.box or self._is_moved:
                 raise ValueError(
-                    f"{member.title} has its own bounds, shift and rotation, and takes no others"
+                    f"{function.title} has its own bounds, shift and rotation, and takes no others"
                 )
-            self.member = member
-            self._evaluate, self.minimum = member.load(self.dim)
+            self._objective, self.minimum = self.member.load(self.dim)
             return
-        anchor = np.full(self.dim, function.minimiser(self.dim), dtype=float)
-        holds_optimum = low <= anchor.min() - function.slack and anchor.max() + function.slack <= high
+        minimiser = np.asarray(function.minimiser(self.dim))
+        holds_optimum = low <= minimiser.min() - function.slack and minimiser.max() + function.slack <= high
         nothing_lower = function.domain[0] <= low and high <= function.domain[1]
-        turned_away = self.rotate is not None and function.slack > 0
-        known = holds_optimum and nothing_lower and not turned_away
-        self.minimum = function.minimum(self.dim) if known else None
-        self._frame = UNMOVED if shift is None and rotate is None else self._moved_frame(anchor)
+        turned_away = rotate is not None and function.slack > 0
+        self.minimum = None
+        if holds_optimum and nothing_lower and not turned_away:
+            self.minimum = function.minimum(self.dim)
 
     # So that help shows these parameters.
     __new__.__wrapped__ = __init__  # type: ignore[attr-defined]
 
-    def _moved_frame(self, anchor: np.ndarray) -> Frame:
-        low, high = map(float, self.bounds[0])
-        # A function that falls lower outside its box wraps round, so a move shows it no new values.
-        wraps = math.isfinite(self.function.domain[0])
-        frame = Frame(anchor, anchor, low=low, period=high - low if wraps else 0.0)
+    @property
+    def _is_moved(self) -> bool:
+        return self.shift is not None or self.rotate is not None
+
+    @cached_property
+    def _frame(self) -> Frame:
+        low, high = self.bounds[0]
+        anchor = np.full(self.dim, self.function.minimiser(self.dim), dtype=float)
+        frame = Frame(anchor, anchor, low=low)
+        margin = self.function.slack
+        if math.isfinite(self.function.domain[0]):
+            # A function that falls lower outside its box wraps round, so a move shows it no new values.
+            frame = frame._replace(period=high - low)
+            margin = 0
         if self.shift is not None:
-            room = _SHIFT_SHARE * max(0, (high - low) / 2 - (0 if wraps else self.function.slack))
+            room = _SHIFT_SHARE * max(0, (high - low) / 2 - margin)
             offsets = np.random.default_rng([self.shift, 0]).uniform(-room, room, self.dim)
             frame = frame._replace(origin=(low + high) / 2 + offsets)
         if self.rotate is not None:
             q, r = np.linalg.qr(np.random.default_rng([self.rotate, 1]).normal(size=(self.dim, self.dim)))
             frame = frame._replace(rotation=np.ascontiguousarray(q * np.sign(r.diagonal())))
         return frame
+
+    @cached_property
+    def _objective(self) -> Compiled:
+        objective = Compiled(address_of_rows(_functions.over_rows(self.name)), NO_DATA, stops_at_bar=True)
+        if self._is_moved:
+            return bind(in_frame, (objective, self._frame), stops_at_bar=True)
+        return objective
 
     @property
     def resolution(self) -> float:
@@ -135,76 +165,75 @@ class Problem:
 
     def compiled(self, sign: float = 1.0) -> Compiled:
         """This problem in the form that kernels call."""
-        if not self.member:
-            compiled = from_rows(_functions.over_rows(self.name), sign, self._frame, self.dim)
-        elif isinstance(self._evaluate, CecFunction):
-            compiled = self._evaluate.compiled(sign)
-        else:
-            compiled = Compiled(id(self._evaluate), sign, UNMOVED, np.empty((1, self.dim)), True, LISTS)
-        if self._improvements:
-            return compiled._replace(log=self._improvements.log, drain=id(self._improvements.drain))
-        return compiled
+        return self._objective._replace(sign=sign)
 
     def __call__(self, x: ArrayLike) -> Any:
         """The value at one point, as a float, or at each row of points, as an array."""
-        # Any other kind of array would have the kernels compiled again.
-        points = np.asarray(x, float)
-        points = points if points.flags.carray else points.copy()
-        if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
-            raise ValueError(f"x must have shape ({self.dim},) or (m, {self.dim}), got {points.shape}")
-        if self.member and not self._improvements:
-            if isinstance(self._evaluate, CecFunction):
-                return self._evaluate.at(points)
-            listed = points.tolist()
-            return self._evaluate([listed])[0] if points.ndim == 1 else np.array(self._evaluate(listed))
-        rows = points.reshape(-1, self.dim)
-        fill_values(self.compiled(), rows, values := np.empty(len(rows)))
-        return values.item() if points.ndim == 1 else values
-
-    def overheard(self, listener: Callable[[list[float]], None]) -> "Problem":
-        """A copy of a suite's function that also hands each batch of values to `listener`."""
-
-        def evaluate(points: list[list[float]]) -> list[float]:
-            values = self._evaluate(points)
-            listener(values)
-            return values
-
-        return _copy(self, _evaluate=evaluate)
+        points = as_points(x, self.dim)
+        if points.ndim == 1:
+            return _value_at(self._objective.address, self._objective.data, points)
+        values = np.empty(len(points))
+        fill_values(self._objective, points, values)
+        return values
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        # ioh's functions do not pickle, and CEC's data need not travel.
-        return (type(self), (self.name, self.dim)) if self.member else super().__reduce_ex__(protocol)
+        if self.member:
+            # ioh's functions do not pickle, and CEC's data need not travel.
+            return type(self), (self.name, self.dim)
+        return super().__reduce_ex__(protocol)
 
-    def _arguments(self) -> tuple[Any, ...]:
-        return self.name, self.dim, tuple(self.bounds[0].tolist()), self.shift, self.rotate
+    def __getstate__(self) -> dict[str, Any]:
+        # An address means nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "_objective"}
 
     def __repr__(self) -> str:
         if self.member:
             return f"problem({self.name!r}, {self.dim})"
-        return "problem({!r}, {}, bounds={}, shift={}, rotate={})".format(*self._arguments())
+        bounds = tuple(self.bounds[0].tolist())
+        return (
+            f"problem({self.name!r}, {self.dim}, bounds={bounds}, shift={self.shift}, rotate={self.rotate})"
+        )
 
     def _repr_markdown_(self) -> str:
-        moves = [
-            word for word, seed in (("shifted", self.shift), ("rotated", self.rotate)) if seed is not None
-        ]
+        title = self.function.title
+        if self.shift is not None:
+            title += ", shifted"
+        if self.rotate is not None:
+            title += ", rotated"
         minimum = "not known" if self.minimum is None else f"{self.minimum:.10g}"
-        pairs = r", where $s_i = x_i^2 + x_{i+1}^2$" if "s_i" in self.function.formula else ""
         low, high = self.bounds[0]
-        return (
-            f"**{', '.join([self.function.title, *moves])}** on $[{low:g}, {high:g}]^{{{self.dim}}}$, "
-            f"minimum {minimum}\n\n$f(x) = {self.function.formula}${pairs}"
+        text = (
+            f"**{title}** on $[{low:g}, {high:g}]^{{{self.dim}}}$, minimum {minimum}\n\n"
+            f"$f(x) = {self.function.formula}$"
         )
+        if "s_i" in self.function.formula:
+            text += r", where $s_i = x_i^2 + x_{i+1}^2$"
+        return text
 
 
 problem = Problem
+_room_for_values = on_stack(1)
+
+
+@kernel
+def _value_at(address: int, data: np.ndarray, point: np.ndarray) -> float:
+    """This spares Python two arrays and a tuple, which would cost more than the function."""
+    values = row(_room_for_values(), 0)
+    evaluate(Compiled(address, data, False, 1.0), point[None], values)
+    return values[0]
 
 
 def logged(problem: Problem, improvements: Improvements) -> Problem:
     """A copy of the problem that notes its improvements, also inside compiled loops."""
-    return _copy(problem, _improvements=improvements)
-
-
-def _copy(problem: Problem, **changes: Any) -> Problem:
+    state = problem._objective, improvements.log, id(improvements.drain)
     twin = object.__new__(type(problem))
-    vars(twin).update(vars(problem), **changes)
+    vars(twin).update(vars(problem))
+    twin._objective = bind(_evaluate_and_log, state, improvements, stops_at_bar=True)
     return twin
+
+
+@kernel
+def _evaluate_and_log(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: Any) -> None:
+    objective, log, drain = data[0]
+    count = evaluate_until(objective, points, values, sign, bar)
+    log_improvements(log, drain, rows(values, 0, count))

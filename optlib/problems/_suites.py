@@ -5,7 +5,7 @@ CEC's functions are in `_cec`, with data from minionpy; BBOB's are ioh's. The `s
 
 import importlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,9 +20,8 @@ TARGETS = 10.0 ** (np.arange(10, -41, -1) / 5)
 TARGETS[-1] = SOLVED
 #: The curves of a run on a suite: the evaluation at which it reached each target, and how far above its
 #: final value it stood at each of the competition's checkpoints.
-HITS, CHECKPOINTS = "hits", "checkpoints"
-#: From a list of points to the list of their values.
-Evaluator = Callable[[list[list[float]]], list[float]]
+HITS = "hits"
+CHECKPOINTS = "checkpoints"
 _MOST_INSTANCES = 100_000
 
 
@@ -65,7 +64,6 @@ class Suite:
     classes: dict[str, dict[int, str]]
     minima: dict[int, float] | None = None
     budgets: dict[int, int] | None = None
-    reach = property(lambda self: self.half_width)  # Its name in version 1.0.
 
     @property
     def members(self) -> list["Member"]:
@@ -86,8 +84,9 @@ class Suite:
         if self in (CEC2020, CEC2022):
             # The nudge keeps a whole product, such as 10⁻² × 200,000, from being rounded down past itself.
             return [max(1, int(dim ** (k / 5 - 3) * budget + 1e-6)) for k in range(16)]
-        percents = (1, 2, 3, 5, *range(10, 101, 10)) if self in (CEC2014, CEC2017) else ()
-        return [max(1, budget * percent // 100) for percent in percents]
+        if self in (CEC2014, CEC2017):
+            return [max(1, budget * percent // 100) for percent in (1, 2, 3, 5, *range(10, 101, 10))]
+        return []
 
     def check(self, dim: int) -> None:
         """Refuse a dimension that the suite lacks, or the suite itself if its library is not installed."""
@@ -163,19 +162,21 @@ class Member(NamedTuple):
             raise ValueError(f"{self.name} is instance {self.instance} already, so it cannot be {number}")
         return self._replace(instance=number)
 
-    def load(self, dim: int) -> tuple[Evaluator, float]:
-        """The function and its minimum; the first instance if none is chosen."""
+    def load(self, dim: int) -> tuple[Any, float]:
+        """The function as kernels call it, and its minimum; the first instance if none is chosen."""
+        # These bring in Numba, which readers of results do without.
+        from optlib._kernels.callback import LISTS
+        from optlib._kernels.objective import from_python
+        from optlib.problems._cec.function import cec_function
+
         suite = self.suite
         suite.check(dim)
-        if suite.minima is not None:
-            # This brings in Numba, which readers of results do without.
-            from optlib.problems._cec.function import CecFunction
-
+        if suite.minima:
             minimum = suite.minima[self.number]
-            return CecFunction(suite.name, self.number, dim, minimum), minimum
+            return cec_function(suite.name, self.number, dim, minimum), minimum
         library = suite.imported()
         function = library.get_problem(self.number, self.instance or 1, dim, library.ProblemClass.BBOB)
-        return lambda points: list(map(function, points)), function.optimum.y
+        return from_python(lambda points: list(map(function, points)), LISTS), function.optimum.y
 
 
 def _numbered(first: int, names: str) -> dict[int, str]:
@@ -186,6 +187,7 @@ def _series(first: int, name: str, count: int) -> dict[int, str]:
     return {first + k: f"{name} {k + 1}" for k in range(count)}
 
 
+_HUNDREDS = {number: 100.0 * number for number in range(1, 31)}
 CEC2014 = Suite(
     "cec2014",
     "CEC 2014",
@@ -203,7 +205,7 @@ CEC2014 = Suite(
         "hybrid": _series(17, "Hybrid", 6),
         "composition": _series(23, "Composition", 8),
     },
-    minima={number: 100.0 * number for number in range(1, 31)},
+    minima=_HUNDREDS,
 )
 CEC2017 = Suite(
     "cec2017",
@@ -222,7 +224,7 @@ CEC2017 = Suite(
         "hybrid": _series(11, "Hybrid", 10),
         "composition": _series(21, "Composition", 10),
     },
-    minima={number: 100.0 * number for number in range(1, 31)},
+    minima=_HUNDREDS,
 )
 CEC2020 = Suite(
     "cec2020",
@@ -237,7 +239,7 @@ CEC2020 = Suite(
         "hybrid": _series(5, "Hybrid", 3),
         "composition": _series(8, "Composition", 3),
     },
-    minima={k: 100.0 * h for k, h in enumerate((1, 11, 7, 19, 17, 16, 21, 22, 24, 25), 1)},
+    minima=dict(enumerate((100.0, 1100.0, 700.0, 1900.0, 1700.0, 1600.0, 2100.0, 2200.0, 2400.0, 2500.0), 1)),
     budgets={5: 50_000, 10: 1_000_000, 15: 3_000_000, 20: 10_000_000},
 )
 CEC2022 = Suite(
@@ -253,7 +255,11 @@ CEC2022 = Suite(
         "hybrid": _series(6, "Hybrid", 3),
         "composition": _series(9, "Composition", 4),
     },
-    minima={k: 100.0 * h for k, h in enumerate((3, 4, 6, 8, 9, 18, 20, 22, 23, 24, 26, 27), 1)},
+    minima=dict(
+        enumerate(
+            (300.0, 400.0, 600.0, 800.0, 900.0, 1800.0, 2000.0, 2200.0, 2300.0, 2400.0, 2600.0, 2700.0), 1
+        )
+    ),
     budgets={10: 200_000, 20: 1_000_000},
 )
 BBOB = Suite(
@@ -291,12 +297,15 @@ def members(name: str) -> list[Member]:
     match = _NAME.fullmatch(name.strip().casefold())
     if not match:
         return []
-    suite = SUITES[re.sub(_GAP, "", match[1])]
-    chosen = [member for member in suite.members if not match[2] or member.number == int(match[2])]
+    suite_name, number, instance = match.groups()
+    suite = SUITES[re.sub(_GAP, "", suite_name)]
+    chosen = [member for member in suite.members if not number or member.number == int(number)]
     if not chosen:
         known = "1 and 3 to 30; F2 was withdrawn" if suite is CEC2017 else f"1 to {len(suite.members)}"
-        raise ValueError(f"{suite.title} has no function {int(match[2])}; it has {known}")
-    return [member.at(int(match[3])) for member in chosen] if match[3] else chosen
+        raise ValueError(f"{suite.title} has no function {int(number)}; it has {known}")
+    if instance:
+        return [member.at(int(instance)) for member in chosen]
+    return chosen
 
 
 def member(name: str) -> Member | None:

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import optlib
+from optlib._kernels.objective import NO_DATA
 from optlib.problems._catalog import FUNCTIONS
 from optlib.problems._functions import over_rows
 
@@ -99,7 +100,7 @@ def test_the_elementary_functions_keep_their_accuracy(started, processor):
 def test_a_function_aligns_its_stack_for_whole_vectors():
     # Code that came from the cache cannot be inspected.
     afresh = numba.njit(over_rows("egg_holder").py_func)
-    afresh(np.zeros((1, 3)), np.empty(1))
+    afresh(np.zeros((1, 3)), np.empty(1), 1.0, 0.0, NO_DATA)
     assert "andq $-64, %rsp" in " ".join(afresh.inspect_asm(afresh.signatures[0]).split())
 
 

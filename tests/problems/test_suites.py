@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 from importlib.resources import files
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -75,16 +76,20 @@ def test_kernels_give_the_run_that_python_gives(method):
     assert optlib.minimize(p, **options).fun == slow.fun
 
 
-def test_an_error_in_python_passes_through_a_kernel():
-    heard = []
+def test_an_error_in_python_passes_through_a_kernel(monkeypatch):
+    calls = []
 
-    def listener(values):
-        heard.append(values)
-        if len(heard) == 4:
+    def function(x):
+        calls.append(x)
+        if len(calls) == 700:
             raise KeyboardInterrupt
+        return sum(x)
 
+    function.optimum = SimpleNamespace(y=0.0)
+    monkeypatch.setattr("ioh.get_problem", lambda *arguments: function)
     with pytest.raises(KeyboardInterrupt):
-        optlib.minimize(optlib.problem("bbob_f2", 5).overheard(listener), method="DE/rand/1/bin")
+        optlib.minimize(optlib.problem("bbob_f2", 5), method="DE/rand/1/bin")
+    assert len(calls) == 700
 
 
 @pytest.mark.parametrize(
@@ -210,10 +215,3 @@ print(abs(p([0] * 10) / minionpy.CEC2017Functions(1, 10)([[0.0] * 10])[0] - 1) <
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout, done.stderr) == (0, "True\n", "")
-
-
-def test_a_suites_half_width_keeps_its_released_name():
-    from optlib.problems.suites import BBOB, Suite
-
-    mine = Suite("mine", "Mine", "numpy", reach=3, dims=(2,), runs=1, classes={})
-    assert (mine.half_width, mine.reach, BBOB.reach, isinstance(BBOB, Suite)) == (3, 3, 5, True)

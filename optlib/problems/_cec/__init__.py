@@ -2,5 +2,5 @@
 
 `definitions` says what each function is made of, `loading` turns that and the organisers' data into tables,
 `evaluation` is the one kernel that reads such tables, and `basic` has the formulas that it adds up.
-A `Problem` holds a `function.CecFunction`.
+`function` joins them into what a `Problem` holds.
 """

@@ -24,7 +24,8 @@ def _sums(z: np.ndarray) -> tuple[Lanes, Lanes]:
     squares = total = splat(0.0)
     for j in range(len(z)):
         x = lanes_at(z, j)
-        squares, total = squares + x * x, total + x
+        squares += x * x
+        total += x
     return squares, total
 
 
@@ -64,18 +65,19 @@ def rosenbrock(z: np.ndarray) -> Lanes:
 def lunacek(z: np.ndarray) -> Lanes:
     """The lower of two funnels, Σ z² and n + s Σ (z + μ₀ − μ₁)². Rastrigin's ripples are added to it."""
     s = 1 - 1 / (2 * math.sqrt(len(z) + 20) - 8.2)
-    apart, far = 2.5 + math.sqrt((2.5**2 - 1) / s), splat(0.0)
+    apart = 2.5 + math.sqrt((2.5**2 - 1) / s)
+    far = splat(0.0)
     for j in range(len(z)):
         x = lanes_at(z, j) + apart
         far += x * x
-    near, far = _sums(z)[0], len(z) + s * far
-    return where(near < far, near, far)
+    return _lower(_sums(z)[0], len(z) + s * far)
 
 
 @inline
 def levy(z: np.ndarray) -> Lanes:
     """sin² πw₁ + Σ (w − 1)² (1 + 10 sin²(πw + 1)) + (w_n − 1)² (1 + sin² 2πw_n), with w = 1 + z."""
-    total, last = haversine(lanes_at(z, 0)), lanes_at(z, len(z) - 1)
+    total = haversine(lanes_at(z, 0))
+    last = lanes_at(z, len(z) - 1)
     for j in range(len(z) - 1):
         x = lanes_at(z, j)
         total += x * x * (1 + 10 * haversine(x + 1 / math.pi))
@@ -85,7 +87,8 @@ def levy(z: np.ndarray) -> Lanes:
 @inline
 def schwefel(z: np.ndarray) -> Lanes:
     """418.98… n − Σ z sin √|z|. Beyond ±500 a coordinate is folded back, and pays a quadratic penalty."""
-    total, penalty = splat(0.0), 1e-4 / len(z)
+    total = splat(0.0)
+    penalty = 1e-4 / len(z)
     for j in range(len(z)):
         x = lanes_at(z, j)
         size = absolute(x)
@@ -98,7 +101,8 @@ def schwefel(z: np.ndarray) -> Lanes:
 @inline
 def griewank(z: np.ndarray) -> Lanes:
     """1 + Σ x²/4000 − Π cos(x_i/√i), given z_i = x_i/√i."""
-    squares, product = splat(0.0), splat(1.0)
+    squares = splat(0.0)
+    product = splat(1.0)
     for j in range(len(z)):
         x = lanes_at(z, j)
         squares += (j + 1) * x * x
@@ -115,10 +119,16 @@ def weierstrass(z: np.ndarray) -> Lanes:
     total = splat(0.0)
     for j in range(len(z)):
         x = lanes_at(z, j)
-        a, b, c, weight = haversine(x), haversine(3.0**7 * x), haversine(3.0**14 * x), 2.0
+        a = haversine(x)
+        b = haversine(3.0**7 * x)
+        c = haversine(3.0**14 * x)
+        weight = 2.0
         for _ in range(7):
             total = multiply_add(weight, multiply_add(2.0**-7, multiply_add(2.0**-7, c, b), a), total)
-            a, b, c, weight = _tripled(a), _tripled(b), _tripled(c), weight / 2
+            a = _tripled(a)
+            b = _tripled(b)
+            c = _tripled(c)
+            weight /= 2
     return total
 
 
@@ -132,31 +142,38 @@ def _tripled(s: Lanes) -> Lanes:
 @inline
 def katsuura(z: np.ndarray) -> Lanes:
     """10/n² (Π (1 + i Σ_k d_k(z_i))^(10/n^1.2) − 1), where d_k is the distance to a multiple of 2⁻ᵏ."""
-    n, product = len(z), splat(1.0)
+    n = len(z)
+    product = splat(1.0)
     for j in range(n):
-        x, total, step = lanes_at(z, j), splat(0.0), 0.5
+        x = lanes_at(z, j)
+        total = splat(0.0)
+        step = 0.5
         # For k = 1, …, 32, in two halves that need not wait for each other.
         coarse = absolute(x - nearest_whole(x))
         fine = absolute(x - nearest_whole(x * 2.0**16) * 2.0**-16)
         for _ in range(16):
-            coarse, fine = _folded(coarse, step), _folded(fine, step * 2.0**-16)
-            total, step = total + (coarse + fine), step / 2
+            coarse = _lower(coarse, step - coarse)
+            fine = _lower(fine, step * 2.0**-16 - fine)
+            total += coarse + fine
+            step /= 2
         product *= 1 + (j + 1) * total
     return 10 / (n * n) * (exp(10 / n**1.2 * log(product)) - 1)
 
 
 @inline
-def _folded(x: Lanes, step: float) -> Lanes:
-    """The distance to the nearer of 0 and `step`."""
-    return where(x < step - x, x, step - x)
+def _lower(x: Lanes, y: Lanes) -> Lanes:
+    return where(x < y, x, y)
 
 
 @inline
 def griewank_rosenbrock(z: np.ndarray) -> Lanes:
     """Σ t²/4000 + 1 − cos t, where t is Rosenbrock's term of neighbours on a ring."""
-    total, x = splat(0.0), lanes_at(z, len(z) - 1)
+    total = splat(0.0)
+    x = lanes_at(z, len(z) - 1)
     for j in range(len(z)):
-        t, x = _valley(x, lanes_at(z, j)), lanes_at(z, j)
+        y = lanes_at(z, j)
+        t = _valley(x, y)
+        x = y
         total += t * t * (1 / 4000) + 2 * haversine(t * (0.5 / math.pi))
     return total
 
@@ -164,10 +181,12 @@ def griewank_rosenbrock(z: np.ndarray) -> Lanes:
 @inline
 def schaffer_f6(z: np.ndarray) -> Lanes:
     """Σ 0.5 + (sin² √s − 0.5)/(1 + 0.001 s)², with s = x² + y² of neighbours on a ring."""
-    total, x = splat(0.0), lanes_at(z, len(z) - 1)
+    total = splat(0.0)
+    x = lanes_at(z, len(z) - 1)
     for j in range(len(z)):
         y = lanes_at(z, j)
-        s, x = x * x + y * y, y
+        s = x * x + y * y
+        x = y
         total += 0.5 + (haversine(sqrt(s) * (1 / math.pi)) - 0.5) / ((1 + 0.001 * s) * (1 + 0.001 * s))
     return total
 
@@ -177,7 +196,8 @@ def schaffer_f7(z: np.ndarray) -> Lanes:
     """The squared mean of s^0.25 (1 + sin² 50 s^0.1), with s = x² + y² of neighbours. It overwrites z."""
     # In one loop, each sine would wait for its exponential, and that for its logarithm.
     for j in range(len(z) - 1):
-        x, y = lanes_at(z, j), lanes_at(z, j + 1)
+        x = lanes_at(z, j)
+        y = lanes_at(z, j + 1)
         put_lanes(z, j, 0.05 * log(x * x + y * y))
     for j in range(len(z) - 1):
         put_lanes(z, j, exp(lanes_at(z, j)))
@@ -216,7 +236,8 @@ def basic_function(kind: int, z: np.ndarray) -> Lanes:
         return lunacek(z)
     if kind == RIPPLES:
         return 10 * _ripples(z)
-    n, (squares, total) = len(z), _sums(z)
+    n = len(z)
+    squares, total = _sums(z)
     if kind == RASTRIGIN:
         return squares + 10 * _ripples(z)
     if kind == ACKLEY:

@@ -1,6 +1,6 @@
 """What each CEC function is made of. Where the organisers' code and reports differ, this is the code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,10 +70,9 @@ def _composed(
     functions: tuple[Basic | Hybrid, ...],
     factors: tuple[float, ...],
     sigmas: tuple[float, ...],
-    biases: tuple[float, ...] = (),
+    biases: Sequence[float] = range(0, 600, 100),
 ) -> Composition:
-    biases = biases or tuple(range(0, 100 * len(functions), 100))
-    return tuple(Component(*row) for row in zip(functions, factors, sigmas, biases, strict=True))
+    return tuple(map(Component, functions, factors, sigmas, biases))
 
 
 def _biased(composition: Composition, *biases: float) -> Composition:
@@ -100,8 +99,8 @@ _COMPOSITIONS_2014 = {
                   (10, 10, 2.5, 25, 1e-6), (10, 10, 10, 20, 20)),
     28: _composed((GRIEWANK_ROSENBROCK, HAPPY_CAT, SCHWEFEL, SCHAFFER_F6, ELLIPSOID),
                   (2.5, 10, 2.5, 5e-4, 1e-6), (10, 20, 30, 40, 50)),
-    29: _composed(tuple(_HYBRIDS_2014[k] for k in (17, 18, 19)), (1, 1, 1), (10, 30, 50)),
-    30: _composed(tuple(_HYBRIDS_2014[k] for k in (20, 21, 22)), (1, 1, 1), (10, 30, 50)),
+    29: _composed((_HYBRIDS_2014[17], _HYBRIDS_2014[18], _HYBRIDS_2014[19]), (1, 1, 1), (10, 30, 50)),
+    30: _composed((_HYBRIDS_2014[20], _HYBRIDS_2014[21], _HYBRIDS_2014[22]), (1, 1, 1), (10, 30, 50)),
 }
 _CEC2014: dict[int, Definition] = {
     1: ELLIPSOID, 2: BENT_CIGAR, 3: DISCUS, 4: ROSENBROCK, 5: ACKLEY, 6: WEIERSTRASS, 7: GRIEWANK,
@@ -134,8 +133,8 @@ _COMPOSITIONS_2017 = {
                   (10, 10, 2.5, 1e-26, 1e-6, 5e-4), (10, 20, 30, 40, 50, 60)),
     28: _composed((ACKLEY, GRIEWANK, DISCUS, ROSENBROCK, HAPPY_CAT, SCHAFFER_F6),
                   (10, 10, 1e-6, 1, 1, 5e-4), (10, 20, 30, 40, 50, 60)),
-    29: _composed(tuple(_HYBRIDS_2017[k] for k in (15, 16, 17)), (1, 1, 1), (10, 30, 50)),
-    30: _composed(tuple(_HYBRIDS_2017[k] for k in (15, 18, 19)), (1, 1, 1), (10, 30, 50)),
+    29: _composed((_HYBRIDS_2017[15], _HYBRIDS_2017[16], _HYBRIDS_2017[17]), (1, 1, 1), (10, 30, 50)),
+    30: _composed((_HYBRIDS_2017[15], _HYBRIDS_2017[18], _HYBRIDS_2017[19]), (1, 1, 1), (10, 30, 50)),
 }
 # The code of F8 rounds a copy of the point that it then overwrites. F9 has its optimum at z = 1, not 0.
 _CEC2017: dict[int, Definition] = {

@@ -19,7 +19,7 @@ from optlib._kernels.lanes import (
     sqrt,
     where,
 )
-from optlib._kernels.rows import lanes_at, on_stack, put_lanes, row, rows, store, transpose
+from optlib._kernels.rows import lanes_at, on_stack, put_lanes, rows, store, transpose
 from optlib.problems._cec.basic import basic_function
 
 MAX_DIM = 100
@@ -27,7 +27,10 @@ MAX_DIM = 100
 MAX_ROWS = 2 * MAX_DIM + 1
 #: The organisers' matrices are mostly zeros: they rotate groups of variables. So a matrix is stored as tiles
 #: of four rows, each with only the columns that those rows need.
-TILE_ROWS, _MAX_TILES, _MAX_COLUMNS, _MAX_TERMS = 4, MAX_ROWS, MAX_DIM * MAX_DIM // 4, 7
+TILE_ROWS = 4
+_MAX_TILES = MAX_ROWS
+_MAX_COLUMNS = MAX_DIM * MAX_DIM // TILE_ROWS
+_MAX_TERMS = 7
 
 COMPONENT = np.dtype(
     [
@@ -45,7 +48,8 @@ COMPONENT = np.dtype(
     align=True,
 )  # fmt: skip
 
-_room_for_point, _room_for_product, _room_for_values = map(on_stack, (MAX_DIM + WIDTH, MAX_ROWS, 1))
+_room_for_point = on_stack(MAX_DIM + WIDTH)
+_room_for_product = on_stack(MAX_ROWS)
 
 
 @inline
@@ -62,17 +66,22 @@ def _shift(component: np.void, x: np.ndarray, y: np.ndarray) -> Lanes:
 @inline
 def _rotate(component: np.void, y: np.ndarray, z: np.ndarray) -> None:
     """z = matrix · y + offset."""
-    entries, to, offset, begin = component["entries"], component["row"], component["offset"], np.uint32(0)
+    entries = component["entries"]
+    z_row = component["row"]
+    offset = component["offset"]
+    begin = np.uint32(0)
     for tile in range(component["tiles"]):
         a = b = c = d = splat(0.0)
         for k in range(begin, component["tile_end"][tile]):
             column = lanes_at(y, component["column"][k])
-            a, b = multiply_add(entries[k, 0], column, a), multiply_add(entries[k, 1], column, b)
-            c, d = multiply_add(entries[k, 2], column, c), multiply_add(entries[k, 3], column, d)
-        put_lanes(z, to[tile, 0], a + offset[tile, 0])
-        put_lanes(z, to[tile, 1], b + offset[tile, 1])
-        put_lanes(z, to[tile, 2], c + offset[tile, 2])
-        put_lanes(z, to[tile, 3], d + offset[tile, 3])
+            a = multiply_add(entries[k, 0], column, a)
+            b = multiply_add(entries[k, 1], column, b)
+            c = multiply_add(entries[k, 2], column, c)
+            d = multiply_add(entries[k, 3], column, d)
+        put_lanes(z, z_row[tile, 0], a + offset[tile, 0])
+        put_lanes(z, z_row[tile, 1], b + offset[tile, 1])
+        put_lanes(z, z_row[tile, 2], c + offset[tile, 2])
+        put_lanes(z, z_row[tile, 3], d + offset[tile, 3])
         begin = component["tile_end"][tile]
 
 
@@ -81,16 +90,18 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, ta
     """The function whose components are the bytes `tables`, at each row, until sign × value < bar."""
     align_stack()
     components = tables.view(COMPONENT)
-    x, y, z = _room_for_point(), _room_for_point(), _room_for_product()
+    x = _room_for_point()
+    y = _room_for_point()
+    z = _room_for_product()
     for first in range(0, len(points), WIDTH):
         count = min(WIDTH, len(points) - first)
         transpose(rows(points, first, count), x)
         value = weighted = weights = splat(0.0)
-        for c in range(len(components)):
-            component = components[c]
+        for component in components:
             distance = _shift(component, rows(x, 0, points.shape[1]), y)
             _rotate(component, y, z)
-            own, begin = splat(0.0), 0
+            own = splat(0.0)
+            begin = 0
             for term in range(component["terms"]):
                 end = component["term_end"][term]
                 own += basic_function(component["kind"][term], rows(z, begin, end - begin))
@@ -99,7 +110,8 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, ta
             value += own
             if len(components) > 1:
                 weight = where(distance == 0, 1e99, exp(component["decay"] * distance) / sqrt(distance))
-                weighted, weights = weighted + weight * own, weights + weight
+                weighted += weight * own
+                weights += weight
         if len(components) > 1:
             # Far outside the box every weight is 0, and all count alike.
             value = where(weights == 0, value / len(components), weighted / weights)
@@ -107,11 +119,3 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, ta
         store(values, (first, count), value)
         if rarely(as_bits(sign * value < bar) != 0):
             return
-
-
-@kernel
-def evaluate_one(point: np.ndarray, tables: np.ndarray) -> float:
-    """`evaluate` for one point, which spares Python two arrays: they would cost more than the function."""
-    values = row(_room_for_values(), 0)
-    evaluate(point[None], values, 1.0, -np.inf, tables)
-    return values[0]

@@ -39,27 +39,36 @@ def _read(path: Path, lines: int, columns: int) -> np.ndarray:
         raise ValueError(f"the CEC data file {path} is {state}: {_INSTALL} --force-reinstall") from None
 
 
-def _alone(function: Basic, rotation: np.ndarray, shift: np.ndarray) -> Iterator[Term]:
+def _basic_terms(function: Basic, rotation: np.ndarray, shift: np.ndarray) -> Iterator[Term]:
+    """The terms of a basic function."""
     if function.kind == basic.LUNACEK:
         # Its second funnel lies towards the box's centre, and only its ripples are rotated.
         mirror = np.diag(np.where(shift < 0, -1.0, 1.0))
-        yield from [(function, mirror), (function._replace(kind=basic.RIPPLES), rotation @ mirror)]
+        yield function, mirror
+        yield function._replace(kind=basic.RIPPLES), rotation @ mirror
+    elif function.rotated:
+        yield function, rotation
     else:
-        yield function, rotation if function.rotated else np.eye(len(shift))
+        yield function, np.eye(len(shift))
 
 
-def _grouped(hybrid: Hybrid, rotation: np.ndarray, shift: np.ndarray, shuffle: np.ndarray) -> Iterator[Term]:
-    dim, shuffled = len(shift), rotation[shuffle]
+def _hybrid_terms(
+    hybrid: Hybrid, rotation: np.ndarray, shift: np.ndarray, shuffle: np.ndarray
+) -> Iterator[Term]:
+    """The terms of a hybrid function."""
+    dim = len(shift)
+    shuffled = rotation[shuffle]
     sizes = np.ceil(np.array(hybrid.tenths) / 10 * dim).astype(int)
     sizes[hybrid.rest] -= sizes.sum() - dim
     for part, group in zip(hybrid.parts, np.split(shuffled, sizes.cumsum()[:-1]), strict=True):
-        # The organisers' code gives Schaffer's F7 the first variables, not those of its own group.
-        group = shuffled[: len(group)] if part.kind == basic.SCHAFFER_F7 else group
+        if part.kind == basic.SCHAFFER_F7:
+            # The organisers' code gives it the first variables, not those of its own group.
+            group = shuffled[: len(group)]
         if not len(group):
             # CEC 2020's F7 at n = 5. The code pairs the first variable with a 0 from outside its array.
             yield part, rotation[:1] / np.sqrt(2)
             continue
-        for function, matrix in _alone(part, np.eye(len(group)), shift[: len(group)]):
+        for function, matrix in _basic_terms(part, np.eye(len(group)), shift[: len(group)]):
             yield function, matrix @ group
 
 
@@ -72,25 +81,33 @@ def _tiles(matrix: np.ndarray) -> Iterator[list[int]]:
         yield from (rows[k : k + TILE_ROWS] for k in range(0, len(rows), TILE_ROWS))
 
 
-def _pack(record: np.void, terms: list[Term]) -> None:
-    matrices, offsets = [], []
-    for function, matrix in terms:
-        scale = function.scale(np.arange(len(matrix))) if callable(function.scale) else function.scale
+def _pack(record: np.void, terms: Iterator[Term]) -> None:
+    """Write the terms of one component into its record."""
+    matrices = []
+    offsets = []
+    for k, (function, matrix) in enumerate(terms):
+        scale = function.scale
+        if callable(scale):
+            scale = scale(np.arange(len(matrix)))
         matrices.append(np.reshape(scale, (-1, 1)) * matrix)
         offsets += [function.offset] * len(matrix)
-    record["terms"] = len(terms)
-    record["kind"][: len(terms)] = [function.kind for function, _ in terms]
-    record["term_end"][: len(terms)] = np.cumsum([len(matrix) for matrix in matrices])
+        record["kind"][k] = function.kind
+        record["term_end"][k] = len(offsets)
+    record["terms"] = len(matrices)
 
-    matrix, end = np.vstack(matrices), 0
+    matrix = np.vstack(matrices)
+    end = 0
     record["row"] = MAX_ROWS - 1
     for tile, rows in enumerate(_tiles(matrix)):
         columns = np.flatnonzero(matrix[rows].any(axis=0))
-        begin, end = end, end + len(columns)
-        record["row"][tile, : len(rows)], record["offset"][tile, : len(rows)] = rows, np.take(offsets, rows)
+        begin = end
+        end += len(columns)
+        record["row"][tile, : len(rows)] = rows
+        record["offset"][tile, : len(rows)] = np.take(offsets, rows)
         record["column"][begin:end] = columns
         record["entries"][begin:end, : len(rows)] = matrix[rows][:, columns].T
-        record["tiles"], record["tile_end"][tile] = tile + 1, end
+        record["tiles"] = tile + 1
+        record["tile_end"][tile] = end
 
 
 @lru_cache(maxsize=64)
@@ -98,18 +115,24 @@ def tables(suite: str, number: int, dim: int, minimum: float) -> np.ndarray:
     """The bytes of a function's components. All problems share them, so nothing may write to them."""
     definition = DEFINITIONS[suite][number]
     components = (Component(definition),) if isinstance(definition, Basic | Hybrid) else definition
-    folder, file, count = data_folder(suite), FILE_NUMBERS.get((suite, number), number), len(components)
+    folder = data_folder(suite)
+    file = FILE_NUMBERS.get((suite, number), number)
+    count = len(components)
     shifts = _read(folder / f"shift_data_{file}.txt", count, dim)
     rotations = _read(folder / f"M_{file}_D{dim}.txt", count * dim, dim).reshape(count, dim, dim)
 
     records = np.zeros(count, COMPONENT)
     for k, (function, factor, sigma, bias) in enumerate(components):
         record = records[k]
-        record["factor"], record["bias"], record["decay"] = factor, bias, -1 / (2 * dim * sigma**2)
-        record["minimum"], record["shift"][:dim] = minimum, shifts[k] * getattr(function, "shifted", True)
+        record["factor"] = factor
+        record["bias"] = bias
+        record["decay"] = -1 / (2 * dim * sigma**2)
+        record["minimum"] = minimum
+        if isinstance(function, Hybrid) or function.shifted:
+            record["shift"][:dim] = shifts[k]
         if isinstance(function, Hybrid):
             shuffles = _read(folder / f"shuffle_data_{file}_D{dim}.txt", 1, count * dim).astype(int) - 1
-            _pack(record, list(_grouped(function, rotations[k], shifts[k], shuffles.reshape(count, dim)[k])))
+            _pack(record, _hybrid_terms(function, rotations[k], shifts[k], shuffles.reshape(count, dim)[k]))
         else:
-            _pack(record, list(_alone(function, rotations[k], shifts[k])))
+            _pack(record, _basic_terms(function, rotations[k], shifts[k]))
     return records.view(np.uint8)
