@@ -209,7 +209,8 @@ def test_an_exported_file_holds_the_errors_at_the_competitions_checkpoints(path,
         [],
     )
     options = {"max_evals": p.member.suite.budget(10), "target": p.minimum + 1e-8, "seed": int(row["seed"])}
-    optlib.minimize(p.overheard(seen.extend), method=optlib.algorithm("JADE", population=20), **options)
+    method = optlib.algorithm("JADE", population=20)
+    optlib.minimize(lambda x: seen.append(p(x)) or seen[-1], p.bounds, method, **options)
     errors = np.minimum.accumulate(seen) - p.minimum
     assert errors[-1] < 1e-8
     if year == 2017:
