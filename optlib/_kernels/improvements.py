@@ -33,13 +33,17 @@ class Improvements:
 @kernel
 def log_improvements(log: np.ndarray, drain: int, values: np.ndarray) -> None:
     """Count the values, and note each that is the lowest so far. NaN never is."""
-    evaluations, last = log[0, 0], int(log[0, 1])
+    evaluations = log[0, 0]
+    last = int(log[0, 1])
     best = log[last, 1]
     for i in range(len(values)):
         if rarely(values[i] < best):
             if last == len(log) - 1:
                 call_python(drain, BYTES, rows(log, 1, last), rows(values, 0, 0))
                 last = 0
-            last, best = last + 1, values[i]
-            log[last, 0], log[last, 1] = evaluations + i + 1, best
-    log[0, 0], log[0, 1] = evaluations + len(values), last
+            last += 1
+            best = values[i]
+            log[last, 0] = evaluations + i + 1
+            log[last, 1] = best
+    log[0, 0] = evaluations + len(values)
+    log[0, 1] = last

@@ -2,8 +2,8 @@
 
 Rows of 10 to 30 coordinates are too short for LLVM's loop vectoriser, so kernels state the vectors:
 
-    for j in range(0, len(x), WIDTH):
-        store(y, j, 2 * load(x, j) + 1)
+    for j in spans(len(x)):
+        y[j] = 2 * x[j] + 1
 
 Lanes hold float64, uint64 or booleans, mix with scalars, and take Python's operators. LLVM maps them to
 AVX-512, AVX2, SSE2 or NEON, whichever the processor has.
@@ -24,7 +24,9 @@ WIDTH = 8
 #: Lanes exist only inside compiled code.
 Lanes: TypeAlias = Any
 
-_I32, _I64, _BIT = ir.IntType(32), ir.IntType(64), ir.IntType(1)
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+_BIT = ir.IntType(1)
 
 
 class LanesType(types.Type):
@@ -35,7 +37,9 @@ class LanesType(types.Type):
         super().__init__(f"Lanes({dtype})")
 
 
-FLOATS, WORDS, MASK = LanesType(types.float64), LanesType(types.uint64), LanesType(types.boolean)
+FLOATS = LanesType(types.float64)
+WORDS = LanesType(types.uint64)
+MASK = LanesType(types.boolean)
 VECTOR = {
     FLOATS: ir.VectorType(ir.DoubleType(), WIDTH),
     WORDS: ir.VectorType(_I64, WIDTH),
@@ -153,11 +157,18 @@ def _counting(builder: Any, start: Any) -> Any:
     return builder.fadd(start, ir.Constant(VECTOR[FLOATS], list(map(float, range(WIDTH)))))
 
 
-sqrt, absolute, floor, nearest_whole = _llvm("sqrt"), _llvm("fabs"), _llvm("floor"), _llvm("rint")
-libm_sin, libm_cos, libm_exp, libm_log = _llvm("sin"), _llvm("cos"), _llvm("exp"), _llvm("log")
+sqrt = _llvm("sqrt")
+absolute = _llvm("fabs")
+floor = _llvm("floor")
+nearest_whole = _llvm("rint")
+libm_sin = _llvm("sin")
+libm_cos = _llvm("cos")
+libm_exp = _llvm("exp")
+libm_log = _llvm("log")
 #: a * b + c, in one rounding where the processor can.
 multiply_add = _llvm("fmuladd", 3)
-add_up, multiply_up = _reduction(_IR.fadd), _reduction(_IR.fmul)
+add_up = _reduction(_IR.fadd)
+multiply_up = _reduction(_IR.fmul)
 least_of = _reduction(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 where = _primitive(FLOATS, (MASK, FLOATS, FLOATS), _IR.select)
 splat = _primitive(FLOATS, (FLOATS,), lambda b, x: x)

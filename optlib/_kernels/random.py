@@ -10,7 +10,8 @@ from optlib._kernels.lanes import WIDTH, Lanes, as_floats, as_words, first_lanes
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _STRIDE = np.uint64(int(_GAMMA) * WIDTH % 2**64)
-_MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+_MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
 @inline

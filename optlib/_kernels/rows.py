@@ -1,16 +1,23 @@
-"""Between arrays and lanes: reading, writing and walking rows of any length. No index is checked."""
+"""Between arrays and lanes: reading, writing and walking rows of any length. No index is checked.
+
+A row can be indexed by a span, so that a line on eight numbers reads like a line on one:
+
+    for j in spans(len(x)):
+        y[j] = 2 * x[j] + 1
+"""
 
 import operator
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic, lower_builtin, type_callable
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import (
@@ -20,9 +27,11 @@ from optlib._kernels.lanes import (
     VECTOR,
     WIDTH,
     Lanes,
+    align_stack,
     as_bits,
     broadcast,
     call_llvm,
+    clamped,
     least_of,
     splat,
     trailing_zeros,
@@ -33,19 +42,27 @@ from optlib._kernels.lanes import (
 #: The spans that walk a row also say how many lanes they may need, 8 or 4: a constant, once inlined.
 Span: TypeAlias = tuple[int, ...]
 
-_I32, _I64 = ir.IntType(32), ir.IntType(64)
-
-
-def _has_avx512() -> bool:
-    features = numba.config.CPU_FEATURES
-    with suppress(RuntimeError):
-        features = binding.get_host_cpu_features().flatten() if features is None else features
-    return "+avx512f" in (features or "")
-
+_I32 = ir.IntType(32)
+_I64 = ir.IntType(64)
+_ROW = types.float64[::1]
+_FEATURES = numba.config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = get_host_cpu_features()
 
 #: Whether eight lanes take several registers. A short span then skips some, and masked stores are slow.
-SPLIT = not _has_avx512()
+SPLIT = "+avx512f" not in _FEATURES
 HALF = WIDTH // 2
+
+
+@inline
+def spans(count: int) -> Any:
+    """The indices below `count`, eight at a time."""
+    align_stack()
+    return zip(range(0, count, WIDTH), range(count, 0, -WIDTH))  # noqa: B905 (Numba knows no `strict`)
+
+
+# An iterator lives on its maker's stack, so Numba itself must inline this function.
+spans.targetoptions["inline"] = "always"
 
 
 def fold_row(step: Callable[..., Any]) -> Any:
@@ -61,7 +78,9 @@ def fold_row(step: Callable[..., Any]) -> Any:
             total = compiled_step((j, WIDTH, WIDTH), total, *args)
         if SPLIT and 0 < tail <= HALF:
             return compiled_step((n - tail, tail, HALF), total, *args)
-        return compiled_step((n - tail, tail, WIDTH), total, *args) if tail else total
+        if tail:
+            return compiled_step((n - tail, tail, WIDTH), total, *args)
+        return total
 
     return inline(cover)
 
@@ -84,12 +103,11 @@ def along_row(step: Callable[..., None]) -> Any:
 
 def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
     """Where row[j] is, how many numbers are wanted, and the lanes of a span that walks a row, or None."""
-    row = context.make_array(signature.args[0])(context, builder, args[0])
-    if isinstance(signature.args[1], types.BaseTuple):
-        j, count, *lanes = cgutils.unpack_tuple(builder, args[1])
-    else:
-        j, count, lanes = args[1], builder.sub(row.nitems, args[1]), []
-    return builder.gep(row.data, [j]), count, lanes[0] if lanes else None
+    row = context.make_array(_ROW)(context, builder, args[0])
+    if signature.args[1] == types.intp:
+        return builder.gep(row.data, [args[1]]), builder.sub(row.nitems, args[1]), None
+    j, count, lanes, *_ = *cgutils.unpack_tuple(builder, args[1]), None
+    return builder.gep(row.data, [j]), count, lanes
 
 
 def _mask(builder: Any, count: Any, lanes: Any) -> Any:
@@ -115,7 +133,8 @@ def _write_first(builder: Any, values: Any, address: Any, count: Any) -> None:
     half = values.type.count // 2
     if not half:
         return
-    front, back = _part(builder, values, 0, half), _part(builder, values, half, half)
+    front = _part(builder, values, 0, half)
+    back = _part(builder, values, half, half)
     with builder.if_else(builder.icmp_signed(">=", count, _I64(half))) as (more, fewer):
         with more:
             _write(builder, front, address)
@@ -129,47 +148,68 @@ def _is_row(row: Any) -> bool:
 
 
 def _place(at: Any) -> Any:
-    return types.UniTuple(types.intp, len(at)) if isinstance(at, types.BaseTuple) else types.intp
+    if isinstance(at, types.BaseTuple):
+        return types.UniTuple(types.intp, len(at))
+    return types.intp
+
+
+def _load(context: Any, builder: Any, signature: Any, args: Any, filling: float = 0.0) -> Any:
+    address, count, lanes = _window(context, builder, signature, args)
+    rest = ir.Constant(VECTOR[FLOATS], [filling] * WIDTH)
+    operands = builder.bitcast(address, rest.type.as_pointer()), _I32(8), _mask(builder, count, lanes)
+    return call_llvm(builder, f"llvm.masked.load.v{WIDTH}f64.p0", rest.type, *operands, rest)
 
 
 def _loader(filling: float) -> Any:
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, count, lanes = _window(context, builder, signature, args)
-        rest = ir.Constant(VECTOR[FLOATS], [filling] * WIDTH)
-        operands = builder.bitcast(address, rest.type.as_pointer()), _I32(8), _mask(builder, count, lanes)
-        return call_llvm(builder, f"llvm.masked.load.v{WIDTH}f64.p0", rest.type, *operands, rest)
-
+    lower = partial(_load, filling=filling)
     return intrinsic(lambda typing, row, at: (FLOATS(row, _place(at)), lower) if _is_row(row) else None)
 
 
 #: `load(row, at)` is row[at : at + 8], where `at` is an index or a `Span`. Lanes past the end read as 1,
 #: which is in every elementary function's fast range.
 load = _loader(1.0)
-#: `load` with 0 past the end, which saves AVX2 an instruction.
+#: `load` with 0 past the end, which saves AVX2 an instruction. `row[span]` is the same.
 fetch = _loader(0.0)
 _costs = _loader(np.inf)
 
 
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    address, count, lanes = _window(context, builder, signature, args)
+    # A masked store is slow on several processors, so only a row's tail may use one.
+    with builder.if_else(builder.icmp_signed(">=", count, _I64(WIDTH))) as (then, otherwise):
+        with then:
+            _write(builder, args[2], address)
+        with otherwise:
+            if lanes is None or not SPLIT:
+                place = builder.bitcast(address, args[2].type.as_pointer())
+                name = f"llvm.masked.store.v{WIDTH}f64.p0"
+                call_llvm(builder, name, ir.VoidType(), args[2], place, _I32(8), _mask(builder, count, lanes))
+            else:
+                _write_first(builder, args[2], address, count)
+    return context.get_dummy_value()
+
+
 @intrinsic
 def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
-    """row[at : at + 8] = values, leaving out lanes past the end."""
+    """row[at : at + 8] = values, leaving out lanes past the end. `row[span] = values` is the same."""
+    return (types.none(row, _place(at), FLOATS), _store) if _is_row(row) else None
 
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, count, lanes = _window(context, builder, signature, args)
-        # A masked store is slow on several processors, so only a row's tail may use one.
-        with builder.if_else(builder.icmp_signed(">=", count, _I64(WIDTH))) as (then, otherwise):
-            with then:
-                _write(builder, args[2], address)
-            with otherwise:
-                if lanes is None or not SPLIT:
-                    place = builder.bitcast(address, args[2].type.as_pointer())
-                    name, inside = f"llvm.masked.store.v{WIDTH}f64.p0", _mask(builder, count, lanes)
-                    call_llvm(builder, name, ir.VoidType(), args[2], place, _I32(8), inside)
-                else:
-                    _write_first(builder, args[2], address, count)
-        return context.get_dummy_value()
 
-    return (types.none(row, _place(at), FLOATS), lower) if _is_row(row) else None
+# A row has one axis, so Numba gives no other meaning to an index of two or three numbers.
+_SPANS = types.UniTuple(types.intp, 2), types.UniTuple(types.intp, 3)
+for _span in _SPANS:
+    lower_builtin(operator.getitem, _ROW, _span)(_load)
+    lower_builtin(operator.setitem, _ROW, _span, FLOATS)(_store)
+
+
+@type_callable(operator.getitem)
+def _type_of_item(context: Any) -> Any:
+    return lambda row, at: FLOATS if row == _ROW and at in _SPANS else None
+
+
+@type_callable(operator.setitem)
+def _type_of_assignment(context: Any) -> Any:
+    return lambda row, at, values: types.none if values == FLOATS else None
 
 
 @intrinsic
@@ -202,7 +242,8 @@ def rows(typing: Any, array: Any, first: Any, count: Any) -> Any:
         rest = cgutils.unpack_tuple(builder, view.shape)[1:]
         width = rest[0] if rest else _I64(1)
         view.data = builder.gep(view.data, [builder.mul(args[1], width)])
-        view.shape, view.nitems = cgutils.pack_array(builder, [args[2], *rest]), builder.mul(args[2], width)
+        view.shape = cgutils.pack_array(builder, [args[2], *rest])
+        view.nitems = builder.mul(args[2], width)
         view.meminfo = cgutils.get_null_value(view.meminfo.type)  # It holds no reference to be counted.
         return view._getvalue()
 
@@ -210,28 +251,43 @@ def rows(typing: Any, array: Any, first: Any, count: Any) -> Any:
 
 
 @inline
-def index_of_least(cost: np.ndarray) -> int:
-    """The first of the lowest. Two passes, because each record on the way would be a mispredicted branch."""
-    lowest: Lanes = splat(cost[0])
+def least(cost: np.ndarray) -> float:
+    """The lowest, or infinity if there is none."""
+    lowest: Lanes = splat(np.inf)
     for i in range(0, len(cost), WIDTH):
         costs = _costs(cost, i)
         lowest = where(costs < lowest, costs, lowest)
-    least = least_of(lowest)
+    return least_of(lowest)
+
+
+@inline
+def index_of_least(cost: np.ndarray) -> int:
+    """The first of the lowest. Two passes, because each record on the way would be a mispredicted branch."""
+    lowest = least(cost)
     for i in range(0, len(cost), WIDTH):
-        found = as_bits(_costs(cost, i) == least)
+        found = as_bits(_costs(cost, i) == lowest)
         if found:
             return i + trailing_zeros(found)
     return 0
 
 
 @along_row
-def copy(at: Span, source: np.ndarray, destination: np.ndarray) -> None:
-    store(destination, at, fetch(source, at))
+def copy(j: Span, source: np.ndarray, destination: np.ndarray) -> None:
+    destination[j] = source[j]
 
 
 @inline
 def copy_row(source: np.ndarray, destination: np.ndarray) -> None:
     copy(len(source), source, destination)
+
+
+@inline
+def clip_rows(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    """Move each point to the nearest one in the box."""
+    for i in range(len(points)):
+        x = row(points, i)
+        for j in spans(len(low)):
+            x[j] = clamped(x[j], low[j], high[j])
 
 
 # The other way round: a point in each lane, and a row of eight numbers for each coordinate.
@@ -255,7 +311,8 @@ def on_stack(count: int) -> Any:
         room = cgutils.alloca_once(builder, ir.DoubleType(), size=count * WIDTH)
         room.align = 8 * WIDTH
         matrix = context.make_array(kind)(context, builder)
-        shape, strides = [_I64(count), _I64(WIDTH)], [_I64(8 * WIDTH), _I64(8)]
+        shape = [_I64(count), _I64(WIDTH)]
+        strides = [_I64(8 * WIDTH), _I64(8)]
         context.populate_array(matrix, data=room, shape=shape, strides=strides, itemsize=8, meminfo=None)
         return matrix._getvalue()
 

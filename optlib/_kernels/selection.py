@@ -14,7 +14,8 @@ def winners_from(first: int, size: int, cost: np.ndarray, costs: np.ndarray, str
     """Which of the next `BITS` members are beaten, a bit each: a branch each would often be mispredicted."""
     winners = 0
     for i in range(first, first + BITS if first + BITS < size else size, WIDTH):
-        new, old = fetch(costs, i), fetch(cost, i)
+        new = fetch(costs, i)
+        old = fetch(cost, i)
         winners |= as_bits((new < old if strict else new <= old) & first_lanes(size - i)) << (i - first)
     return winners
 
