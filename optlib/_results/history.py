@@ -24,13 +24,17 @@ def improvements(steps: np.ndarray, values: np.ndarray, sign: int, axis: str = "
     return History(steps[kept], best[kept], axis)
 
 
+def sample(steps: np.ndarray, values: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """A curve's values on a grid: NaN before its first step, and held from each step to the next."""
+    return np.r_[np.nan, values][steps.searchsorted(grid, side="right")]
+
+
 def on_one_grid(histories: Sequence[History]) -> tuple[np.ndarray, np.ndarray]:
-    """Common steps, and each run's values at them: NaN before its first record, and held after its last."""
+    """Common steps, and each run's values at them."""
     grid = np.unique(np.concatenate([history.steps for history in histories]))
     if len(grid) > _MOST_POINTS:
         # Half evenly and half by ratio, to suit either kind of axis.
         ends = max(grid[0], 1), grid[-1], _MOST_POINTS // 2
         wanted = np.r_[grid[0], np.linspace(*ends), np.geomspace(*ends)]
         grid = np.unique(grid[grid.searchsorted(wanted).clip(max=len(grid) - 1)])
-    held = [np.r_[np.nan, values][steps.searchsorted(grid, side="right")] for steps, values, _ in histories]
-    return grid, np.array(held)
+    return grid, np.array([sample(steps, values, grid) for steps, values, _ in histories])

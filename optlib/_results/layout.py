@@ -60,6 +60,10 @@ class Layout:
         The sheets to read in each workbook. By default, all visible ones.
     keep_short : bool, default False
         Count a log's runs that end before the others as finished, and not as aborted.
+    paired : bool, default False
+        Runs with one number are pairs, though no seed shows it.
+    minimize : bool, default False
+        Lower is better, even in a column with a name such as ``score``.
 
     Examples
     --------
@@ -87,11 +91,15 @@ class Layout:
     maximize: bool = False
     sheets: Sequence[str] = ()
     keep_short: bool = False
+    paired: bool = False
+    minimize: bool = False
 
     def __post_init__(self) -> None:
         known = (*FIELDS[:-1], *(f"time_{unit}" for unit in UNITS), "step")
         tidy = {
-            "columns": {one_of("--column field", k, known): str(v).strip() for k, v in self.columns.items()},
+            "columns": {
+                one_of("--column field", k.lower(), known): str(v).strip() for k, v in self.columns.items()
+            },
             "dim": None if self.dim is None else whole("--dim", self.dim, 1, MAX_DIM),
             "separator": None if self.separator is None else _separator(self.separator),
             "shape": None if self.shape is None else one_of("--layout", self.shape, SHAPES),

@@ -49,7 +49,7 @@ def read(paths: Paths, layout: Layout | None = None, quiet: bool = False) -> Res
     reading = read_files(paths, layout)
     if not quiet:
         reading.log()
-    return Results(**vars(reading))
+    return Results(**vars(reading), paired=layout.paired)
 
 
 def read_studies(

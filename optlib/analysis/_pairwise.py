@@ -2,21 +2,18 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from optlib import _checks
-from optlib.analysis._results import Results
+from optlib.analysis._results import Case, Results, budget_clause
 from optlib.analysis._significance import ALPHA, Comparison, compare_samples, holm
 from optlib.analysis._tables import DESIGN_DIGITS, dimension_heading, formatted
-from optlib.analysis._ties import merge_ties
 
 
-@dataclass(frozen=True)
-class PairwiseTest:
+class PairwiseTest(NamedTuple):
     """The tests of two algorithms on one problem and dimension."""
 
     problem: str
@@ -24,26 +21,16 @@ class PairwiseTest:
     first: str
     second: str
     test: Comparison
-    #: The rank test's p after Holm's correction.
+    #: The rank test's p, after Holm's correction unless that was turned off.
     p_holm: float | None
-    #: False where there are so few runs that no result could be significant after that correction.
-    decisive: bool
-    #: −1 where higher values are better.
-    sign: int = 1
-    results: Any = field(default=None, repr=False, compare=False)
+    #: The first's "win" or "loss", a "draw" if there is no significant difference, or "untested".
+    by_ranks: str
+    by_t: str
+    results: Results
 
     @property
-    def cell(self) -> tuple[str, int]:
+    def cell(self) -> Case:
         return self.problem, self.dim
-
-    @property
-    def by_t(self) -> str:
-        """The first's "win" or "loss" by the t-test, a "draw" if that shows no difference, or "untested"."""
-        return _verdict(self.test.p, self.sign * (self.test.t or 0))
-
-    @property
-    def by_ranks(self) -> str:
-        return _verdict(self.p_holm if self.decisive else None, self.test.lean)
 
 
 class PairwiseTests(list[PairwiseTest]):
@@ -68,6 +55,9 @@ class PairwiseTests(list[PairwiseTest]):
     leaders : dict
         For each dimension "first", "second", "neither" or "untested". A side leads where its wins exceed
         its losses by at least a third of the cases.
+    unequal_budgets : str
+        Such as "A had 1,000 times the evaluations of B", where one side had over twice the other's.
+        Otherwise it is empty.
     """
 
     def __init__(self, tests: Iterable[PairwiseTest] = (), test: str = "rank") -> None:
@@ -87,9 +77,13 @@ class PairwiseTests(list[PairwiseTest]):
         """The cases of one dimension."""
         return PairwiseTests((each for each in self if each.dim == dim), self.test)
 
-    def cases(self, verdict: str) -> list[tuple[str, int]]:
+    @property
+    def _verdicts(self) -> list[tuple[Case, str]]:
+        return [(each.cell, each.by_t if self.test == "t" else each.by_ranks) for each in self]
+
+    def cases(self, verdict: str) -> list[Case]:
         """The problems and dimensions where the first side has a "win", "draw" or "loss", or "untested"."""
-        return [each.cell for each in self if (each.by_t if self.test == "t" else each.by_ranks) == verdict]
+        return [case for case, its in self._verdicts if its == verdict]
 
     wins = property(lambda self: len(self.cases("win")))
     draws = property(lambda self: len(self.cases("draw")))
@@ -116,6 +110,12 @@ class PairwiseTests(list[PairwiseTest]):
                 found[dim] = "untested" if 2 * its.untested > len(its) else "neither"
         return found
 
+    @property
+    def unequal_budgets(self) -> str:
+        return budget_clause(
+            each.results.budget_ratio([each.first, each.second], *each.cell) for each in self
+        )
+
     def leads(self, dim: int | None = None) -> bool:
         """Whether the first side leads in that dimension, or else in every one."""
         return set((self if dim is None else self.at(dim)).leaders.values()) == {"first"}
@@ -124,92 +124,103 @@ class PairwiseTests(list[PairwiseTest]):
         """Whether the second side leads in that dimension, or else in every one."""
         return set((self if dim is None else self.at(dim)).leaders.values()) == {"second"}
 
-    def changed(self, other: "PairwiseTests") -> list[tuple[str, int]]:
+    def changed(self, other: "PairwiseTests") -> list[Case]:
         """The problems and dimensions that both tested, and where their verdicts differ."""
-        same = {
-            cell for v in ("win", "draw", "loss", "untested") for cell in {*self.cases(v)} & {*other.cases(v)}
-        }
-        shared = {each.cell for each in other} - same
-        return [each.cell for each in self if each.cell in shared]
+        theirs = dict(other._verdicts)
+        return [case for case, verdict in self._verdicts if theirs.get(case, verdict) != verdict]
 
     def table(self, sides: Sequence[str] | None = None, named: Sequence[str] = ()) -> pd.DataFrame:
         """A row per case: medians, the rank test and its effect size, or averages and the t-test.
 
         `sides` head the two columns of values. `named` heads a column for the first's name, and the second's.
         """
-        sides = sides or [name for each in self[:1] for name in (each.first, each.second)]
-        heading, by = ("Average", "mean") if self.test == "t" else ("Median", "median")
-        paired, rows = all(each.test.paired for each in self), []
+        sides = sides or [self[0].first, self[0].second]
+        heading = "Average" if self.test == "t" else "Median"
+        paired = all(each.test.paired for each in self)
+        rows = []
         for each in self:
-            names = each.first, each.second
-            row: dict[Any, Any] = {("", head): name for head, name in zip(named, names, strict=False)}
-            for side, name in zip(sides, names, strict=True):
-                row[heading, side] = getattr(each.results.row(name, *each.cell), by)
+            row: dict[Any, Any] = {("", head): name for head, name in zip(named, each[2:4], strict=False)}
+            values = each.results.column("mean" if self.test == "t" else "median", *each.cell)
+            row[heading, sides[0]] = values[each.first]
+            row[heading, sides[1]] = values[each.second]
             found = _t_columns(each.test) if self.test == "t" else _rank_columns(each)
-            found |= {} if paired else {"Paired": each.test.paired}
-            rows.append(
-                row | {("", key): math.nan if value is None else value for key, value in found.items()}
-            )
-        cells = [(each.dim, each.results.title(each.problem)) for each in self]
-        table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(cells, names=["dim", "Problem"]))
-        table.columns = pd.MultiIndex.from_tuples(table.columns, names=[None, None])
-        designs = any(each.results.setup("problems", each.problem).get("own_dim") for each in self)
-        table = table if len({each.dim for each in self}) > 1 else table.droplevel("dim")
-        return formatted(table, **({heading: DESIGN_DIGITS} if designs else {}))
+            if not paired:
+                found["Paired"] = each.test.paired
+            rows.append(row | {("", key): math.nan if cell is None else cell for key, cell in found.items()})
+        cases = [(each.dim, each.results.title(each.problem)) for each in self]
+        table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(cases, names=["dim", "Problem"]))
+        table.columns = pd.MultiIndex.from_tuples(table.columns)
+        if len(self.leaders) == 1:
+            table = table.droplevel("dim")
+        if any(each.results.setup("problems", each.problem).get("own_dim") for each in self):
+            return formatted(table, **{heading: DESIGN_DIGITS})
+        return formatted(table)
 
     def _repr_html_(self) -> str:
         return self.table().to_html(float_format="{:.4g}".format)
 
 
 def _t_columns(test: Comparison) -> dict[str, Any]:
-    # Without scatter there is no t, and so no p.
-    t, p = (None, None) if test.note == "certain" else (test.t, test.p)
-    answer = "" if test.p is None else "yes" if test.p < ALPHA else "no"
-    said = f"{answer} ({test.note})" if answer and test.note else answer or test.note
-    return {"t_value": t, "p_t": p, "significant": said}
+    if test.note == "certain":
+        # Without scatter there is no t, and so no p.
+        return {"t_value": None, "p_t": None, "significant": "yes (certain)"}
+    said = test.note.replace("tie", "no (tie)") or ("yes" if test.p < ALPHA else "no")  # type: ignore[operator]
+    return {"t_value": test.t, "p_t": test.p, "significant": said}
 
 
 def _rank_columns(each: PairwiseTest) -> dict[str, Any]:
-    verdict = "too few runs" if each.by_ranks == "untested" else each.by_ranks
+    verdict = each.by_ranks.replace("untested", "too few runs")
     return {"p_rank": each.test.p_rank, "p_holm": each.p_holm, "effect": each.test.effect, "Verdict": verdict}
 
 
-def compare(results: Results, first: str, second: str, test: str = "rank") -> PairwiseTests:
+def compare(
+    results: Results,
+    first: str,
+    second: str,
+    test: str = "rank",
+    *,
+    paired: bool = True,
+    corrected: bool = True,
+) -> PairwiseTests:
     """Test one algorithm against another, on each problem and dimension.
 
-    Runs are paired where their seeds, or else their numbers, allow it.
+        Parameters
+        ----------
+        results : Results
+            The runs.
+        first : str
+            The algorithm whose wins and losses are counted.
+        second : str
+            Its opponent.
+        test : {"rank", "t"}
+            Which test gives the verdicts: the rank test with Holm's correction, or the t-test.
+        paired : bool
+            Use the paired tests where the runs are pairs: by equal seeds, or by ``Layout(paired=True)``.
+            If false, the rank test is always the rank-sum test, as in the competitions.
+        corrected : bool
+            Apply Holm's correction to the rank tests of each dimension.
 
-    Parameters
-    ----------
-    results : Results
-        The runs.
-    first : str
-        The algorithm whose wins and losses are counted.
-    second : str
-        Its opponent.
-    test : {"rank", "t"}
-        Which test gives the verdicts: the rank test with Holm's correction, or the t-test.
+        Returns
+        -------
+        PairwiseTests
+            A test for each problem and dimension where both sides ran.
 
-    Returns
-    -------
-    PairwiseTests
-        A test for each problem and dimension where both sides ran.
-
-    Examples
-    --------
-    >>> import pandas as pd
-    >>> from optlib import analysis
-    >>> runs = {"algorithm": ["A"] * 6 + ["B"] * 6, "fitness": [1, 2, 3, 4, 5, 6, 2, 4, 6, 8, 10, 12]}
-    >>> pd.DataFrame(runs).assign(problem="f", dim=2).to_csv("runs.csv", index=False)
-    >>> results = analysis.read("runs.csv")
-    >>> tests = analysis.compare(results, "A", "B")
-    >>> tests.score, tests.leads(), tests[0].p_holm
-    ('1 / 0 / 0', True, 0.03125)
+        Examples
+        --------
+        >>> import numpy as np
+    import pandas as pd
+        >>> from optlib import analysis
+        >>> runs = {"algorithm": ["A"] * 6 + ["B"] * 6, "fitness": [1, 2, 3, 4, 5, 6, 2, 4, 6, 8, 10, 12]}
+        >>> pd.DataFrame(runs).assign(problem="f", dim=2).to_csv("runs.csv", index=False)
+        >>> results = analysis.read("runs.csv", analysis.Layout(paired=True))
+        >>> tests = analysis.compare(results, "A", "B")
+        >>> tests.score, tests.leads(), tests[0].p_holm
+        ('1 / 0 / 0', True, 0.03125)
     """
     for name in (first, second):
         if name not in (known := results.among or results.algorithms):
             raise _checks.unknown("algorithm", name, known)
-    return _tested(results, lambda problem, dim: (first, second), test)
+    return _tested(results, lambda problem, dim: (first, second), test, paired, corrected)
 
 
 def best_against(
@@ -255,10 +266,8 @@ def top_two(results: Results, test: str = "rank") -> PairwiseTests:
         A test for each problem and dimension where both sides ran.
     """
 
-    def choose(problem: str, dim: int) -> list[str]:
-        means = merge_ties(results.sign(problem, dim) * np.array(results.column("mean", problem, dim)))
-        two = [results.ran(problem, dim)[i] for i in means.argsort(kind="stable")[:2]]
-        return two if results.best(problem, dim) else []
+    def choose(problem: str, dim: int) -> Sequence[str]:
+        return results.standing(problem, dim).index[:2] if results.best(problem, dim) else []
 
     return _tested(results, choose, test)
 
@@ -301,23 +310,42 @@ def least_runs(results: Results) -> int:
     return math.floor(math.log2(2 * tests / ALPHA)) + 1
 
 
-def _tested(results: Results, choose: Callable[[str, int], Sequence[str]], test: str) -> PairwiseTests:
+def _tested(
+    results: Results,
+    choose: Callable[[str, int], Sequence[str]],
+    test: str,
+    paired: bool = True,
+    corrected: bool = True,
+) -> PairwiseTests:
     """`choose` names the two algorithms to compare on a problem and dimension, if there are two."""
+    adjusted: Any = holm if corrected else list
     tests = PairwiseTests(test=test)
     for dim in results.dims:
-        family = []
+        family: dict[Any, Comparison] = {}
         for problem in results.problems_in(dim):
             names = [name for name in choose(problem, dim) if (name, problem, dim) in results.samples]
             if len(names) == 2:
-                found = compare_samples(*(results.samples[name, problem, dim] for name in names))
-                family.append((problem, dim, names[0], names[1], found))
-        adjusted = holm([found.p_rank for *_, found in family])
-        at_best = holm([None if found.p_rank is None else found.least_p for *_, found in family])
-        for parts, p, least in zip(family, adjusted, at_best, strict=True):
-            decisive = min(1 if p is None else p, 1 if least is None else least) < ALPHA
-            tests.append(PairwiseTest(*parts, p, decisive, results.sign(parts[0], dim), results))
+                a, b = (results.samples[name, problem, dim] for name in names)
+                # A study's pooled instances of a problem have each seed several times.
+                same_seeds = results.setup("algorithms", names[0]) and np.array_equal(a.seeds, b.seeds)
+                family[problem, dim, *names] = compare_samples(
+                    a, b, bool(results.paired or same_seeds), paired
+                )
+        p_values = adjusted([found.p_rank for found in family.values()])
+        at_best = adjusted([found.least_p for found in family.values()])
+        for (key, found), p, least in zip(family.items(), p_values, at_best, strict=True):
+            by_ranks = _verdict(p, found.lean)
+            if by_ranks == "draw" and least >= ALPHA:
+                # No outcome of so few runs would have been significant.
+                by_ranks = "untested"
+            by_t = _verdict(found.p, results.sign(key[0], dim) * (found.t or 0))
+            tests.append(PairwiseTest._make([*key, found, p, by_ranks, by_t, results]))
     return tests
 
 
 def _verdict(p: float | None, direction: float) -> str:
-    return "untested" if p is None else "draw" if p >= ALPHA else "win" if direction < 0 else "loss"
+    if p is None:
+        return "untested"
+    if p >= ALPHA:
+        return "draw"
+    return "win" if direction < 0 else "loss"

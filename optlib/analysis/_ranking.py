@@ -81,8 +81,8 @@ class Ranking:
 
     def near(self, name: str) -> list[str]:
         """The others whose mean ranks lie within the critical difference of this one's."""
-        gaps = {other: abs(rank - self.mean[name]) for other, rank in self.mean.items() if other != name}
-        return [other for other, gap in gaps.items() if gap < self.critical_difference]
+        gaps = abs(pd.Series(self.mean).drop(name) - self.mean[name])
+        return list(gaps.index[gaps < self.critical_difference])
 
     def groups(self) -> list[list[str]]:
         """The longest runs of algorithms, best first, whose mean ranks lie within the critical difference."""
@@ -94,11 +94,6 @@ class Ranking:
             if len(group) > 1 and not (groups and group[-1] in groups[-1]):
                 groups.append(group)
         return groups
-
-    def agreement(self, other: "Ranking") -> float | None:
-        """Kendall's τ between two rankings whose columns correspond; None if either is all ties."""
-        tau = stats.kendalltau(self.ranks.mean(), other.ranks.mean()).statistic
-        return None if math.isnan(tau) else float(tau)
 
     def grid(self, results: Results, rows: str, columns: str, **fixed: object) -> pd.DataFrame:
         """The mean ranks of the algorithms with the `fixed` settings, laid out by two other settings."""

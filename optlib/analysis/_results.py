@@ -15,11 +15,13 @@ import pandas as pd
 
 from optlib._results.history import History, on_one_grid
 from optlib._results.layout import CELL
-from optlib.analysis._ties import merge_ties
-from optlib.problems import _catalog
+from optlib.analysis._ties import TOLERANCE, merge_ties
+from optlib.problems import _catalog, _suites
 
-#: Runs this close to a known minimum have found it, and tie in every rank statistic.
+#: Runs this close to the minimum of a built-in problem have found it, and tie in every rank statistic.
 ERROR_FLOOR = 1e-8
+
+Case = tuple[str, int]
 
 
 class RunSample(NamedTuple):
@@ -59,6 +61,10 @@ class Results:
         From other programs' files: for an algorithm and case, the history of each run.
     chosen : str
         The `subject`, where it is not the study's own.
+    benchmarks : list of tuple
+        The cases that a competition's or a logger's files show to be standard functions.
+    paired : bool
+        Runs with one number are pairs, though no seed shows it.
 
     Attributes
     ----------
@@ -92,10 +98,12 @@ class Results:
     among: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     failed: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=[*CELL, "run"]))
-    errors: list[tuple[str, int]] = field(default_factory=list)
-    maximised: list[tuple[str, int]] = field(default_factory=list)
+    errors: list[Case] = field(default_factory=list)
+    maximised: list[Case] = field(default_factory=list)
     histories: dict[tuple[str, str, int], dict[int, History]] = field(default_factory=dict)
     chosen: str = ""
+    benchmarks: list[Case] = field(default_factory=list)
+    paired: bool = False
 
     @cached_property
     def algorithms(self) -> list[str]:
@@ -111,46 +119,53 @@ class Results:
 
     @cached_property
     def dims(self) -> list[int]:
-        return sorted(set(self.runs.dim.tolist()))
+        return sorted(self.runs.dim.unique().tolist())
 
     @cached_property
-    def cells(self) -> list[tuple[str, int]]:
+    def cells(self) -> list[Case]:
         """Each problem and dimension that has runs."""
-        present = {(problem, dim) for _, problem, dim in self.samples}
-        return [(p, dim) for dim in self.dims for p in self.problems if (p, dim) in present]
+        return [(problem, dim) for dim in self.dims for problem in self.problems if self.ran(problem, dim)]
 
     @cached_property
     def samples(self) -> dict[tuple[str, str, int], RunSample]:
-        table = self.runs
-        runs, values = table.run.to_numpy(), table.fitness.to_numpy()
-        seeds = table.seed.fillna(-1).to_numpy("int64")
+        """The runs of each algorithm, problem and dimension."""
+        numbers = self.runs.run.to_numpy()
+        seeds = self.runs.seed.to_numpy("int64", na_value=-1)
+        fitness = self.runs.fitness.to_numpy()
         samples = {}
-        for (algorithm, problem, dim), rows in table.groupby(CELL, sort=False).indices.items():
-            rows = rows[runs[rows].argsort(kind="stable")]
-            ranked = np.where(np.isnan(values[rows]), np.inf, self.sign(problem, dim) * values[rows])
+        for (algorithm, problem, dim), rows in self.runs.groupby(CELL, sort=False).indices.items():
+            rows = rows[numbers[rows].argsort()]
+            values = fitness[rows]
+            ranked = np.fmin(self.sign(problem, dim) * values, np.inf)
             if (minimum := self.minimum(problem, dim)) is not None:
                 ranked[abs(ranked - minimum) <= self.floor(problem, dim)] = minimum
-            samples[algorithm, problem, int(dim)] = RunSample(runs[rows], seeds[rows], values[rows], ranked)
+            samples[algorithm, problem, int(dim)] = RunSample(numbers[rows], seeds[rows], values, ranked)
         return samples
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per algorithm, problem and dimension. `solved` counts the runs under the error floor."""
-        costs = self.runs.groupby(CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
         rows = []
         for problem, dim in self.cells:
             minimum = self.minimum(problem, dim)
             for algorithm in self.ran(problem, dim):
-                sample = self.samples[key := (algorithm, problem, dim)]
-                solved = math.nan if minimum is None else int((sample.ranked <= minimum).sum())
-                named = dict(zip(CELL, key, strict=True))
-                named |= described(sample.values, self.sign(problem, dim)) | costs[key]
-                rows.append(named | {"minimum": math.nan if minimum is None else minimum, "solved": solved})
+                sample = self.samples[algorithm, problem, dim]
+                row = {"algorithm": algorithm, "problem": problem, "dim": dim}
+                row |= described(sample.values, self.sign(problem, dim))
+                row |= self._costs[algorithm, problem, dim]
+                row |= {"minimum": math.nan, "solved": math.nan}
+                if minimum is not None:
+                    row |= {"minimum": minimum, "solved": (sample.ranked <= minimum).sum()}
+                rows.append(row)
         return pd.DataFrame(rows)
 
     @cached_property
-    def _summary_rows(self) -> dict[tuple[str, str, int], Any]:
-        return {(row.algorithm, row.problem, row.dim): row for row in self.summary.itertuples(index=False)}
+    def _costs(self) -> dict[Any, Any]:
+        return self.runs.groupby(CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
+
+    @cached_property
+    def _summary_rows(self) -> dict[Any, Any]:
+        return {row[:3]: row for row in self.summary.itertuples(index=False)}
 
     def row(self, algorithm: str, problem: str, dim: int) -> Any:
         """A row of `summary`, or None where there are no runs."""
@@ -162,31 +177,56 @@ class Results:
     def problems_in(self, dim: int) -> list[str]:
         return [problem for problem, its_dim in self.cells if its_dim == dim]
 
+    def column(self, name: str, problem: str, dim: int) -> dict[str, float]:
+        """A column of `summary`, by the algorithms that ran there."""
+        return {each: getattr(self.row(each, problem, dim), name) for each in self.ran(problem, dim)}
+
+    def standing(self, problem: str, dim: int, by: str = "mean") -> pd.Series:
+        """The algorithms' means or medians, best first. Lower is better, and those that tie are equal."""
+        values = self.sign(problem, dim) * pd.Series(self.column(by, problem, dim), dtype=float)
+        return pd.Series(merge_ties(values), values.index).sort_values(kind="stable")
+
     def best(self, problem: str, dim: int, by: str = "mean") -> list[str]:
         """All with the best mean, or median, to twelve digits. NaN and infinity are never best."""
-        values = merge_ties(self.sign(problem, dim) * np.array(self.column(by, problem, dim)))
-        least = min((value for value in values if value < math.inf), default=math.nan)
-        return [name for name, value in zip(self.ran(problem, dim), values, strict=True) if value == least]
-
-    def column(self, name: str, problem: str, dim: int) -> list[float]:
-        """A column of `summary`, for the algorithms that ran there."""
-        return [getattr(self.row(algorithm, problem, dim), name) for algorithm in self.ran(problem, dim)]
+        values = self.standing(problem, dim, by)
+        return list(values.index[(values == values.min()) & (values < math.inf)])
 
     def firsts(self) -> dict[str, int]:
         """How often each algorithm has the best mean against others, most often first."""
         contested = (cell for cell in self.cells if len(self.ran(*cell)) > 1)
         return dict(Counter(name for cell in contested for name in self.best(*cell)).most_common())
 
-    def solved(self, algorithm: str) -> list[tuple[str, int]]:
+    def solved(self, algorithm: str) -> list[Case]:
         """The problems and dimensions where its median run is within the floor of the minimum."""
-        ran = (cell for cell in self.cells if (algorithm, *cell) in self.samples)
-        known = {cell: minimum for cell in ran if (minimum := self.minimum(*cell)) is not None}
-        return [cell for cell in known if median(self.samples[algorithm, *cell].ranked) <= known[cell]]
+        rows = self.summary[self.summary.algorithm == algorithm].itertuples()
+        return [row[2:4] for row in rows if median(self.samples[row[1:4]].ranked) <= row.minimum]
 
     def uneven(self, problem: str, dim: int) -> bool:
         """Whether the algorithms' evaluations differ by over a tenth."""
-        spent = [count for count in self.column("evaluations", problem, dim) if count == count]
-        return bool(spent) and max(spent) > 1.1 * min(spent)
+        spent = pd.Series(self.column("evaluations", problem, dim))
+        return bool(spent.max() > 1.1 * spent.min())
+
+    def unequal_budgets(
+        self, algorithms: Iterable[str] | None = None, cases: Iterable[Case] | None = None
+    ) -> str:
+        """A clause for any sentence that names a winner, where one side had over twice the evaluations.
+
+        It is empty otherwise. By default it is about all algorithms and cases.
+        """
+        names = list(algorithms or self.algorithms)
+        return budget_clause(self.budget_ratio(names, *case) for case in cases or self.cells)
+
+    def budget_ratio(self, algorithms: list[str], problem: str, dim: int) -> tuple[float, str, str]:
+        """The most evaluations on average over the fewest, and the two algorithms that made them.
+
+        A study's runs under one `max_evals` had equal budgets, even if some ended early.
+        """
+        spent = self.column("evaluations", problem, dim)
+        known = sorted((spent[name], name) for name in algorithms if spent.get(name, 0) > 0)
+        ours = all(self.setup("algorithms", name) for _, name in known)
+        if not known or (ours and "max_evals" in self.setup("problems", problem, dim)):
+            return 1.0, "", ""
+        return known[-1][0] / known[0][0], known[-1][1], known[0][1]
 
     def subset(
         self,
@@ -195,18 +235,28 @@ class Results:
         dims: Iterable[int] | None = None,
     ) -> "Results":
         """The runs of some algorithms, problems and dimensions; by default, of all."""
-        runs, failed = self.runs, self.failed
+        runs = self.runs
+        failed = self.failed
         for column, chosen in zip(CELL, (algorithms, problems, dims), strict=True):
             if chosen is not None:
                 kept = list(chosen)
-                runs, failed = runs[runs[column].isin(kept)], failed[failed[column].isin(kept)]
+                runs = runs[runs[column].isin(kept)]
+                failed = failed[failed[column].isin(kept)]
         return dataclasses.replace(self, runs=runs, failed=failed, among=self.among or self.algorithms)
 
     def setup(self, kind: str, label: str, dim: int | None = None) -> dict[str, Any]:
         """The stored settings of one of the "algorithms" or "problems"; empty if there are none."""
-        every = (record for record in self.records.values() if dim in (None, record["dim"]))
-        records = self.files(label, dim).values() if kind == "problems" else every
-        return next((record[kind][label] for record in records if label in record[kind]), {})
+        return next((record[kind][label] for record in self.files(label, dim, kind).values()), {})
+
+    def files(self, label: str, dim: int | None = None, kind: str = "problems") -> dict[Path, dict[str, Any]]:
+        """The records of optlib's files that hold a problem, or an algorithm, in that dimension, by path."""
+        holding = {path: record for path, record in self.records.items() if label in record[kind]}
+        # `merge_own_dims` puts problems into dimension 0.
+        return {
+            path: record
+            for path, record in holding.items()
+            if dim in (None, record["dim"]) or (dim == 0 and record[kind][label].get("own_dim"))
+        }
 
     def settings(self, algorithm: str) -> dict[str, Any]:
         return self.setup("algorithms", algorithm).get("settings", {})
@@ -230,20 +280,19 @@ class Results:
 
     def budget(self, problem: str, dim: int) -> int:
         """The evaluations that a run was allowed; under a limit on generations, the most that any made."""
-        spent = self.runs.evaluations[(self.runs.problem == problem) & (self.runs.dim == dim)]
-        return self.setup("problems", problem, dim).get("max_evals") or int(spent.max())
+        allowed = self.setup("problems", problem, dim).get("max_evals")
+        return allowed or int(self.subset(problems=[problem], dims=[dim]).runs.evaluations.max())
 
     @property
     def subject(self) -> str:
-        for stated in (self.chosen, *(record.get("subject") for record in self.records.values())):
-            if stated in self.algorithms:
-                return stated
-            if stated in self.grids:
-                return self._variants(stated)[0]
+        stated = [record.get("subject") for record in self.records.values()]
         own = [name for name in self.algorithms if "source" in self.setup("algorithms", name)]
-        first = (own or self.algorithms)[0]
-        grid = self.setup("algorithms", first).get("grid_label")
-        return self._variants(grid)[0] if grid else first
+        for name in (self.chosen, *stated, *own):
+            if name in self.algorithms:
+                return name
+            if name in self.grids:
+                return self._variants(name)[0]
+        return self.algorithms[0]
 
     @cached_property
     def grids(self) -> dict[str, list[str]]:
@@ -254,24 +303,22 @@ class Results:
         return grids
 
     def _variants(self, grid: str) -> list[str]:
-        """The entries outside a grid that differ from it only in what it varies, and then its own."""
+        """A grid's cells, and the entries that differ only in what it varies, in the study's order."""
         first = self.setup("algorithms", self.grids[grid][0])
         fixed = {key: value for key, value in first["settings"].items() if key not in first["grid"]}
-        alike = {name: self.setup("algorithms", name) for name in self.having(**fixed)}
-        outside = [name for name, its in alike.items() if its["name"] == first["name"] and "grid" not in its]
-        return outside + self.grids[grid]
+        setups = {name: self.setup("algorithms", name) for name in self.having(**fixed)}
+        alike = [name for name, its in setups.items() if its["name"] == first["name"] and "grid" not in its]
+        return [name for name in self.algorithms if name in alike + self.grids[grid]]
 
     def full_variant(self, grid: str) -> str:
-        """What a grid varies: the subject if it can be, or that algorithm's own entry, or the first cell."""
+        """The variant of a grid that is compared with other algorithms: the subject, or the first listed."""
         variants = self._variants(grid)
         return self.subject if self.subject in variants else variants[0]
 
     def rivals(self) -> "Results":
         """These runs, with each grid represented by its full variant alone."""
-        cells = {name for names in self.grids.values() for name in names} - {
-            *map(self.full_variant, self.grids)
-        }
-        return self.subset([name for name in self.algorithms if name not in cells])
+        cells = set().union(*self.grids.values()).difference(map(self.full_variant, self.grids))
+        return self.subset(set(self.algorithms) - cells)
 
     def constraint_handling(self) -> dict[str, list[str]]:
         """The problems that have constraints, by the `constraint_handling` with which they ran."""
@@ -284,22 +331,8 @@ class Results:
     def merge_own_dims(self) -> "Results":
         """These runs, with the problems that have a dimension of their own in dimension 0, as one set."""
         own = [problem for problem in self.problems if self.setup("problems", problem).get("own_dim")]
-        return dataclasses.replace(
-            self, runs=self.runs.assign(dim=self.runs.dim.mask(self.runs.problem.isin(own), 0))
-        )
-
-    def files(self, problem: str, dim: int | None = None) -> dict[Path, dict[str, Any]]:
-        """The records of optlib's files that hold a problem in that dimension, by path."""
-        holding = {path: record for path, record in self.records.items() if problem in record["problems"]}
-        return {
-            path: record
-            for path, record in holding.items()
-            if dim in (None, record["dim"]) or (dim == 0 and record["problems"][problem].get("own_dim"))
-        }
-
-    def holds_errors(self, problem: str, dim: int) -> bool:
-        """Whether the values there are errors, f − f*, and not the function's own."""
-        return (problem, dim) in self.errors
+        dims = self.runs.dim.mask(self.runs.problem.isin(own), 0)
+        return dataclasses.replace(self, runs=self.runs.assign(dim=dims))
 
     def progress(self, algorithm: str, problem: str, dim: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Common steps, and each run's best value so far at them, if another program's files hold that."""
@@ -308,7 +341,7 @@ class Results:
 
     def axis(self, problem: str, dim: int) -> str:
         """What the steps of the curves there count: "evaluations", "generations" or "checkpoints"."""
-        found = (self.histories.get((algorithm, problem, dim), {}) for algorithm in self.ran(problem, dim))
+        found = (runs for key, runs in self.histories.items() if key[1:] == (problem, dim))
         return next((history.axis for runs in found for history in runs.values()), "evaluations")
 
     def minimum(self, problem: str, dim: int) -> float | None:
@@ -316,41 +349,64 @@ class Results:
         return None if (problem, dim) in self.refuted else self._stated_minimum(problem, dim)
 
     def _stated_minimum(self, problem: str, dim: int) -> float | None:
-        return 0.0 if self.holds_errors(problem, dim) else self.setup("problems", problem, dim).get("minimum")
+        return 0.0 if (problem, dim) in self.errors else self.setup("problems", problem, dim).get("minimum")
 
     @cached_property
-    def refuted(self) -> list[tuple[str, int]]:
+    def refuted(self) -> list[Case]:
         """Where a run is so far below the stated minimum that it cannot be one. It then counts as unknown."""
-        lowest = self.runs.groupby(["problem", "dim"]).fitness.min()
-        stated = {cell: self._stated_minimum(*cell) for cell in lowest.index.tolist()}
-        return [
-            c for c, m in stated.items() if m is not None and lowest[c] < m - max(ERROR_FLOOR, 1e-6 * abs(m))
-        ]
+        found = []
+        for case, lowest in self.runs.groupby(["problem", "dim"]).fitness.min().items():
+            minimum = self._stated_minimum(*case)
+            if minimum is not None and lowest < minimum - max(ERROR_FLOOR, 1e-6 * abs(minimum)):
+                found.append(case)
+        return found
+
+    def is_built_in(self, problem: str, dim: int) -> bool:
+        """Whether a problem is one of optlib's or a standard suite's, so that its unit is known."""
+        if setup := self.setup("problems", problem, dim):
+            return "source" not in setup
+        return (problem, dim) in self.benchmarks or bool(_suites.member(problem))
 
     def floor(self, problem: str, dim: int) -> float:
-        """The error floor, or the tolerance at which runs stopped if that is larger."""
-        tolerance = self.setup("problems", problem, dim).get("tolerance", 0.0)
-        minimum = self.minimum(problem, dim) or 0.0
-        # The engineering designs' best values run from 1e-12 to 6,000, and are known to nine digits.
-        floor = 1e-8 * abs(minimum) if problem in self.designs else ERROR_FLOOR
+        """The error within which a run has found the minimum, and at least the study's tolerance.
+
+        It is 1e-8 for a built-in function. Yours may have any unit, so there it is only rounding.
+        """
+        setup = self.setup("problems", problem, dim)
+        size = abs(self.minimum(problem, dim) or 0)
+        floor = TOLERANCE * size
+        if "form" in setup:
+            # The engineering designs' best values run from 1e-12 to 6,000, and are known to nine digits.
+            floor = ERROR_FLOOR * size
+        elif self.is_built_in(problem, dim):
+            floor = ERROR_FLOOR
         # The target was minimum + tolerance, rounded.
-        return max(floor, tolerance) + math.ulp(minimum)
+        return max(floor, setup.get("tolerance", 0)) + math.ulp(size)
+
+    def error(self, values: Any, problem: str, dim: int) -> np.ndarray:
+        """The errors f − f* of some values there, with 0 for those within the floor."""
+        minimum = self.minimum(problem, dim)
+        if minimum is None:
+            raise ValueError(f"the minimum of {problem!r} is not known, so it has no errors")
+        errors = values - minimum
+        return np.where(errors <= self.floor(problem, dim), 0.0, errors)
 
     def title(self, problem: str) -> str:
-        function = _catalog.find(problem)
-        if (setup := self.setup("problems", problem)).get("name") == problem and "title" in setup:
+        setup = self.setup("problems", problem)
+        if setup.get("name") == problem and "title" in setup:
             return setup["title"]
+        function = _catalog.find(problem)
         return function.title if function and function.name == problem else problem
 
     @cached_property
     def titles(self) -> list[str]:
-        return [self.title(problem) for problem in self.problems]
+        return list(map(self.title, self.problems))
 
     def gaps(self) -> list[tuple[str, str, int, int]]:
         """Each algorithm, problem and dimension with an unusual number of runs, and that number."""
         keys = [(algorithm, *cell) for cell in self.cells for algorithm in self.algorithms]
-        counts = [len(self.samples[key].runs) if key in self.samples else 0 for key in keys]
-        return [(*key, count) for key, count in zip(keys, counts, strict=True) if count != self.usual_runs]
+        counted = [(*key, getattr(self.row(*key), "runs", 0)) for key in keys]
+        return [gap for gap in counted if gap[-1] != self.usual_runs]
 
     @cached_property
     def usual_runs(self) -> int:
@@ -370,9 +426,19 @@ class Results:
         return self.summary.to_html(max_rows=12, index=False, float_format="{:.4g}".format)
 
 
-def unit_of(*samples: np.ndarray) -> float:
+def budget_clause(ratios: Iterable[tuple[float, str, str]]) -> str:
+    """The largest of some results of `Results.budget_ratio` in words, if it is over 2."""
+    every = sorted(ratios)
+    if not every or every[-1][0] <= 2:
+        return ""
+    ratio, more, fewer = every[-1]
+    bound = "" if every[0] == every[-1] else "up to "
+    return f"{more} had {bound}{round(ratio, 1):,.12g} times the evaluations of {fewer}"
+
+
+def unit_of(values: np.ndarray) -> float:
     """A power of two near the largest finite value. Dividing by it is exact, and keeps squares in range."""
-    largest = max(abs(values[np.isfinite(values)]).max(initial=0) for values in samples)
+    largest = abs(values[np.isfinite(values)]).max(initial=0)
     return math.ldexp(0.5, math.frexp(largest)[1])
 
 
@@ -383,14 +449,24 @@ def median(values: np.ndarray) -> float:
 
 
 def described(values: np.ndarray, sign: int) -> dict[str, Any]:
-    ordered, unit = sign * np.sort(sign * values), unit_of(values)
-    # Equal values must give exactly that mean, however many there are, or ties would be broken by rounding.
-    constant = ordered[0] == ordered[-1] and math.isfinite(ordered[0])
+    """The count, mean, deviation, median and extremes of some runs. NaN is the worst value."""
+    ordered = sign * np.sort(sign * values)
+    unit = unit_of(values)
+    scaled = ordered / unit
     with np.errstate(invalid="ignore"):
-        mean = ordered[0] if constant else (ordered / unit).mean() * unit
+        mean = scaled.mean()
+        # Equal values must give exactly that mean, or rounding would break ties.
+        if not np.ptp(scaled):
+            mean = scaled[0]
         # What is left where values cancel is rounding.
-        mean = 0.0 if abs(mean / unit) < 1e-15 * abs(ordered / unit).mean() < math.inf else mean
-        std = math.nan if len(values) < 2 else 0.0 if constant else (ordered / unit).std(ddof=1) * unit
-    extremes = {"best": ordered[0], "worst": ordered[-1]}
-    middle = sign * median(sign * values)
-    return {"runs": len(values), "mean": mean, "std": std, "median": middle, **extremes}
+        elif abs(mean) < 1e-15 * abs(scaled).mean() < math.inf:
+            mean = 0.0
+        std = np.std(scaled, ddof=1, mean=mean) if len(values) > 1 else math.nan
+    return {
+        "runs": len(values),
+        "mean": mean * unit,
+        "std": std * unit,
+        "median": sign * median(sign * values),
+        "best": ordered[0],
+        "worst": ordered[-1],
+    }

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from optlib.analysis._results import RunSample, unit_of
@@ -32,55 +33,60 @@ class Comparison(NamedTuple):
     #: Vargha and Delaney's A: the chance that a run of the first beats one of the second; a tie is half.
     effect: float
     #: The least p that the rank test can give with so many runs.
-    least_p: float = 1.0
+    least_p: float | None
 
 
-def can_pair(a: RunSample, b: RunSample) -> bool:
-    """The same run numbers, with the same seeds wherever both are known."""
-    return np.array_equal(a.runs, b.runs) and bool(
-        ((a.seeds == b.seeds) | (a.seeds == -1) | (b.seeds == -1)).all()
-    )
+def _pairs(a: RunSample, b: RunSample, by_number: bool) -> list[np.ndarray]:
+    """Where each side has the runs that are pairs; nothing if they are not."""
+    seeds, *places = np.intersect1d(a.seeds, b.seeds, return_indices=True)
+    if len(seeds) == len(a.seeds) == len(b.seeds) and -1 not in seeds:
+        return places
+    if by_number:
+        return list(np.intersect1d(a.runs, b.runs, return_indices=True)[1:])
+    return []
 
 
-def compare_samples(a: RunSample, b: RunSample) -> Comparison:
-    """Both tests and the effect size, paired where the runs allow it."""
-    seeds = set(a.seeds.tolist())
-    if len(seeds - {-1}) == len(a.seeds) == len(b.seeds) and seeds == set(b.seeds.tolist()):
-        # Equal seeds are equal starts, however the runs are numbered.
-        a, b = (RunSample._make(c[s.seeds.argsort()] for c in (s.seeds, *s[1:])) for s in (a, b))
-    paired = can_pair(a, b)
-    ranks = stats.rankdata(merge_ties(np.concatenate([a.ranked, b.ranked])))
-    first, second = ranks[: len(a.runs)], ranks[len(a.runs) :]
+def compare_samples(a: RunSample, b: RunSample, by_number: bool = False, paired: bool = True) -> Comparison:
+    """Both tests and the effect size. If `paired`, equal seeds make pairs, or `by_number` equal numbers."""
+    ranks = stats.rankdata(merge_ties(np.r_[a.ranked, b.ranked]))
+    first, second = np.split(ranks, [len(a.runs)])
     effect = float((second.mean() - (len(second) + 1) / 2) / len(first))
+    places = _pairs(a, b, by_number)
+    paired = paired and bool(places)
+    if paired:
+        a = RunSample._make(column[places[0]] for column in a)
+        b = RunSample._make(column[places[1]] for column in b)
     if min(len(a.runs), len(b.runs)) < 2:
-        return Comparison(paired, None, None, "too few runs", None, 0.0, effect)
+        return Comparison(paired, None, None, "too few runs", None, 0.0, effect, None)
     if paired:
         p_rank, lean = _signed_ranks(a.ranked, b.ranked)
+        arrangements = 2 ** len(a.runs)
     else:
-        p_rank, lean = rank_sums(first, second), 0.5 - effect
-    orders = 2 ** len(first) if paired else math.comb(len(ranks), len(first))
-    return Comparison(paired, *_t_test(a.values, b.values, paired), p_rank, lean, effect, 2 / orders)
+        p_rank = rank_sums(first, second)
+        lean = 0.5 - effect
+        arrangements = math.comb(len(ranks), len(first))
+    return Comparison(paired, *_t_test(a.values, b.values, paired), p_rank, lean, effect, 2 / arrangements)
 
 
 def _t_test(a: np.ndarray, b: np.ndarray, paired: bool) -> tuple[float | None, float | None, str]:
-    if not (np.isfinite(a).all() and np.isfinite(b).all()):
+    both = np.r_[a, b]
+    if not np.isfinite(both).all():
         return None, None, "not finite"
-    unit = unit_of(a, b)
-    a, b = a / unit, b / unit
-    gap = float((a - b).mean()) if paired else float(np.median(a) - np.median(b))
-    scatter = np.ptp(a - b) if paired else max(np.ptp(a), np.ptp(b))
-    if not (_differ(a, b).any() if paired else np.ptp(merge_ties(np.r_[a, b]))):
+    a, b = np.split(both / unit_of(both), [len(a)])
+    if not (_differ(a, b).any() if paired else np.ptp(merge_ties(both))):
         return 0.0, 1.0, "tie"
+    if paired:
+        # The paired test is Welch's, of the differences against values that are all 0.
+        a = a - b
+        b = 0 * b
+    gap = np.median(a) - np.median(b)
     # Adding a constant to a sample leaves differences that vary in their last bits.
-    if not scatter or scatter <= min(8 * sys.float_info.epsilon, 1e-6 * abs(gap)):
+    if max(np.ptp(a), np.ptp(b)) <= min(8 * sys.float_info.epsilon, 1e-6 * abs(gap)):
         return math.copysign(math.inf, gap), 0.0, "certain"
-    with warnings.catch_warnings():
-        # SciPy warns of nearly equal values, as those of runs that have converged are.
-        warnings.simplefilter("ignore", RuntimeWarning)
-        if paired:
-            result = stats.ttest_1samp((a - b) / unit_of(a - b), 0)
-        else:
-            result = stats.ttest_ind(a, b, equal_var=False)
+    unit = unit_of(np.r_[a, b])
+    # SciPy warns of nearly equal values, as those of runs that have converged are.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        result = stats.ttest_ind(a / unit, b / unit, equal_var=False)
     return float(result.statistic), float(result.pvalue), ""
 
 
@@ -93,30 +99,35 @@ def _signed_ranks(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
     differ = _differ(a, b)
     if differ.sum() < 2:
         return 1.0, 0.0
-    a, b = a[differ] / 2, b[differ] / 2
+    a = a[differ] / 2
+    b = b[differ] / 2
     signed = np.sign(a - b) * stats.rankdata(merge_ties(abs(a - b), np.maximum(abs(a), abs(b))))
     if len(signed) > _FEW:
-        return float(stats.wilcoxon(signed).pvalue), float(signed.sum())
-    ways = _subsets(abs(signed), len(signed)).sum(axis=0)
-    sums = np.arange(len(ways)) / 2
-    return _two_sided(sums, ways, signed[signed > 0].sum()), float(signed.sum())
+        p = float(stats.wilcoxon(signed).pvalue)
+    else:
+        ways = _subsets(abs(signed), len(signed)).sum(axis=0)
+        p = _two_sided(np.arange(len(ways)) / 2, ways, signed[signed > 0].sum())
+    return p, signed.sum()
 
 
 def rank_sums(first: np.ndarray, second: np.ndarray) -> float:
     """Mann-Whitney's p, from two sides' joint ranks. Given ties, SciPy's normal curve is wrong for few."""
-    small, ranks = min(first, second, key=len), np.concatenate([first, second])
+    small = min(first, second, key=len)
+    ranks = np.r_[first, second]
+    arrangements = math.comb(len(ranks), len(small))
     distinct, counts = np.unique(ranks, return_counts=True)
-    commonest, tied = distinct[counts.argmax()], int(counts.max())
+    commonest = distinct[counts.argmax()]
+    tied = counts.max()
     most = min(len(small), len(ranks) - tied)
     if not most:
         return 1.0
     if tied == 1 or most > _FEW or len(ranks) > _MOST_COUNTED:
         # No p is below that of the most extreme arrangement.
-        return max(float(stats.mannwhitneyu(first, second).pvalue), 2 / math.comb(len(ranks), len(small)))
+        return max(float(stats.mannwhitneyu(first, second).pvalue), 2 / arrangements)
     # The smaller side has k of the other ranks, and fills up from the largest tie.
     ways = _subsets(ranks[ranks != commonest], most)
     rest = len(small) - np.arange(most + 1)[:, None]
-    ways *= np.array([[math.comb(tied, k) / math.comb(len(ranks), len(small))] for k in rest.flat])
+    ways *= np.array([[math.comb(tied, k) / arrangements] for k in rest.flat])
     return _two_sided(np.arange(ways.shape[1]) / 2 + rest * commonest, ways, small.sum())
 
 
@@ -136,9 +147,6 @@ def _two_sided(sums: np.ndarray, weights: np.ndarray, seen: float) -> float:
 
 def holm(p_values: Sequence[float | None]) -> list[float | None]:
     """Holm's adjusted p-values: the k-th smallest of m is multiplied by m − k + 1, keeping their order."""
-    tested = sorted((p, i) for i, p in enumerate(p_values) if p is not None)
-    adjusted: list[float | None] = [None] * len(p_values)
-    highest = 0.0
-    for k, (p, i) in enumerate(tested):
-        adjusted[i] = highest = min(1.0, max(highest, (len(tested) - k) * p))
-    return adjusted
+    tested = pd.Series(p_values, dtype=float).dropna().sort_values()
+    adjusted = (tested * np.arange(len(tested), 0, -1)).cummax().clip(upper=1).to_dict()
+    return list(map(adjusted.get, range(len(p_values))))

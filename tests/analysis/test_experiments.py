@@ -20,7 +20,7 @@ from optlib.reporting._tables.cells import format_table
 def made(samples, algorithms=None, problems=None, **record):
     """Results of these values, by algorithm and problem, with these stored settings."""
     rows = [
-        (*key, 2, run, -1, float(x)) for key, values in samples.items() for run, x in enumerate(values, 1)
+        (*key, 2, run, run, float(x)) for key, values in samples.items() for run, x in enumerate(values, 1)
     ]
     runs = pd.DataFrame(rows, columns=["algorithm", "problem", "dim", "run", "seed", "fitness"])
     record |= {"dim": 2, "algorithms": algorithms or {}, "problems": problems or {}}
@@ -60,9 +60,12 @@ def test_an_ablation_changes_one_setting_of_the_subject():
         analysis.ablation_table(made({("A", "f"): [1]}))
 
 
-def test_an_entry_of_its_own_is_the_full_variant():
+def test_an_entry_of_its_own_is_the_full_variant_if_it_is_listed_first():
     results = gridded()
-    results.records[""]["algorithms"]["rival"] = {"name": "v", "settings": {"F": 2, "CR": 15}}
+    record = results.records[""]
+    record["algorithms"]["rival"] = {"name": "v", "settings": {"F": 2, "CR": 15}}
+    assert dataclasses.replace(results).rivals().algorithms == ["v 1 10", "rival"]
+    record["algorithms"] = {"rival": {}} | record["algorithms"]
     assert (results.subject, results.rivals().algorithms) == ("rival", ["rival"])
     assert analysis.ablation_table(results).index.tolist() == ["none", "CR = 10", "CR = 20"]
 

@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -20,9 +21,10 @@ SLEEP = (
 )
 
 
-def results_of(samples, minimum=None, seeds=None):
+def results_of(samples, minimum=None, seeds=None, **setup):
+    """Runs of one number have one seed, unless `seeds` gives an algorithm one for all its runs."""
     rows = [
-        (algorithm, problem, 2, run, (seeds or {}).get(algorithm, -1), float(value), math.nan, math.nan)
+        (algorithm, problem, 2, run, (seeds or {}).get(algorithm, run), float(value), math.nan, math.nan)
         for (algorithm, problem), values in samples.items()
         for run, value in enumerate(values, 1)
     ]
@@ -30,7 +32,7 @@ def results_of(samples, minimum=None, seeds=None):
     record = {
         "dim": 2,
         "algorithms": {a: {} for a, _ in samples},
-        "problems": {p: {"minimum": minimum} for _, p in samples},
+        "problems": {p: {"minimum": minimum, **setup} for _, p in samples},
     }
     return analysis.Results(pd.DataFrame(rows, columns=columns).sample(frac=1, random_state=0), {"": record})
 
@@ -97,6 +99,48 @@ def test_equal_seeds_pair_runs_however_they_are_numbered():
     results = results_of({("A", "f"): SLEEP[0], ("B", "f"): SLEEP[1][::-1]})
     results.runs["seed"] = results.runs.run.where(results.runs.algorithm == "A", 11 - results.runs.run)
     assert analysis.compare(results, "A", "B")[0].test.t == pytest.approx(-4.0621, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [-1, 42])
+def test_runs_sorted_best_first_are_no_pairs_without_seeds_that_differ(seed):
+    rng = np.random.default_rng(0)
+    samples = {(name, f"f{i}"): np.sort(rng.normal(size=30)) for name in "AB" for i in range(100)}
+    tests = analysis.compare(results_of(samples, seeds={"A": seed, "B": seed}), "A", "B")
+    assert (tests.score, any(each.test.paired for each in tests)) == ("0 / 100 / 0", False)
+
+
+def test_the_user_may_say_that_runs_with_one_number_are_pairs():
+    results = results_of({("A", "f"): [*SLEEP[0], 99], ("B", "f"): SLEEP[1]}, seeds={"A": -1, "B": -1})
+    told = dataclasses.replace(results, paired=True)
+    assert analysis.compare(told, "A", "B")[0].test.t == pytest.approx(-4.0621, rel=1e-4)
+    assert not analysis.compare(told, "A", "B", paired=False)[0].test.paired
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-100, 1e12])
+def test_no_verdict_on_a_users_function_depends_on_its_unit(unit):
+    samples = {(name, "f"): k * np.arange(1, 9) for name, k in (("A", 1e-3), ("B", 1), ("C", 9))}
+    plain = verdicts_of(samples, minimum=0.0, source=["digest"])[0]
+    assert plain[0][2:4] == ("win", "win")
+    scaled = {key: unit * values for key, values in samples.items()}
+    assert verdicts_of(scaled, minimum=0.0, source=["digest"])[0] == plain
+
+
+@pytest.mark.parametrize(
+    ("spent", "setup", "said"),
+    [
+        (1000, {}, "A had 1,000 times the evaluations of B"),
+        (0.4, {}, "B had 2.5 times the evaluations of A"),
+        (2, {}, ""),
+        (math.nan, {}, ""),
+        (0.1, {"max_evals": 100}, ""),
+    ],
+)
+def test_over_twice_the_evaluations_are_put_into_words(spent, setup, said):
+    results = results_of({("A", "f"): [1, 2], ("B", "f"): [3, 4]}, **setup)
+    results.runs["evaluations"] = results.runs.algorithm.map({"A": 100 * spent, "B": 100})
+    results.records[""]["algorithms"] = {name: {"name": name} for name in "AB"}
+    assert results.unequal_budgets() == analysis.compare(results, "A", "B").unequal_budgets == said
+    assert results.unequal_budgets(["A"]) == ""
 
 
 def test_a_minimum_that_a_run_beats_is_no_minimum():

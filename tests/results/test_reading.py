@@ -313,9 +313,8 @@ def test_options():
         ("--decimal x", "--decimal"),
     ],
 )
-def test_bad_options(line, message):
-    with pytest.raises(ValueError, match=message):
-        parse(line)
+def test_bad_options(summary, line, message):
+    assert message in summary({"a.csv": CLEAN}, f"a.csv {line}")
 
 
 def test_imports_stay_light():
