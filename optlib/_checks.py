@@ -3,6 +3,8 @@
 import difflib
 import math
 import re
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from numbers import Integral, Real
 from typing import Any
@@ -15,6 +17,14 @@ MAX_POPULATION = 1_000_000
 MAX_COORDINATES = 100_000_000
 #: Sums of differences of points must stay finite.
 MAX_BOUND = 1e300
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the user's own line."""
+    level = 1
+    while sys._getframe(level - 1).f_globals.get("__name__", "").startswith("optlib._"):
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def name_key(name: str) -> str:

@@ -13,11 +13,13 @@ class Failure:
     """An exception and its traceback. Its type and text arrive even if it would not pickle itself."""
 
     def __init__(self, error: BaseException, where: str = "") -> None:
-        self.error, self.traceback = error, where or "".join(traceback.format_exception(error))
+        self.error = error
+        self.traceback = where or "".join(traceback.format_exception(error))
 
     def __reduce__(self) -> tuple[Any, ...]:
         error: Any = self.error
-        if type(copy := _copied(error)) is not type(error) or str(copy) != str(error):
+        copy = _copied(error)
+        if type(copy) is not type(error) or str(copy) != str(error):
             # Its __init__ takes other arguments than it stores, or it holds something like an open file.
             args = tuple(repr(arg) if _copied(arg) is _LOST else arg for arg in error.args)
             error = type(error), args, {k: v for k, v in vars(error).items() if _copied(v) is not _LOST}
@@ -32,7 +34,8 @@ def _copied(value: Any) -> Any:
 
 
 def _arrived(pickled: bytes, where: str) -> Failure:
-    if isinstance(error := pickle.loads(pickled), tuple):
+    error = pickle.loads(pickled)
+    if isinstance(error, tuple):
         cls, args, attributes = error
         error = cls.__new__(cls)
         error.args = args

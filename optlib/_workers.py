@@ -1,5 +1,6 @@
 """Local worker processes, for `minimize` and for studies. None outlives its parent."""
 
+import math
 import multiprocessing
 import os
 import pickle
@@ -25,10 +26,7 @@ _MAX_WORKERS = 4096
 _POLL_SECONDS = 0.25
 #: On Windows, a process keeps the id of its dead parent.
 _ORPHANS_ARE_ADOPTED = os.name == "posix"
-#: Whole runs go side by side, so a library's own threads would only compete with them.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-#: A worker is killed in the end, which would lose what it had printed into a buffer.
-_ENVIRONMENT = _ONE_THREAD | {"PYTHONUNBUFFERED": "1"}
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _retiring = threading.Event()
 
 
@@ -53,9 +51,12 @@ class Pool(ThreadPoolExecutor):
 
     A task whose worker dies raises `WorkerDied`, and one that outlasts `timeout` seconds `TimeoutError`.
     No other task is affected, as it would be in loky's or the standard pool: the next gets a new worker.
+    A worker's numerical libraries use so many `threads`, unless the user's environment says otherwise.
     """
 
-    def __init__(self, size: int, prepare: Callable[..., None] | None = None, *args: Any) -> None:
+    def __init__(
+        self, size: int, prepare: Callable[..., None] | None = None, *args: Any, threads: int = 1
+    ) -> None:
         if multiprocessing.current_process().daemon:
             raise ValueError(
                 "a daemonic process, such as a worker of multiprocessing.Pool, cannot start workers: leave "
@@ -63,10 +64,21 @@ class Pool(ThreadPoolExecutor):
                 "concurrent.futures.ProcessPoolExecutor for the outer pool"
             )
         super().__init__(size, thread_name_prefix="optlib-worker")
-        self.size, self.timeout = size, float("inf")
+        self.size = size
+        self.timeout = math.inf
+        # The other libraries follow OpenMP's setting unless they have their own.
+        default = os.environ.get("OMP_NUM_THREADS", str(threads))
+        self._environment = {name: os.environ.get(name, default) for name in _THREAD_SETTINGS}
+        # A worker is killed in the end, which would lose what it had printed into a buffer.
+        self._environment["PYTHONUNBUFFERED"] = "1"
         self._prepare = cloudpickle.dumps((prepare or int, args))
         self._workers: dict[int, tuple[Any, Connection]] = {}
-        self._closed, self._starting = False, threading.Lock()
+        self._closed = False
+        self._starting = threading.Lock()
+
+    @property
+    def has_workers(self) -> bool:
+        return bool(self._workers)
 
     def submit(self, function: Callable[..., Any], /, *args: Any) -> Future[Any]:  # type: ignore[override]
         return super().submit(self._perform, (function, args))
@@ -83,7 +95,8 @@ class Pool(ThreadPoolExecutor):
             self._dismiss(key)
 
     def _perform(self, task: tuple[Any, ...]) -> Any:
-        key, message = threading.get_ident(), cloudpickle.dumps(task)
+        key = threading.get_ident()
+        message = cloudpickle.dumps(task)
         if key in self._workers and not self._workers[key][0].is_alive():
             self._dismiss(key)
         if key not in self._workers:
@@ -98,19 +111,20 @@ class Pool(ThreadPoolExecutor):
                 raise WorkerDied("the pool was closed")
             ours, theirs = context.Pipe()
             process = context.Process(
-                target=_serve, args=(theirs, os.getpid()), daemon=True, env=_ENVIRONMENT
+                target=_serve, args=(theirs, os.getpid()), daemon=True, env=self._environment
             )
             process.start()
             theirs.close()
             self._workers[key] = process, ours
         try:
-            self._exchange(key, self._prepare, float("inf"))
+            self._exchange(key, self._prepare, math.inf)
         except BaseException:
             self._dismiss(key)
             raise
 
     def _exchange(self, key: int, message: bytes, timeout: float) -> Any:
-        (process, pipe), deadline = self._workers[key], time.monotonic() + timeout
+        process, pipe = self._workers[key]
+        deadline = time.monotonic() + timeout
         try:
             pipe.send_bytes(message)
             while (left := deadline - time.monotonic()) > 0 and not pipe.poll(min(left, _POLL_SECONDS)):

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from optlib._driver import jacobian
-from optlib._driver.calls import Evaluate
-from optlib._driver.jacobian import Linearised
+from optlib._driver.jacobian import Evaluate, Linearised
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.result import FitResult, Result
 from optlib._space.space import Space

@@ -1,225 +1,154 @@
-"""Calling the user's functions, and checking what they return."""
+"""`evaluate(points)`: the one way in which the driver gets results, with the fast paths behind it."""
 
 import math
 import sys
 import time
-from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from optlib._driver.from_scipy import TRANSPOSED
+from optlib._driver.batch import Batch
+from optlib._driver.keep_feasible import Screen
+from optlib._driver.objective import Objective, Watch, as_values, excess_of
+from optlib._driver.result import Result
 from optlib._kernels.callback import BYTES
-from optlib._kernels.objective import Compiled, fill_values, from_python
-from optlib._space.constraints import amounts, violation
+from optlib._kernels.objective import UNMOVED, Compiled, Frame, address_of, fill_values
+from optlib._space.space import Space
+from optlib.problems._problem import Problem
+
+__all__ = ["Evaluator", "excess_of"]
 
 #: Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
 _SLICE_SECONDS = 0.1
-_CONSTRAINT, _VECTORIZED = "a constraint's values", "a vectorized objective's values"
-
-Constraints = Sequence[Callable[[np.ndarray], Any]]
 
 
-class Tally:
-    """The results at the first `count` points of a batch, kept as they come so that an error loses none.
+class Evaluator:
+    """Evaluates in this process. `options` are further fields of `Objective`."""
 
-    Objectives fill one in rather than yield, since a generator would disguise their StopIteration.
-    """
-
-    def __init__(self, size: int, watch: Callable[[int], None] | None = None) -> None:
-        self.values, self.count = np.empty(size), 0
-        #: The constraints' values, as rows or blocks of rows.
-        self.excess: list[np.ndarray] = []
-        #: Which points these are, if not the first.
-        self.rows: np.ndarray | None = None
-        #: A fit's residuals, a row for each point; and whom to tell of each new count.
-        self.residuals: np.ndarray | None = None
-        self.watch = watch
-
-    def add(self, values: np.ndarray, violations: np.ndarray | None) -> None:
-        """`violations` has a row of constraint values for each point, or only its violation."""
-        end = self.count + len(values)
-        self.values[self.count : end] = values
-        if violations is not None:
-            self.excess.append(violations if np.ndim(violations) == 2 else np.reshape(violations, (-1, 1)))
-        self.count = end
-        if self.watch:
-            self.watch(end)
-
-    @property
-    def violations(self) -> np.ndarray:
-        """Each point's violation; nought where none was given."""
-        totals = np.zeros(len(self.values))
-        if (excess := stacked(self.excess)) is not None:
-            totals[: len(excess)] = violation(excess)
-        return totals
-
-
-def stacked(parts: Sequence[np.ndarray]) -> np.ndarray | None:
-    """Rows of constraint values as one array; where their number varies, only each row's violation."""
-    if len({part.shape[-1] for part in parts}) > 1:
-        parts = [violation(part)[..., None] for part in parts]
-    return np.vstack(parts) if parts else None
-
-
-def _numbers(returned: Any, what: str, wanted: str) -> np.ndarray:
-    try:
-        array = np.asarray(returned)
-        if array.dtype.kind in "fiub":
-            # A masked number has no value, whatever lies under the mask.
-            if array is not returned and np.ma.is_masked(returned):
-                return np.where(returned.mask, np.nan, array.astype(float))
-            return array.astype(float)
-        if array.dtype.kind == "O":
-            return np.array([float(item) for item in array.flat]).reshape(array.shape)
-    except (TypeError, ValueError):
-        pass
-    raise TypeError(
-        f"{what} must be real, of shape {wanted}; got {returned!r:.80}, a {type(returned).__name__}"
-    )
-
-
-def as_values(returned: Any, count: int, what: str, several: bool = False, dim: int = 0) -> np.ndarray:
-    """A fresh array of one number per point, or with `several`, one row per point."""
-    if (
-        type(returned) is np.ndarray
-        and returned.shape == (count,)
-        and returned.dtype == float
-        and not several
-    ):
-        return returned.copy()
-    wanted = f"({count},) or ({count}, k)" if several else f"({count},)"
-    array = _numbers(amounts(returned) if several else returned, what, wanted)
-    if array.shape[:1] != (count,) or array.ndim > 2 or (array.size != count and not several):
-        hint = f"; {TRANSPOSED}" if array.shape[-1:] == (dim,) else ""
-        raise ValueError(f"{what} must have shape {wanted} for {count} points, got shape {array.shape}{hint}")
-    return array.reshape(count, array.size // max(1, count)) if several else array.reshape(count)
-
-
-def _on_rows(
-    function: Any, points: np.ndarray, args: tuple[Any, ...], what: str, several: bool
-) -> np.ndarray:
-    """A vectorized function's checked values."""
-    count, dim = points.shape
-    if count == dim > 1:
-        # From a square array, a function that reads columns as points would return the right shape.
-        try:
-            first = _on_rows(function, points[:-1], args, what, several)
-        except IndexError as error:
-            error.add_note(f"If the function was written for SciPy: {TRANSPOSED}")
-            raise
-        return np.concatenate([first, _on_rows(function, points[-1:], args, what, several)])
-    return as_values(function(points.copy(), *args), count, what, several, dim)
-
-
-def value_of(returned: Any) -> float:
-    """What an objective returned at one point, checked."""
-    if isinstance(returned, float):
-        return float(returned)
-    array = _numbers(returned, "the objective's value", "()")
-    if array.size != 1:
-        raise ValueError(f"the objective's value must have shape (), one number; got shape {array.shape}")
-    return array.item()
-
-
-def as_residuals(function: Any, points: np.ndarray, vectorized: bool, fewest: int) -> np.ndarray:
-    """A fit's checked residuals, a row for each point."""
-    if vectorized:
-        rows = _on_rows(function, points, (), "the residuals", several=True)
-    elif not (rows := _numbers(function(points[0].copy()), "the residuals", "(k,)")).ndim:
-        advice = "an array of NaN marks a failure" if np.isnan(rows) else "fit squares and sums them itself"
-        raise ValueError(f"the residuals must be an array, not the one number {rows:g}: {advice}")
-    if (count := rows.size // len(points)) < fewest:
-        raise ValueError(f"there must be a residual for each free parameter: {fewest} or more, not {count}")
-    return rows.reshape(len(points), -1)
-
-
-def _excess_at(constraints: Constraints, x: np.ndarray) -> np.ndarray:
-    each = [_numbers(amounts(g(x.copy())), _CONSTRAINT, "() or (k,)").ravel() for g in constraints]
-    return np.concatenate(each)
-
-
-def excess_of(constraints: Constraints, points: np.ndarray, vectorized: bool) -> np.ndarray | None:
-    """The constraints' values, a row for each row of points; None without constraints."""
-    if not constraints:
-        return None
-    if not vectorized:
-        return stacked([_excess_at(constraints, x) for x in points])
-    return np.hstack([_on_rows(g, points, (), _CONSTRAINT, several=True) for g in constraints])
-
-
-class PythonObjective:
-    """Any callable. It gets copies, so it may change or keep its argument."""
+    #: How many calls can run at once, as far as that can be told.
+    width = 1
+    #: The objective as machine code, if it has that form and no constraints.
+    compiled: Compiled | None = None
+    #: How many evaluations by machine code fit in a slice.
+    stride = 1
+    #: How many residuals a fit's function has been returning.
+    _residual_count = 0
 
     def __init__(
-        self, function: Any, args: tuple[Any, ...], vectorized: bool, constraints: Constraints
+        self,
+        fun: Any,
+        space: Space,
+        args: tuple[Any, ...] = (),
+        vectorized: bool = False,
+        sign: float = 1.0,
+        **options: Any,
     ) -> None:
-        self.function, self.args, self.vectorized, self.constraints = function, args, vectorized, constraints
+        self.space = space
+        self.sign = sign
+        self.screens = space.keeps_feasible
+        constraints = () if self.screens else space.constraints
+        self.objective = Objective(
+            space.adapted(fun), args, vectorized, constraints, sums_constraints=self.screens, **options
+        )
+        self._compile()
 
-    def fill(self, points: np.ndarray, tally: Tally, deadline: float) -> None:
-        """Evaluate the points in order, but only the first once `time.monotonic` is past the deadline."""
-        function, args, constraints = self.function, self.args, self.constraints
-        if self.vectorized:
-            values = _on_rows(function, points, args, _VECTORIZED, several=False)
-            tally.add(values, excess_of(constraints, points, True))
+    def evaluate(
+        self, points: np.ndarray, purpose: str = "search", deadline: float = math.inf, watch: Watch = None
+    ) -> Batch:
+        """The results at the points, or at as many as the deadline on `time.perf_counter` allows.
+
+        It raises nothing, so that no result is lost: the caller must raise the batch's `error`.
+        """
+        batch = Batch(points, purpose)
+        if self._residual_count:
+            batch.residuals = batch.blank(self._residual_count)
+        try:
+            if self.screens:
+                self._fill_screened(batch, deadline, watch)
+            else:
+                self._fill(batch, deadline, watch)
+        except BaseException as error:
+            batch.error = error
+        if batch.residuals is not None:
+            self._residual_count = batch.residuals.shape[1]
+        return batch
+
+    def accounted(self, result: Result) -> Result:
+        """A run's result, with what only the evaluator knows of it."""
+        return result
+
+    def close(self) -> None:
+        """End any workers of our own."""
+
+    def _fill_screened(self, batch: Batch, deadline: float, watch: Watch) -> None:
+        screen = Screen(self.space.constraints, batch, self.objective.vectorized)
+        try:
+            if screen.allowed.any():
+                self._fill(screen.passed, deadline, watch)
+        finally:
+            screen.merged(int(self.objective.returns_constraints))
+
+    def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
+        if self.compiled is None:
+            self.objective.fill(batch, deadline, watch)
             return
-        values, watch, timed, copies = tally.values, tally.watch, deadline < math.inf, points.copy()
-        # Iterating over an array ends in an exception, which is dear when it has one row.
-        for i in range(len(copies)):
-            value = function(copies[i], *args)
-            values[i] = value if isinstance(value, float) else value_of(value)
-            if constraints:
-                tally.excess.append(_excess_at(constraints, points[i]))
-            tally.count = i + 1
-            if watch:
-                watch(i + 1)
-            if timed and time.monotonic() >= deadline:
+        while batch.count < len(batch.points):
+            rows = slice(batch.count, batch.count + self.stride)
+            points = batch.points[rows]
+            began = time.perf_counter()
+            fill_values(self.compiled, points, batch.values[rows])
+            batch.count += len(points)
+            if self.note_speed(len(points), began) >= deadline:
                 return
+            if watch:
+                watch(batch)
 
-
-class CalledBack(PythonObjective):
-    """A vectorized function that a compiled loop calls, which spares it the driver's work on each batch."""
-
-    #: It is Python, so Ctrl-C is noticed however many evaluations one call of the loop makes.
-    stride = sys.maxsize
-
-    def __init__(self, function: Any, args: tuple[Any, ...], sign: float, dim: int) -> None:
-        super().__init__(function, args, True, ())
-
-        def on_bytes(batch: bytes) -> bytes:
-            points = np.ndarray((len(batch) // (8 * dim), dim), float, batch)
-            return _on_rows(function, points, args, _VECTORIZED, False).tobytes()
-
-        self.compiled = from_python(on_bytes, BYTES, sign)
-
-    def timed(self, evaluations: int, seconds: float) -> None:
-        """It needs no slices."""
-
-
-class CompiledObjective:
-    """Machine code, called in slices short enough for Ctrl-C to be noticed."""
-
-    def __init__(self, compiled: Compiled, stride: int, vectorized: bool, constraints: Constraints) -> None:
-        self.compiled, self.vectorized, self.constraints = compiled, vectorized, constraints
-        #: How many evaluations fit in a slice.
-        self.stride = stride
-        #: A batch of up to so many points needs no slices, and no clock.
-        self.at_once = 0 if constraints or stride == 1 else stride
-
-    def timed(self, evaluations: int, seconds: float) -> None:
-        fitting = int(evaluations * _SLICE_SECONDS / max(seconds, 1e-7))
-        # A short piece is mostly overhead, and says nothing against a longer stride.
+    def note_speed(self, evaluations: int, began: float) -> float:
+        """Fit the stride to a slice that has just ended, and return the time."""
+        now = time.perf_counter()
+        seconds = now - began
+        fitting = int(evaluations * _SLICE_SECONDS / (seconds + 1e-7))
+        # A short slice is mostly overhead, and says nothing against a longer stride.
         if fitting > self.stride or seconds > _SLICE_SECONDS:
             self.stride = max(1, fitting)
+        return now
 
-    def fill(self, points: np.ndarray, tally: Tally, deadline: float) -> None:
-        # Constraints in Python may be slow, and the deadline must not wait for a whole slice of them.
-        singly = self.constraints and not self.vectorized
-        while tally.count < len(points):
-            piece = points[tally.count : tally.count + (1 if singly else self.stride)]
-            values, began = np.empty(len(piece)), time.perf_counter()
-            fill_values(self.compiled, piece, values)
-            self.timed(len(piece), time.perf_counter() - began)
-            tally.add(values, excess_of(self.constraints, piece, self.vectorized))
-            if time.monotonic() >= deadline:
-                return
+    @property
+    def _value_alone(self) -> bool:
+        objective = self.objective
+        return not (self.space.constraints or objective.returns_constraints or objective.fewest_residuals)
+
+    def _compile(self) -> None:
+        fun = self.objective.function
+        dim = self.space.dim
+        if self.objective.args or not self._value_alone:
+            return
+        # A subclass of Problem may have changed __call__.
+        if type(fun) is Problem:
+            self.compiled = fun.compiled(self.sign)
+            self.stride = max(1, 10**7 // (dim if fun.rotate is None else dim * dim))
+        elif not self.objective.vectorized and (address := address_of(fun)):
+            frame = Frame(np.zeros(dim), np.zeros(dim))
+            self.compiled = Compiled(address, self.sign, frame, np.empty((1, dim)), False)
+
+    def for_compiled_loop(self, may_call_python: bool) -> Compiled | None:
+        """The objective in the form that `Optimizer.advance` takes, if it has one."""
+        if not (self.space.is_plain and self._value_alone):
+            return None
+        if self.compiled or not (may_call_python and self.objective.vectorized):
+            return self.compiled
+        # Python notices Ctrl-C by itself, so this needs no slices.
+        self.stride = sys.maxsize
+        self._kept_alive = self._on_bytes
+        return Compiled(id(self._kept_alive), self.sign, UNMOVED, np.empty((1, self.space.dim)), True, BYTES)
+
+    def _on_bytes(self, data: bytes) -> bytes:
+        """A vectorized objective as a compiled loop calls it."""
+        dim = self.space.dim
+        points = np.ndarray((len(data) // (8 * dim), dim), float, data)
+        if len(points) == dim:
+            batch = Batch(points)
+            self.objective.fill(batch)
+            return batch.values.tobytes()
+        returned = self.objective.function(points.copy(), *self.objective.args)
+        return as_values(returned, points, "the objective's value").tobytes()

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
+from optlib._driver import error_bars
 from optlib._driver.from_scipy import EQUIVALENTS
-from optlib._driver.minimize import minimize
 from optlib._driver.residuals import Residuals
-from optlib._driver.result import FitResult
+from optlib._driver.result import FitResult, Result
+from optlib._driver.run import Run
 from optlib.methods._algorithm import Algorithm
 from optlib.methods._registry import algorithm
 from optlib.methods.auto._algorithm import Auto
@@ -62,5 +63,15 @@ def fit(
         method = algorithm("auto" if method is None else method)
     if type(method) is Auto:
         method = AutoFit(name=method.name, **method.settings)
-    # Without its wrapper, minimize's warnings point at the caller of this function.
-    return minimize.__wrapped__(Residuals(residuals), bounds, method, **options)  # type: ignore[attr-defined]
+    return _Fit(Residuals(residuals), bounds, method, **options).perform()  # type: ignore[return-value]
+
+
+class _Fit(Run):
+    def fewest_residuals(self) -> int:
+        return 1 if self.space.constraints else max(1, int(self.space.continuous.sum()))
+
+    def reserve(self, budget: float) -> tuple[int, float]:
+        return error_bars.reserve(budget, self.space, self.optimizer.noisy), 1 - error_bars.SEARCHING
+
+    def finish(self, result: Result) -> Result:
+        return error_bars.with_errors(self.optimizer, result, lambda x: self.evaluate(x, "stderr"), self.left)

@@ -1,10 +1,11 @@
 """Errors for SciPy's habits, which say what to write here instead."""
 
 import inspect
-import warnings
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
+
+from optlib import _checks
 
 #: The keywords of `differential_evolution` that `minimize` lacks.
 EQUIVALENTS = {
@@ -34,10 +35,9 @@ def naming_equivalents(function: Callable[_Arguments, _Returned]) -> Callable[_A
 
     @wraps(function)
     def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
-        if foreign := keywords.keys() & EQUIVALENTS:
-            raise TypeError(
-                "; ".join(f"for SciPy's {k} use {EQUIVALENTS[k]}" for k in keywords if k in foreign)
-            )
+        advice = [f"for SciPy's {key} use {EQUIVALENTS[key]}" for key in keywords if key in EQUIVALENTS]
+        if advice:
+            raise TypeError("; ".join(advice))
         return function(*args, **keywords)
 
     return checked
@@ -45,6 +45,8 @@ def naming_equivalents(function: Callable[_Arguments, _Returned]) -> Callable[_A
 
 def check_callback(callback: Callable[..., Any]) -> None:
     """Refuse a callback that cannot take a result, before any evaluation is spent."""
+    if not callable(callback):
+        raise TypeError(f"callback must be a function, got {callback!r}")
     try:
         inspect.signature(callback, follow_wrapped=False).bind(None)
     except ValueError:
@@ -55,7 +57,7 @@ def check_callback(callback: Callable[..., Any]) -> None:
             "write callback(result) and read result.x"
         ) from None
     if parameter_of(callback) == "xk":
-        warnings.warn(NOT_A_POINT, stacklevel=4)
+        _checks.warn(NOT_A_POINT)
 
 
 def parameter_of(callback: Callable[..., Any]) -> str:

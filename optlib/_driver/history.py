@@ -10,7 +10,8 @@ class RunHistory:
     """The best value, the evaluations made, and the algorithm's notes, as columns that grow."""
 
     def __init__(self) -> None:
-        self.values, self.evaluations = array("d"), array("q")
+        self.values = array("d")
+        self.evaluations = array("q")
         self.notes: dict[str, array[float]] = {}
 
     def append(self, value: float, evaluations: int, notes: dict[str, float]) -> None:
@@ -33,7 +34,8 @@ class RunHistory:
 
     def _column(self, name: str) -> "array[float]":
         """With NaN for the generations in which it was not noted."""
-        if (column := self.notes.get(name)) is None:
+        column = self.notes.get(name)
+        if column is None:
             column = self.notes[name] = array("d")
         if len(column) < len(self.values):
             column.extend([math.nan] * (len(self.values) - len(column)))

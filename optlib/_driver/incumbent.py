@@ -21,9 +21,11 @@ class Incumbent:
 
     def beats(self, other: "Incumbent", sign: float) -> bool:
         """Under constraints, huge costs that round to one are told apart by what they were made from."""
-        mine, theirs = (each.violation or sign * each.value for each in (self, other))
-        return self.cost < other.cost or (self.cost == other.cost and mine < theirs)
+        if self.cost != other.cost:
+            return self.cost < other.cost
+        return (self.violation or sign * self.value) < (other.violation or sign * other.value)
 
-    def feasible_cost(self, sign: float) -> float:
-        """What a target is compared with."""
-        return math.inf if self.violation or math.isnan(self.value) else sign * self.value
+    @property
+    def feasible_value(self) -> float:
+        """What the history records, and a target is compared with."""
+        return math.nan if self.violation else self.value

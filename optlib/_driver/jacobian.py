@@ -1,16 +1,17 @@
 """The Jacobian of a fit's residuals at one point, with a measure of its own error."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from optlib._driver.calls import Evaluate
-from optlib._driver.keep_feasible import screened
+from optlib._driver.batch import Batch
 from optlib._driver.optimizer import Optimizer
 from optlib.methods._cmaes import magnitude
 from optlib.methods._finite_differences import derivatives, inward, nudged
 
+Evaluate = Callable[[np.ndarray], Batch]
 #: The differences' steps in turn, as shares of each variable; and under noise, when each call is repeated.
 _STEPS, _NOISY_STEPS, _REPEATS = (1e-5, 1e-3, 0.03, 0.2, 100.0), (0.01, 0.05, 0.2), 4
 #: A derivative with the first of these relative errors needs no other step. With the second it is unknown.
@@ -73,17 +74,13 @@ def _outputs(
 
     A call that fails, or that a constraint forbids, gives NaN. Returns None if all do, or time runs out.
     """
-    excess, allowed = None, np.arange(len(points))
-    if run.screens:
-        excess, allowed = screened(run.space.constraints, points, run.vectorized)
-    rows = allowed.repeat(repeats)
-    found = evaluate(points[rows])
-    good = {i: each for i, each in sorted(found.items()) if math.isfinite(each.value)}
-    if len(found) < len(rows) or not good:
+    batch = evaluate(points.repeat(repeats, axis=0))
+    good = np.isfinite(batch.values)
+    if not batch.complete or not good.any() or batch.residuals is None:
         return None
-    rows, residuals = rows[list(good)], np.array([each.residuals for each in good.values()])
-    g = [each.excess for each in good.values() if each.excess is not None] if excess is None else excess[rows]
-    outputs = np.column_stack([residuals, g]) if len(g) else residuals
+    rows = np.arange(len(points)).repeat(repeats)[good]
+    residuals = batch.residuals[good]
+    outputs = residuals if batch.excess is None else np.column_stack([residuals, batch.excess[good]])
     sums = np.zeros((len(points), outputs.shape[1]))
     np.add.at(sums, rows, outputs)
     counts = np.bincount(rows, minlength=len(points))

@@ -3,250 +3,213 @@
 import codecs
 import csv
 import io
+import itertools
 import json
 import os
 import re
 import time
 from collections import Counter
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+from unicodedata import normalize
 
 import filelock
 import numpy as np
 
-from optlib._driver.calls import Evaluation
-from optlib._driver.journal_table import OWN_COLUMNS, JournalTable, is_own
+from optlib._driver.batch import Batch
+from optlib._driver.journal_table import CUT, OWN_COLUMNS, JournalTable, is_own
 from optlib._results.cells import protect
 from optlib._space.space import Space
 from optlib._space.variables import Categorical, Integer, Real, Variables
 
 #: After a call that took this long, waiting for the disk is cheap, and guards the row against a power cut.
 _SYNC_SECONDS = 0.1
-
-
-class Rows(NamedTuple):
-    """The evaluations that the file had when it was opened. `points` are as `Variables.numbers` has them."""
-
-    points: np.ndarray
-    values: np.ndarray
-    excess: np.ndarray
-    statuses: list[str]
-    residuals: list[str]
-    stages: np.ndarray
-
-    def outcome(self, i: int) -> Evaluation:
-        status, fitted = self.statuses[i], self.residuals[i]
-        excess = self.excess[i] if status == "ok" and self.excess.size else None
-        residuals = np.array(fitted.strip("[]").split(), dtype=float) if fitted else None
-        return Evaluation(float(self.values[i]), excess, status, residuals=residuals)
+#: Excel holds 32,767 characters in a cell.
+_LONGEST_CELL = 32_000
 
 
 class Journal:
     """The file, which only this process may write until `close`."""
 
-    def __init__(self, path: Any, space: Space, maximize: bool, residuals: bool, **settings: Any) -> None:
+    #: The rows that it had when it was opened, if any.
+    table: JournalTable | None = None
+    #: What each new row says of the run.
+    seed: int | None = None
+    stage = 1
+    first_error = ""
+    _number = 0
+    _separator = ","
+    _decimal = "."
+    _file: Any = None
+
+    def __init__(self, path: Any, space: Space, maximize: bool) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be a file's path, such as 'run.csv'; got {path!r}")
         self.path = Path(path).expanduser().resolve()
-        self.variables = variables = space.variables or _numbered(space)
-        self.sign, self._goal = (-1, "maximize") if maximize else (1, "minimize")
-        self._has_residuals, self._constrained = residuals, bool(space.constraints)
-        for name in variables:
-            if is_own(name) or name != name.strip() or not name.isprintable():
-                raise ValueError(f"a journal cannot hold a variable called {name!r}: rename it")
-        settings |= {"tolerance": space.tolerance} if space.has_equality else {}
-        #: What the next row is to say of the run, unless an earlier row has said it.
-        self._settings: Any = settings | {"variables": variables.described()}
-        self._categories = [j for j, each in enumerate(variables.values()) if isinstance(each, Categorical)]
-        #: The file's bytes, the number of its rows and constraints, and the rows by status.
-        self.content, self.count, self._width, self.statuses = bytearray(), 0, 0, Counter[str]()
-        self.seed: int | None = None
-        self.stage, self.first_error, self._number = 1, "", 0
-        self.rows = Rows(np.empty((0, space.dim)), np.empty(0), np.empty((0, 0)), [], [], np.empty(0))
-        #: How the file is laid out. `_places` has each of its columns' place among ours, if they differ.
-        self._separator, self._decimal, self._places = ",", ".", list[int]()
         if self.path.is_dir():
             raise ValueError(f"journal must be a file, but {self.path} is a folder")
+        self.variables = space.variables or _numbered(space)
+        for name in self.variables:
+            if is_own(name) or name != name.strip() or not name.isprintable():
+                raise ValueError(f"a journal cannot hold a variable called {name!r}: rename it")
+        self._names = [normalize("NFC", name) for name in self.variables]
+        #: For each categorical variable, its choices by their labels.
+        self.choices = {k: v._labelled for k, v in self.variables.items() if isinstance(v, Categorical)}
+        self.goal = "maximize" if maximize else "minimize"
+        #: They are written in the first row, and wherever they change.
+        self.settings: dict[str, Any] = {}
+        self._written: dict[str, Any] = {}
+        self.statuses: Counter[str] = Counter()
+        self._header: list[str] = []
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._lock = filelock.FileLock(self.path.with_name(f".{self.path.name}.lock"))
+
+    def open(self) -> None:
+        """Take the lock, and read the rows. The file stays as it is until a row is appended."""
         try:
             self._lock.acquire(timeout=0)
         except filelock.Timeout:
             message = f"{self.path} is in use by another run: wait for it, or name another"
             raise RuntimeError(message) from None
-        try:
-            self._open()
-        except BaseException:
-            self._lock.release()
-            raise
-
-    def close(self) -> None:
-        self._file.close()
-        self._lock.release()
-
-    @property
-    def _columns(self) -> list[str]:
-        return [*self.variables, "value", *(f"constraint_{k}" for k in range(self._width)), *OWN_COLUMNS]
-
-    # Reading
-
-    def _open(self) -> None:
-        data = self.path.read_bytes() if self.path.exists() else b""
-        start = self._header().partition(b",value,")[0] + b",value,"
+        with self.path.open("a+b") as file:
+            file.seek(0)
+            data = file.read()
         # The start of our own header is nobody else's data.
-        if b"\n" in data or b"\r" in data or not start.startswith(data[: len(start)]):
-            length = self._read(JournalTable(data, self.path))
-            self.content += memoryview(data)[:length]
-        self._file = self.path.open("ab", buffering=0)
-        if len(self.content) < len(data):
-            self._file.truncate(len(self.content))
-        if self.content and not self.content.endswith((b"\n", b"\r")):
-            self._write(b"\n")
-
-    def _read(self, table: JournalTable) -> int:
-        """Returns how many of the file's bytes are whole rows."""
-        self._check(table)
-        self._separator, self._decimal, self._width = table.separator, table.decimal, len(table.constraints)
-        self._follow(table.header)
-        statuses, residuals, stages = (
-            table.labels("status"),
-            table.labels("residuals"),
-            table.whole("run_stage"),
-        )
-        excess = np.array([table.numbers(name) for name in table.constraints]).T
-        points = np.column_stack([table.coded(name, kind) for name, kind in self.variables.items()]) + 0.0
-        self.rows = Rows(points, table.numbers("value"), excess, statuses, residuals, stages)
-        for i, status in enumerate(statuses if self._has_residuals else ()):
-            if status == "ok" and not residuals[i]:
-                raise table.fault(i, "this row has no residuals, so it is not of a fit")
-        self.count, self.statuses = len(table), Counter(statuses)
-        self.first_error = next(filter(None, table.labels("error")), "")
-        self._settings = None if table.settings == self._settings else self._settings
-        if self.count:
-            self.stage, self._number = int(stages.max()), int(table.whole("eval_number")[-1])
-            # A spreadsheet may have rounded the seed, which costs only the exact repeat.
-            text, number = table.texts("run_seed")[-1], table.numbers("run_seed")[-1]
-            self.seed = int(text) if text.isdecimal() else int(number) if number >= 0 else None
-        return table.length
-
-    def _check(self, table: JournalTable) -> None:
-        if not table.is_utf8:
-            raise ValueError(f"{self.path} is not UTF-8: save it as CSV UTF-8")
+        start = self._line([*map(protect, self._names), "value"]).encode()[:-1]
+        is_one_line = b"\n" not in data and b"\r" not in data
+        if is_one_line and start.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(start)]):
+            return
+        table = JournalTable(data, self.path)
         table.require_columns(OWN_COLUMNS)
-        if set(table.variables) != set(self.variables):
+        if set(table.variables) != set(self._names):
             raise ValueError(
                 f"{self.path} is a journal of other variables: it has {', '.join(table.variables)}, "
                 f"and this run has {', '.join(self.variables)}"
             )
-        if (table.texts("status") == "ok").any() and self._constrained != bool(table.constraints):
-            has = (
-                "no constraints, but this run has" if self._constrained else "constraints, and this run none"
-            )
-            raise ValueError(f"{self.path} is a journal of another problem: it has {has}")
+        if len(table):
+            self.table = table
+            self._header = table.header
+            self._separator = table.separator
+            self._decimal = table.decimal
+            self._written = table.settings
+            self._number = table.columns["eval_number"][-1]
+            self.stage = int(table.columns["run_stage"].max())
+            self.statuses.update(table.columns["status"])
+            self.first_error = next(filter(None, table.columns["error"]), "")
+            # A spreadsheet may have rounded the seed, which costs only the exact repeat.
+            seed = re.match(r"\d*", table.columns["run_seed"][-1])[0]  # type: ignore[index]
+            self.seed = int(seed) if seed else None
 
-    def _follow(self, header: list[str]) -> None:
-        """Write rows in this order of columns, with an empty cell in any that the user has added."""
-        ours = {name: j for j, name in enumerate(self._columns)}
-        self._places = [] if header == list(ours) else [ours.get(name, -1) for name in header]
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        self._lock.release()
 
-    # Writing
-
-    def append(self, x: np.ndarray, outcome: Evaluation, purpose: str) -> None:
-        """Write a row, in one piece."""
-        value, excess, status, seconds, failure, fitted = outcome
-        numbers = [value] if excess is None else [value, *excess.tolist()]
-        if status == "ok" and len(numbers) != 1 + self._width:
-            self._widen(len(numbers) - 1)
-        cells = self.variables.texts(x)
-        labels = [(j, _as_cell(cells[j])) for j in self._categories]
-        cells += [repr(number) if number == number else "" for number in numbers]
-        cells += [""] * (1 + self._width - len(numbers))
-        took = f"{seconds:.4g}" if seconds == seconds else ""
-        if self._decimal != ".":
-            *cells, took = (cell.replace(".", self._decimal) for cell in (*cells, took))
-        for j, text in labels:
-            cells[j] = text
-        error = _one_line(f"{type(failure.error).__name__}: {failure.error}") if failure else ""
-        cells += (
-            status,
-            error and protect(error),
-            str(self._number + 1),
-            purpose,
-            took,
-            _clock(int(time.time())),
-            "" if fitted is None else f"[{' '.join(map(repr, fitted.tolist()))}]",
-            json.dumps(self._settings) if self._settings else "",
-            "" if self.seed is None else str(self.seed),
-            str(self.stage),
-            self._goal,
-        )
-        line = self._line([cells[j] if j >= 0 else "" for j in self._places] if self._places else cells)
-        self._write(line if self.content else self._header() + line)
-        self.count, self._number, self._settings = self.count + 1, self._number + 1, None
-        self.statuses[status] += 1
+    def append(self, outcome: Batch, purpose: str) -> None:
+        """Write a row for each point of a call, each in one piece."""
+        error = ""
+        if outcome.failure:
+            error = _one_line(f"{type(outcome.failure.error).__name__}: {outcome.failure.error}")
+        for i, x in enumerate(outcome.points):
+            texts = self.variables.texts(x)
+            cells = {
+                name: _as_cell(text) if variable in self.choices else text.replace(".", self._decimal)
+                for name, variable, text in zip(self._names, self.variables, texts, strict=True)
+            }
+            cells["value"] = self._as_number(outcome.values.item(i))
+            for k, g in enumerate(() if outcome.excess is None else outcome.excess[i].tolist()):
+                cells[f"constraint_{k}"] = self._as_number(g)
+            self._number += 1
+            cells |= {
+                "status": outcome.status,
+                "error": error and protect(error),
+                "eval_number": str(self._number),
+                "eval_purpose": purpose,
+                "eval_seconds": self._as_number(outcome.seconds, ".4g"),
+                "finished_at": _clock(int(time.time())),
+                "residuals": "",
+            }
+            if outcome.residuals is not None:
+                cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
+            cells["run_settings"] = ""
+            if self.settings != self._written:
+                cells |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
+            cells["run_seed"] = "" if self.seed is None else str(self.seed)
+            cells["run_stage"] = str(self.stage)
+            cells["run_goal"] = self.goal
+            self._write(cells)
+            self._written = self.settings
+            self.statuses[outcome.status] += 1
         self.first_error = self.first_error or error
-        if not seconds < _SYNC_SECONDS:
+        if not outcome.seconds < _SYNC_SECONDS:
             os.fsync(self._file.fileno())
 
-    def _line(self, cells: list[str]) -> bytes:
-        line = self._separator.join(cells) + "\n"
+    def _as_number(self, number: float, form: str = "") -> str:
+        return format(number, form).replace(".", self._decimal) if number == number else ""
+
+    def _write(self, cells: dict[str, str]) -> None:
+        if self._file is None or not self._known.issuperset(cells):
+            self._prepare(list(cells))
+        self._file.write(self._line([cells.get(name, "") for name in self._header]))
+        self._file.flush()
+
+    def _line(self, cells: list[str]) -> str:
+        line = self._separator.join(cells)
         # The csv module is slow, and few rows need its quotes.
-        if '"' in line or line.count(self._separator) >= len(cells) or "\n" in line[:-1]:
-            csv.writer(quoted := io.StringIO(), delimiter=self._separator, lineterminator="\n").writerow(
-                cells
-            )
-            line = quoted.getvalue()
-        return line.encode(errors="backslashreplace")
+        if '"' not in line and "\n" not in line and line.count(self._separator) < len(cells):
+            return line + "\n"
+        quoted = io.StringIO()
+        csv.writer(quoted, delimiter=self._separator, lineterminator="\n").writerow(cells)
+        return quoted.getvalue()
 
-    def _header(self) -> bytes:
-        line = self._line(list(map(protect, self._columns)))
-        # Without the mark, Excel takes UTF-8 for its own code page.
-        is_ascii = json.dumps(self.variables.described(), ensure_ascii=False).isascii()
-        return line if is_ascii else codecs.BOM_UTF8 + line
-
-    def _write(self, data: bytes) -> None:
-        written = self._file.write(data)
-        while written < len(data):
-            written += self._file.write(data[written:])
-        self.content += data
-
-    def _widen(self, width: int) -> None:
-        """Only a success shows how many constraints there are, so earlier failures get blank cells."""
-        if self.statuses["ok"] or self._width:
-            raise ValueError(
-                f"{self.path} has {self._width} constraint values to a row, but this run gave {width}"
-            )
-        self._width, names = width, [f"constraint_{k}" for k in range(width)]
-        if self.content:
-            header = JournalTable(bytes(self.content), self.path).header
-            n, lines = header.index("value") + 1, list[bytes]()
-            for row in csv.reader(io.StringIO(self.content.decode("utf-8-sig")), delimiter=self._separator):
-                is_header = "run_goal" in (cell.strip().lower() for cell in row)
-                lines.append(self._line([*row[:n], *(names if is_header else [""] * width), *row[n:]]))
-            mark = codecs.BOM_UTF8 if self.content.startswith(codecs.BOM_UTF8) else b""
-            self.content = bytearray(mark + b"".join(lines))
-            self._follow([*header[:n], *names, *header[n:]])
-            (wider := self.path.with_name(f".{self.path.name}.partial")).write_bytes(self.content)
+    def _prepare(self, names: list[str]) -> None:
+        """Open the file for a row with these columns. Only a success shows how many constraints there are."""
+        if self._file:
             self._file.close()
-            os.replace(wider, self.path)
-            self._file = self.path.open("ab", buffering=0)
+        table = self.table
+        if not self._header:
+            self._header = names
+            self._replace([self._line(list(map(protect, names)))])
+        elif not set(names) <= set(self._header):
+            self._replace(self._widened(names))
+        elif table and not table.can_be_appended_to:
+            self._replace(table.pieces())
+        self._known = set(self._header)
+        self._file = self.path.open("a", encoding="utf-8", errors="backslashreplace", newline="")
 
-    def snapshot(self) -> "Snapshot":
-        """The rows so far."""
-        return Snapshot(self.content or self._header(), self.path, self.variables)
+    def _widened(self, names: list[str]) -> Iterable[str]:
+        """The file's lines, with each new column after the one that it follows among the names."""
+        added = []
+        for before, name in itertools.pairwise(names):
+            if name not in self._header:
+                added.append((self._header.index(before) + 1, name))
+                self._header.insert(*added[-1])
+        text = "".join(JournalTable(self.path.read_bytes(), self.path).pieces())
+        for row in csv.reader(io.StringIO(text), delimiter=self._separator):
+            is_header = "run_goal" in (cell.strip().lower() for cell in row)
+            for j, name in added:
+                row.insert(j, name if is_header else "")
+            yield self._line(row)
+
+    def _replace(self, texts: Iterable[str]) -> None:
+        """Write the file anew, so that a kill leaves either the old or the new."""
+        # Without its mark, Excel takes UTF-8 for its own code page.
+        is_ascii = str([self._names, *map(list, self.choices.values())]).isascii()
+        partial = self.path.with_name(f".{self.path.name}.partial")
+        with partial.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
+            file.writelines(texts)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, self.path)
 
 
-class Snapshot:
-    """A journal's rows up to some moment, which become a data frame only if someone asks."""
-
-    def __init__(self, content: bytes | bytearray, path: Path, variables: Variables) -> None:
-        self._content, self._length, self._path, self._variables = content, len(content), path, variables
-
-    def frame(self) -> Any:
-        """With every float exact, and each category's own object."""
-        table = JournalTable(bytes(memoryview(self._content)[: self._length]), self._path)
-        return table.frame({name: table.values(name, kind) for name, kind in self._variables.items()})
+def _cut(name: str, text: str) -> dict[str, str]:
+    """A cell, and further ones if it is too long."""
+    parts = [text[i : i + _LONGEST_CELL] for i in range(0, len(text), _LONGEST_CELL)]
+    first, *others = f"{CUT}\n{CUT}".join(parts).split("\n")
+    return {name: first} | {f"{name}_{k}": part for k, part in enumerate(others, start=2)}
 
 
 @lru_cache(maxsize=1024)
@@ -267,7 +230,6 @@ def _clock(second: int) -> str:
 
 def _numbered(space: Space) -> Variables:
     """x0, x1, … for variables without names."""
-    ends = zip(*space.decoded(np.array([space.low, space.high])).tolist(), space.discrete, strict=True)
-    return Variables(
-        {f"x{j}": (Integer if whole else Real)(low, high) for j, (low, high, whole) in enumerate(ends)}
-    )
+    lows, highs = space.decoded(np.array([space.low, space.high])).tolist()
+    kinds = [Integer if whole else Real for whole in space.discrete]
+    return Variables({f"x{j}": kind(lows[j], highs[j]) for j, kind in enumerate(kinds)})

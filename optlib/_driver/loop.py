@@ -7,65 +7,41 @@ from typing import Any
 
 import numpy as np
 
-from optlib._driver.evaluation import CalledBack, CompiledObjective, Tally, stacked
+from optlib._driver.evaluation import Evaluator
 from optlib._driver.from_scipy import NOT_A_POINT, parameter_of
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.result import Result
-from optlib._kernels.objective import fill_values
+from optlib.methods._algorithm import has_shortcut
+
+Callback = Callable[[Result], Any] | None
 
 
-def drive(
-    run: Optimizer, objective: Any, callback: Callable[[Result], Any] | None, bar: ProgressBar | None
-) -> None:
+def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: ProgressBar | None) -> None:
     """Whole generations run compiled where they can, since a return to Python costs about as much as one."""
-    watched = callback is not None or run.limits.seconds < math.inf
-    unseen = bar is None and callback is None
-    called_back = isinstance(objective, CalledBack) and run.method.calls_python and unseen and not watched
-    compiled = (called_back or isinstance(objective, CompiledObjective)) and run.can_advance
+    each_generation = callback is not None or run.limits.seconds < math.inf
+    compiled = None
+    cls: type = type(run.method)
+    if has_shortcut(cls):
+        compiled = evaluator.for_compiled_loop(run.method.calls_python and not (each_generation or bar))
+    watch = bar.show if bar else None
+    # A generation has ended whenever this has grown.
+    history = run._history.values
     while not run.reason:
-        if not (compiled and _advance(run, objective, watched)):
-            _evaluate_batch(run, objective, bar)
-        if unseen:
-            continue
-        if bar:
-            bar.show(run)
-        if callback and (run.between_generations or run.done) and _stops(callback, run.result):
+        generations = len(history)
+        before = run.nfev
+        began = time.perf_counter()
+        if compiled and run.advance(compiled, evaluator.stride, 1 if each_generation else math.inf):
+            evaluator.note_speed(run.nfev - before, began)
+        else:
+            batch = evaluator.evaluate(run.points(), run.purpose, run.deadline, watch)
+            run.absorb(batch)
+            if batch.error is not None:
+                raise batch.error
+        if watch:
+            watch()
+        if callback and len(history) > generations and _stops(callback, run.result):
             run.reason = run.reason or "callback"
-
-
-def _advance(run: Optimizer, objective: CompiledObjective | CalledBack, one_generation: bool) -> bool:
-    before, began = run.nfev, time.perf_counter()
-    if not before or not run.advance(
-        objective.compiled, min(objective.stride, 2**22), 1 if one_generation else 2**14
-    ):
-        return False
-    objective.timed(run.nfev - before, time.perf_counter() - began)
-    return True
-
-
-def _evaluate_batch(run: Optimizer, objective: Any, bar: ProgressBar | None) -> None:
-    """Evaluate the next points. Whatever ends that early, the values in hand still count."""
-    points = run.points()
-    count = len(points)
-    if type(objective) is CompiledObjective and count <= objective.at_once:
-        fill_values(objective.compiled, points, values := np.empty(count))
-        run.absorb(values)
-        return
-    tally = Tally(count, bar and (lambda finished: bar.show(run, finished, count)))  # type: ignore[arg-type]
-    try:
-        if count:
-            objective.fill(points, tally, time.monotonic() + (run.limits.seconds - run.seconds))
-    except BaseException:
-        if tally.count:
-            run.absorb(tally.values[: tally.count], stacked(tally.excess), tally.rows, tally.residuals)
-        raise
-    run.absorb(
-        tally.values[: tally.count],
-        stacked(tally.excess) if tally.excess else None,
-        tally.rows,
-        tally.residuals,
-    )
 
 
 def _stops(callback: Callable[[Result], Any], result: Result) -> bool:

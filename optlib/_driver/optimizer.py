@@ -1,19 +1,22 @@
 """One run, a batch at a time: the ask/tell form, on which `minimize` is a loop."""
 
+import dataclasses
 import math
 import time
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib import _checks
-from optlib._driver.constraint_handling import HANDLINGS, Steering, slack_tolerance
-from optlib._driver.evaluation import as_values, excess_of
+from optlib._driver.batch import Batch
+from optlib._driver.budget_warning import why_too_small
+from optlib._driver.constraint_handling import HANDLINGS, Steering
 from optlib._driver.history import RunHistory
 from optlib._driver.incumbent import Incumbent
-from optlib._driver.keep_feasible import screened, with_refused
+from optlib._driver.keep_feasible import Screen
+from optlib._driver.noise import Noise
+from optlib._driver.objective import as_excess, as_values, excess_of
 from optlib._driver.result import Result
 from optlib._driver.stopping import MESSAGES, Limits, Stop
 from optlib._kernels.jit import kernel
@@ -22,13 +25,41 @@ from optlib._kernels.objective import Compiled
 from optlib._kernels.rows import load, store
 from optlib._space.constraints import DEAREST_EXACT, penalised, violation
 from optlib._space.space import Space
-from optlib.methods._algorithm import Algorithm, CutShort, Generations, has_shortcut
+from optlib.methods._algorithm import Algorithm, CutShort, Generations
 from optlib.methods._registry import algorithm
+from optlib.methods.auto._algorithm import Auto
 
-DEFAULT_METHOD = "L-SHADE"
+DEFAULT_METHOD = "auto"
 _NO_STOP = Stop()
 #: In one call of compiled code, which makes room for a record of each.
 _MOST_GENERATIONS = 2**14
+_MOST_EVALUATIONS = 2**22
+
+
+def chosen_method(
+    space: Space,
+    method: Any,
+    batch: int = 1,
+    generations: int | None = None,
+    stop: Any = None,
+    constraint_handling: str = "assisted",
+    **others: Any,
+) -> Algorithm:
+    """The algorithm that a call asks for. Unless it has been told, auto fills batches of this size."""
+    if method is None:
+        # These mean little to auto, whose generation is any batch, and which handles constraints itself.
+        needs_de = (
+            generations is not None or getattr(stop, "stall", None) or constraint_handling != "assisted"
+        )
+        method = "L-SHADE" if needs_de and not space.variables else DEFAULT_METHOD
+    if isinstance(method, str):
+        method = algorithm(method)
+    if not isinstance(method, Algorithm):
+        hint = "; give args by keyword" if isinstance(method, tuple) else ""
+        raise TypeError(f"method must be a name or come from optlib.algorithm, got {method!r}{hint}")
+    if batch > 1 and isinstance(method, Auto) and method.batch is None:
+        return dataclasses.replace(method, batch=batch)
+    return method
 
 
 class Optimizer:
@@ -40,7 +71,7 @@ class Optimizer:
         As in `minimize`. Constraints, and the integers among unnamed variables, go in a `Space`.
     method : str or Algorithm, optional
         As in `minimize`.
-    x0, seed, maximize, generations, max_evals, target, stop, constraint_handling : optional
+    x0, seed, maximize, generations, max_evals, target, stop, constraint_handling, noisy : optional
         As in `minimize`, which makes the same run.
 
     Examples
@@ -53,13 +84,25 @@ class Optimizer:
     True
     """
 
-    #: Whether the constraints take rows of points, and whether they are called before the objective.
-    vectorized = screens = False
-    # These are defaults of the class so that a run pickled without them has them too.
+    nfev = 0
+    #: Why the run ended, as in `Result`; and words to add to its message.
+    reason = ""
+    remark = ""
+    #: How many workers evaluate the points, each perhaps with a copy of one random generator.
+    workers = 1
+    #: Whether it starts from the best points of an earlier search of the same problem.
+    continues_search = False
+    noise: Noise | None = None
     _steering: Steering | None = None
-    #: When screening: the pending points' constraint values, which of them passed, and all that ever failed.
-    _screen: tuple[np.ndarray, np.ndarray] | None = None
-    _refused, constraint_handling = 0, "assisted"
+    #: The points that were asked for, before any were rounded, cut off by the budget or screened.
+    _pending: np.ndarray | None = None
+    _screen: Screen | None = None
+    #: The first population and its results, while they wait for the check for noise.
+    _held: tuple[np.ndarray, Batch] | None = None
+    #: Whether the method has had its first population.
+    _started = False
+    #: Points that `keep_feasible` held back. They spend the budget, but are no calls.
+    _refused = 0
     #: The state as it was pickled, if it holds functions that this version of Python cannot run.
     _foreign: Any = None
 
@@ -76,49 +119,61 @@ class Optimizer:
         target: float | None = None,
         stop: Stop | None = None,
         constraint_handling: str = "assisted",
+        noisy: bool | None = None,
     ) -> None:
-        self.space = space = bounds if isinstance(bounds, Space) else Space(bounds)
-        if method is None:
-            method = "auto" if space.variables else DEFAULT_METHOD
-        if not isinstance(method, str | Algorithm):
-            hint = "; give args by keyword" if isinstance(method, tuple) else ""
-            raise TypeError(f"method must be a name or come from optlib.algorithm, got {method!r}{hint}")
-        self.method = algorithm(method) if isinstance(method, str) else method
+        self.space = space = (bounds if isinstance(bounds, Space) else Space(bounds)).measured()
+        self.method = method = chosen_method(space, method, 1, generations, stop, constraint_handling)
         self.sign = -1.0 if _checks.flag("maximize", maximize) else 1.0
-        stop = _NO_STOP if stop is None else stop
-        self.limits = Limits(
-            space.dim, self.sign, generations, max_evals, target, stop, self.method.stops_itself
+        if not isinstance(stop, Stop | None):
+            raise TypeError(f"stop must be an optlib.Stop, got {stop!r}")
+        self.limits = limits = Limits(
+            space.dim, self.sign, generations, max_evals, target, stop or _NO_STOP, method.stops_itself
         )
-        if constraint_handling != self.constraint_handling:
-            self.constraint_handling = _checks.one_of("constraint_handling", constraint_handling, HANDLINGS)
-        self.screens = space.keeps_feasible
-        size = self.method.initial_size(space.dim)
-        if not 0 < size * space.dim <= _checks.MAX_COORDINATES:
-            name = f"population × dimension of {self.method.name}"
-            _checks.whole(name, size * space.dim, 1, _checks.MAX_COORDINATES)
-        if seed is not None and not isinstance(seed, np.random.Generator):
-            seed = _checks.whole("seed", seed)
-        rng = seed if isinstance(seed, np.random.Generator) else np.random.Generator(np.random.PCG64(seed))
+        if constraint_handling not in HANDLINGS:
+            constraint_handling = _checks.one_of("constraint_handling", constraint_handling, HANDLINGS)
+        self.constraint_handling = constraint_handling
+
         x0 = space.starting_points(x0)
-        first = space.population(size, rng, x0)
-        self.state = self.method.state_type(
-            x=first, low=space.low, high=space.high, rng=rng, stream=rng.bit_generator.random_raw(1),
-            sign=self.sign, generation=0, progress=0.0, step=0, notes={},
-            given=0 if x0 is None else len(np.array(x0, ndmin=2)), clock=self.limits.clock(0.0),
-        )  # fmt: skip
-
-        self.nfev, self.reason = 0, ""
-        self._complete_state()
-        self.method.prepare(self.state)
-        self._pending: np.ndarray | None = None
-        self._best, self._history = Incumbent(first[0].copy()), RunHistory()
+        given = 0 if x0 is None else len(np.array(x0, dtype=object, ndmin=2))
+        size = method.initial_size(space.dim)
+        if isinstance(method, Auto):
+            self.workers = method.batch or 1
+            size = method.population or max(size, given)
+            if noisy is None:
+                self.noise = Noise(told=False)
+        if noisy is not None and _checks.flag("noisy", noisy):
+            self.noise = Noise(told=True)
+        if not 0 < size * space.dim <= _checks.MAX_COORDINATES:
+            name = f"population × dimension of {method.name}"
+            _checks.whole(name, size * space.dim, 1, _checks.MAX_COORDINATES)
+        if not isinstance(seed, np.random.Generator):
+            seed = np.random.Generator(np.random.PCG64(None if seed is None else _checks.whole("seed", seed)))
+        first = space.population(size, seed, x0)
+        self.state = method.state_type(
+            x=first,
+            low=space.low,
+            high=space.high,
+            space=space,
+            given=given,
+            rng=seed,
+            stream=seed.bit_generator.random_raw(1),
+            sign=self.sign,
+            noisy=bool(noisy),
+            generation=0,
+            evaluations=0,
+            progress=0.0,
+            step=0,
+            budget=limits.evaluations,
+            open_ended=min(limits.evaluations, limits.generations, limits.seconds) == math.inf,
+            clock=limits.clock(0.0),
+            notes={},
+            part="",
+            finished="",
+        )
+        method.prepare(self.state)
+        self._best = Incumbent(first[0].copy())
+        self._history = RunHistory()
         self._began = time.perf_counter()
-
-    def _complete_state(self) -> None:
-        limits = self.limits
-        known = {"space": self.space, "budget": limits.evaluations, "evaluations": self.nfev}
-        known["open_ended"] = min(limits.evaluations, limits.generations, limits.seconds) == math.inf
-        vars(self.state).update({"part": "", "finished": ""} | known | vars(self.state))
 
     @property
     def done(self) -> bool:
@@ -135,25 +190,61 @@ class Optimizer:
         return time.perf_counter() - self._began
 
     @property
-    def between_generations(self) -> bool:
-        return self.nfev > 0 and self._pending is None and self.state.step == 0 and self._wanted is None
+    def deadline(self) -> float:
+        """When the time is up, by `time.perf_counter`."""
+        return self._began + self.limits.seconds
 
     @property
-    def _wanted(self) -> np.ndarray | None:
-        return self._steering.wanted if self._steering else None
+    def noisy(self) -> bool:
+        """Whether the objective was said, or has been found, to have noise."""
+        return self.state.noisy
 
     @property
-    def can_advance(self) -> bool:
-        """Whether the method and the space let `advance` run generations in compiled code."""
-        cls: type = type(self.method)
-        return has_shortcut(cls) and self.space.is_plain
+    def purpose(self) -> str:
+        """What the next points are for: "search"; or for noise, "check", "finalist" or "winner"."""
+        return self.noise.purpose if self.noise and self.noise.wanted is not None else "search"
+
+    def reserve(self, evaluations: int, share_of_seconds: float) -> None:
+        """Keep a part of the budget from the search."""
+        self.limits.evaluations -= evaluations
+        self.limits.seconds *= 1 - share_of_seconds
+        self.state.budget = self.limits.evaluations
+        self.state.clock = self.limits.clock(0.0)
 
     def ask(self) -> Any:
         """The points to evaluate next, as rows or dicts; the same ones until `tell` gets their values."""
-        return self.space.presented(self.points())
+        return self.space.presented(self._asked().points)
+
+    def _asked(self) -> Batch:
+        batch = Batch(self.points())
+        if not self.space.keeps_feasible:
+            return batch
+        self._screen = self._screen or Screen(self.space.constraints, batch, vectorized=False)
+        return self._screen.passed
+
+    def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
+        """Give the objective's values at the points asked for, in their order.
+
+        `constraints` has a row of values g per point, met where g ≤ 0. Without it, those of the `Space`
+        are called, one point at a time.
+        """
+        if self._pending is None:
+            raise RuntimeError("tell needs an ask before it")
+        batch = self._asked()
+        values = as_values(values, batch.points, "values")
+        excess = None if constraints is None else as_excess(constraints, batch.points)
+        if self._screen:
+            batch.put(slice(None), values, None if excess is None else violation(excess)[:, None])
+            batch = self._screen.merged(0 if excess is None else 1)
+            self._screen = None
+        else:
+            if excess is None:
+                excess = excess_of(self.space.constraints, batch.points, vectorized=False)
+            batch.put(slice(None), values, excess)
+        self.absorb(batch)
 
     def points(self) -> np.ndarray:
-        """Like `ask`, in the search's coordinates, for callers that will not change the array."""
+        """Like `ask`, in the search's coordinates and not screened. The caller must not change them."""
         if self.reason:
             raise RuntimeError(f"the run is over: {MESSAGES[self.reason]}")
         if self._foreign:
@@ -161,19 +252,22 @@ class Optimizer:
 
             refuse()
         if self._pending is None:
-            self._propose()
-        assert self._pending is not None
+            self._pending = self._proposed()
+        points = self._pending
         left = self.limits.evaluations - self.nfev
-        points = self.space.decoded(self._pending if len(self._pending) <= left else self._pending[:left])
-        if self.screens:
-            self._screen = self._screen or screened(self.space.constraints, points, self.vectorized)
-            return points[self._screen[1]]
-        return points
+        return self.space.decoded(points if len(points) <= left else points[:left])
 
-    def _propose(self) -> None:
+    def _proposed(self) -> np.ndarray:
         s = self.state
-        proposed = self._wanted if self.nfev else s.x
-        if proposed is None:
+        if self.noise and self.noise.wanted is not None:
+            return self.noise.wanted
+        if not self._started:
+            if self.noise and self.noisy and self.noise.seen is None:
+                self.noise.begin(self)
+            proposed = s.x
+        elif self._steering and self._steering.wanted is not None:
+            proposed = self._steering.wanted
+        else:
             if not s.step:
                 s.progress = self.limits.progress(s.generation, self.nfev, self.seconds)
                 if self._steering:
@@ -184,119 +278,141 @@ class Optimizer:
             raise ValueError(
                 f"{self.method.name} must propose shape (m, {self.space.dim}), got {proposed.shape}"
             )
-        self._pending = np.empty(proposed.shape)
-        _clamp(proposed, s.low, s.high, self._pending)
+        inside = np.empty(proposed.shape)
+        _clamp(proposed, s.low, s.high, inside)
+        return inside
 
-    def tell(self, values: ArrayLike, constraints: ArrayLike | None = None) -> None:
-        """Give the objective's values at the points asked for, in their order.
-
-        `constraints` has a row of values g per point, met where g ≤ 0. Without it, those of the `Space`
-        are called, one point at a time.
-        """
-        if self._pending is None:
-            raise RuntimeError("tell needs an ask before it")
-        points = self.points()
-        checked = as_values(values, len(points), "values")
-        if constraints is not None:
-            self.absorb(checked, as_values(constraints, len(points), "constraints", several=True))
-        else:
-            self.absorb(checked, excess_of(() if self.screens else self.space.constraints, points, False))
-
-    def absorb(
-        self,
-        values: np.ndarray,
-        violations: np.ndarray | None = None,
-        rows: np.ndarray | None = None,
-        residuals: np.ndarray | None = None,
-    ) -> None:
-        """`tell` for values that are already checked. Fewer values than points end the run.
-
-        `violations` has a number or a row for each value. `rows` are their points' indices, if not the first.
-        """
-        s, points = self.state, self._pending
+    def absorb(self, batch: Batch) -> None:
+        """Take in the results at `points()`. A batch that lacks some ends the search."""
+        points = self._pending
         assert points is not None
         self._pending = None
-        excess = violations if violations is None or violations.ndim == 2 else violations[:, None]
-        if self._screen:
-            if residuals is not None and len(residuals) == len(self._screen[1]):
-                residuals, given = np.full((len(self._screen[0]), residuals.shape[1]), math.nan), residuals
-                residuals[self._screen[1]] = given
-            self._refused += len(self._screen[0]) - len(self._screen[1])
-            (values, excess, rows), self._screen = with_refused(self._screen, values, excess, rows), None
-        first, whole = not self.nfev, len(values) == len(points)
-        if len(values):
-            costs = plain = np.empty(len(values))
-            best = _rank(values, self.sign, plain)
-            if excess is not None:
-                violations = violation(excess)
-                costs = penalised(plain, violations)
-                best = costs.argmin()
-                if costs[best] > DEAREST_EXACT:
-                    # Rounding may have made these costs equal.
-                    best = np.lexsort((np.where(violations > 0, violations, plain), costs))[0]
-            if costs[best] <= self._best.cost or first:
-                x = points[best if rows is None else rows[best]].copy()
-                part = self._steering.part if self._steering and self._wanted is not None else s.part
-                found = Incumbent(x, float(costs[best]), float(values[best]), 0.0, part)
-                if excess is not None and violations is not None:
-                    found.violation, found.excess = float(violations[best]), excess[best].copy()
-                if first or found.beats(self._best, self.sign):
-                    self._best = found
-            s.evaluations = self.nfev = self.nfev + len(values)
-        if whole:
-            s.residuals = residuals
-            self._hand_over(first, points, costs, plain, excess)
+        self.state.evaluations = self.nfev = self.nfev + batch.count
+        self._refused += batch.refused
+        if self.noise is None or self.noise.wanted is None:
+            self._learn(points, batch)
+            return
+        self._best = self.noise.absorb(self, batch, self._best)
+        if self._held:
+            self._learn(*self._held)
+            self._held = None
+        elif self.noise.wanted is None:
+            self.reason = self.noise.reason or self._reason()
+
+    def _learn(self, points: np.ndarray, batch: Batch) -> None:
+        """Take in a batch of the search."""
+        s = self.state
         limits = self.limits
-        ends = not whole or s.finished or self.nfev >= limits.evaluations
-        if (s.step == 0 and self._wanted is None) or ends or self.seconds >= limits.seconds:
-            self._record()
-            if not whole:
-                self.reason = self.reason or "interrupted"
+        plain, costs = self._rank(points, batch)
+        is_whole = batch.count == len(points)
+        if is_whole and not self._started and self.nfev < limits.evaluations:
+            if batch.shapeless:
+                # No method can start without knowing the number of constraints or residuals.
+                s.x = self.space.population(len(points), s.rng, None)
+                s.given = 0
+                self.method.prepare(s)
+                return
+            if self.noise and not self._held and self.noise.check(self._best):
+                self._held = points, batch
+                return
+        if self.noise:
+            self.noise.watch(batch)
+        if is_whole and not batch.shapeless:
+            s.residuals = batch.residuals
+            self._hand_over(points, costs, plain, batch.excess)
+        if (
+            (s.step == 0 and not self._repairing)
+            or not is_whole
+            or s.finished
+            or self.nfev >= limits.evaluations
+            or self.seconds >= limits.seconds
+        ):
+            self._record("" if is_whole else "interrupted")
+
+    @property
+    def _repairing(self) -> bool:
+        """Whether the steering needs more points before the method gets its batch."""
+        return self._steering is not None and self._steering.wanted is not None
+
+    def _rank(self, points: np.ndarray, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """Keep the best point. Returns the costs without the constraints, and by the feasibility rules."""
+        costs = plain = np.empty(len(batch.values))
+        i = _costs(batch.values, self.sign, plain)
+        if batch.excess is not None:
+            violations = violation(batch.excess)
+            costs = penalised(plain, violations)
+            i = costs.argmin()
+            if costs[i] > DEAREST_EXACT:
+                # Rounding may have made these costs equal.
+                i = np.lexsort((np.where(violations > 0, violations, plain), costs))[0]
+        is_first = not self._started and math.isnan(self._best.value)
+        if is_first or costs[i] <= self._best.cost:
+            part = self._steering.part if self._steering and self._repairing else self.state.part
+            # A batch of auto may hold the points of several parts.
+            part = part if isinstance(part, str) else part[i]
+            found = Incumbent(points[i].copy(), float(costs[i]), float(batch.values[i]), 0.0, part)
+            if batch.excess is not None:
+                found.violation = float(violations[i])
+                found.excess = batch.excess[i].copy()
+            if is_first or found.beats(self._best, self.sign):
+                self._best = found
+        return plain, costs
 
     def _hand_over(
-        self, first: bool, points: np.ndarray, costs: np.ndarray, plain: np.ndarray, excess: np.ndarray | None
+        self, points: np.ndarray, costs: np.ndarray, plain: np.ndarray, excess: np.ndarray | None
     ) -> None:
         """Give a whole batch to the method, by way of the steering if the feasible region is thin."""
-        s, method = self.state, self.method
-        if method.handles_constraints:
-            s.values, s.excess = plain, excess
-        elif first and excess is not None and self.constraint_handling != "rules":
+        s = self.state
+        is_first = not self._started
+        self._started = True
+        if self.method.handles_constraints:
+            s.values = plain
+            s.excess = excess if is_first else _as_wide_as(s.excess, excess)
+        elif is_first and excess is not None and self.constraint_handling != "rules":
             self._steering = Steering(s, excess.shape[1], assists=self.constraint_handling == "assisted")
-        if first and excess is not None and (warning := slack_tolerance(self.space, excess)):
-            warnings.warn(warning, stacklevel=7)
         if self._steering:
             excess = np.zeros((len(points), 0)) if excess is None else excess
-            if not (steered := self._steering.absorb(s, points, plain, excess)):
+            steered = self._steering.absorb(s, points, plain, excess)
+            if not steered:
                 return
             points, costs = steered
-            self._steering = None if self._steering.needless else self._steering
-        if first:
-            s.x, s.cost = points, costs
-            method.start(s)
+            if self._steering.needless:
+                self._steering = None
+        if is_first:
+            s.x = points
+            s.cost = costs
+            self.method.start(s)
         else:
-            method.accept(s, points, costs)
-            s.generation += s.step == 0
+            self.method.accept(s, points, costs)
+            if s.step == 0:
+                s.generation += 1
 
-    def advance(self, objective: Compiled, evaluations: int, generations: int = _MOST_GENERATIONS) -> bool:
+    def advance(self, objective: Compiled, evaluations: float, generations: float = math.inf) -> bool:
         """Run whole generations, of up to `evaluations` in all, in compiled code. False if none can be."""
-        s, limits = self.state, self.limits
-        if not (self.between_generations and self.can_advance):
+        s = self.state
+        limits = self.limits
+        if not self._started or s.step or self._steering or self._pending is not None:
             return False
+        if self.noise:
+            evaluations = min(evaluations, self.noise.unwatched(self))
         until_stall = limits.last_gain + limits.stall - s.generation
-        generations = int(min(generations, limits.generations - s.generation, until_stall))
-        evaluations = int(min(evaluations, limits.evaluations - self.nfev))
-        s.clock = limits.clock(self.seconds)
-        s.progress = limits.progress(s.generation, self.nfev, self.seconds)
-        earlier, cut = self._best.value, None
+        generations = int(min(generations, limits.generations - s.generation, until_stall, _MOST_GENERATIONS))
+        evaluations = int(min(evaluations, limits.evaluations - self.nfev, _MOST_EVALUATIONS))
+        if evaluations < 1:
+            return False
+        seconds = self.seconds
+        s.clock = limits.clock(seconds)
+        s.progress = limits.progress(s.generation, self.nfev, seconds)
+        earlier = self._best
+        cut = None
         try:
             finished = self.method.advance_counted(s, objective, generations, evaluations, limits.target)
         except CutShort as error:
-            finished, cut = error.finished, error
+            cut = error
+            finished = cut.finished
         finally:
             # Also after Ctrl-C or an error, which must not lose what the kernel has found.
-            best = s.cost.argmin()
-            if (cost := float(s.cost[best])) < self._best.cost:
-                self._best = Incumbent(s.x[best].copy(), cost, self.sign * cost, 0.0, s.part)
+            self._keep_best_of_state()
         if len(finished[0]):
             self._catch_up(finished, earlier)
         if cut:
@@ -304,82 +420,104 @@ class Optimizer:
             raise cut.error
         return len(finished[0]) > 0
 
-    def _catch_up(self, finished: Generations, earlier: float) -> None:
-        """Record generations that ran in compiled code. `earlier` was the best value before them."""
-        (costs, spent, notes), s, limits = finished, self.state, self.limits
+    def _keep_best_of_state(self) -> None:
+        s = self.state
+        i = s.cost.argmin()
+        cost = float(s.cost[i])
+        if cost < self._best.cost:
+            self._best = Incumbent(s.x[i].copy(), cost, self.sign * cost, 0.0, s.part)
+
+    def _catch_up(self, finished: Generations, earlier: Incumbent) -> None:
+        """Record generations that ran in compiled code. `earlier` was the best point before them."""
+        s = self.state
+        costs, spent, notes = finished
         s.notes.update({name: column[-1] for name, column in notes.items()})
-        values = costs[:-1] if self.sign > 0 and costs[0] < math.inf else self.sign * costs[:-1]
+        if costs[0] > earlier.cost:
+            costs = np.minimum(costs, earlier.cost)
+        values = self.sign * costs[:-1]
         if costs[0] == math.inf:
             # An infinite cost may stand for NaN.
-            values[costs[:-1] == math.inf] = earlier
+            values[costs[:-1] == math.inf] = earlier.value
         self._history.extend(values, self.nfev + spent[:-1], notes)
-        if limits.stall < math.inf:
+        if self.limits.stall < math.inf:
             for ahead, cost in enumerate(costs, start=1):
-                limits.note_gain(cost, s.generation + ahead)
+                self.limits.note_gain(cost, s.generation + ahead)
         s.generation += len(costs)
         s.evaluations = self.nfev = self.nfev + int(spent[-1])
         self._record()
 
-    def _record(self) -> None:
+    def _record(self, otherwise: str = "") -> None:
         """Note where the run stands, and decide whether it ends."""
-        s, best, limits = self.state, self._best, self.limits
-        self._history.append(math.nan if best.violation else best.value, self.nfev - self._refused, s.notes)
-        limits.note_gain(best.cost, s.generation)
+        s = self.state
+        self._history.append(self._best.feasible_value, self.nfev - self._refused, s.notes)
+        self.limits.note_gain(self._best.cost, s.generation)
         if self._steering and self._steering.level:
             # The search is not yet after points that count.
-            limits.last_gain = s.generation
-        stalled = s.generation - limits.last_gain
-        self.reason = limits.reason(
-            best.feasible_cost(self.sign), s.generation, self.nfev, self.seconds, stalled
-        )
-        if s.finished and not self.reason:
-            self.reason = "finished"
+            self.limits.last_gain = s.generation
+        self.reason = self._reason(otherwise)
+
+    def _reason(self, otherwise: str = "") -> str:
+        s = self.state
+        cost = self.sign * self._best.feasible_value
+        reason = self.limits.reason(cost, s.generation, self.nfev, self.seconds)
+        reason = reason or ("finished" if s.finished else otherwise)
+        return self.noise.review(self, self._best, reason) if self.noise else reason
+
+    def _fault(self) -> str:
+        """Why the best point cannot be relied on, if it cannot."""
+        best = self._best
+        if best.violation:
+            conflict = self.state._conflict if self.done else ""
+            return "no point with a finite value met the constraints" + (conflict and f": {conflict}")
+        if not math.isfinite(best.value):
+            return "" if self.reason == "unbounded" else "the objective gave no finite value"
+        if self.done and self.noise and self.noisy and math.isnan(self.noise.stderr):
+            return "the best point could not be repeated, so fun is a lucky value"
+        if self.sign * best.value > self.limits.target > -math.inf:
+            return "the target was not reached"
+        return why_too_small(self)
 
     @property
     def result(self) -> Result:
         """The best so far; available at any time."""
-        if self._best.violation:
-            conflict = self.state._conflict if self.done else ""
-            fault = "; no point with a finite value met the constraints" + f": {conflict}" * bool(conflict)
-        elif not math.isfinite(self._best.value):
-            fault = "" if self.reason == "unbounded" else "; the objective gave no finite value"
-        else:
-            fault = (
-                "; the target was not reached"
-                if self.sign * self._best.value > self.limits.target > -math.inf
-                else ""
-            )
         s = self.state
-        members = s.swarm.position if hasattr(s, "swarm") else s.x
+        best = self._best
+        fault = self._fault()
+        ending = s.finished if self.reason == "finished" else MESSAGES[self.reason]
         return Result(
-            x=self.space.presented(self._best.x),
-            fun=self._best.value,
+            x=self.space.presented(best.x),
+            fun=best.value,
             nfev=self.nfev - self._refused,
             nit=s.generation,
             success=not fault and self.reason not in ("unbounded", "interrupted"),
-            message=(s.finished if self.reason == "finished" else MESSAGES[self.reason]) + fault,
+            message="; ".join(filter(None, (ending, fault, self.remark))),
             reason=self.reason,
-            violation=self._best.violation,
+            violation=best.violation,
             history=np.array(self._history.values),
             trace=self._history.trace(),
-            population=self.space.presented(members),
+            population=self.space.presented(s.swarm.position if hasattr(s, "swarm") else s.x),
             method=self.method.name,
-            found_by=self._best.found_by,
-            constraint_values=np.empty(0) if self._best.excess is None else self._best.excess.copy(),
+            found_by=best.found_by,
+            constraint_values=np.empty(0) if best.excess is None else best.excess.copy(),
+            fun_stderr=self.noise.stderr if self.noise and self.noisy else None,
         )
 
     def __getstate__(self) -> Any:
-        from optlib._driver.pickling import pack
+        from optlib._driver import pickling
 
-        return self._foreign or pack(vars(self) | {"_began": self.seconds})
+        return pickling.pack(self)
 
     def __setstate__(self, state: Any) -> None:
-        from optlib._driver.pickling import unpack, upgraded
+        from optlib._driver import pickling
 
-        variables, runnable = unpack(state)
-        vars(self).update(upgraded(variables), _foreign=None if runnable else state)
-        self._began = time.perf_counter() - self._began
-        self._complete_state()
+        pickling.restore(self, state)
+
+
+def _as_wide_as(earlier: Any, excess: Any) -> Any:
+    """Of constraints that vary in number, a method gets the violation, in the first of the usual columns."""
+    if earlier is None or excess is None or earlier.shape[1] == excess.shape[1]:
+        return excess
+    return np.pad(violation(excess)[:, None], ((0, 0), (0, earlier.shape[1] - 1)))
 
 
 @kernel
@@ -390,7 +528,7 @@ def _clamp(points: np.ndarray, low: np.ndarray, high: np.ndarray, inside: np.nda
 
 
 @kernel
-def _rank(values: np.ndarray, sign: float, costs: np.ndarray) -> int:
+def _costs(values: np.ndarray, sign: float, costs: np.ndarray) -> int:
     """Fill in the costs, NaN ranking worst, and return the index of the lowest."""
     best = 0
     for i in range(len(values)):

@@ -7,6 +7,7 @@ be read or saved again as it was.
 import io
 import pickle
 import sys
+import time
 from array import array
 from types import CodeType
 from typing import Any, NoReturn
@@ -24,8 +25,15 @@ _FIRST_FORMATS_BYTECODE = (lambda: array("d")).__code__.co_code
 _FREE_VARIABLES = 16
 
 
-def pack(variables: dict[str, Any]) -> Packed:
-    return sys.implementation.cache_tag, cloudpickle.dumps(variables)
+def pack(run: Any) -> Packed:
+    variables = vars(run) | {"_began": run.seconds}
+    return run._foreign or (sys.implementation.cache_tag, cloudpickle.dumps(variables))
+
+
+def restore(run: Any, packed: Packed) -> None:
+    variables, runnable = unpack(packed)
+    vars(run).update(upgraded(variables), _foreign=None if runnable else packed)
+    run._began = time.perf_counter() - run._began
 
 
 def unpack(packed: Packed) -> tuple[dict[str, Any], bool]:

@@ -1,73 +1,161 @@
 """Going on from a journal.
 
-The run is repeated from its seed, and gets the rows' outcomes in place of calls. If it asks for other points
+The run is repeated from its seed, and gets the rows' results in place of calls. If it asks for other points
 than the rows have, as with another budget, a new *stage* begins: a run that starts from the best rows.
 """
 
-from contextlib import suppress
-from typing import Any
+import copy
+import dataclasses
+import itertools
+import math
+import secrets
+from contextlib import closing
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from optlib._driver.calls import Evaluation
+from optlib._driver.batch import Batch
 from optlib._driver.journal import Journal
-from optlib._space.constraints import violation
+from optlib._driver.optimizer import Optimizer
+from optlib._driver.result import Result
+from optlib._driver.stored_rows import StoredRows
+from optlib.methods.auto._algorithm import Auto
+
+if TYPE_CHECKING:
+    from optlib._driver.run import Run
+
+#: A seed of up to 15 digits survives a spreadsheet.
+_SEEDS = 10**15
 
 
 class Diverged(Exception):
     """The run asks for other points than the journal's last stage has."""
 
 
+def resume(run: "Run", path: Any, method: Any, search: dict[str, Any]) -> Result:
+    """Perform a run, of which the journal may already hold a part."""
+    supervisor: Any = run.evaluator
+    with closing(Journal(path, run.space, supervisor.sign < 0)) as journal:
+        journal.open()
+        # Where the call leaves a choice open, the journal's own stands, so that the run can be repeated.
+        stated = journal.table.settings if journal.table else {}
+        if search.get("noisy") is None:
+            search["noisy"] = stated.get("noisy")
+        if search.get("seed") is None:
+            search["seed"] = secrets.randbelow(_SEEDS) if journal.seed is None else journal.seed
+        seed = search["seed"]
+        batch = stated.get("batch") or supervisor.width
+        chosen = stated.get("default_method") if method is None else method
+        # A later call must find a generator as this one did.
+        optimizer = asked = run.new_optimizer(chosen, search | {"seed": copy.deepcopy(seed)}, batch)
+        journal.seed = None if isinstance(seed, np.random.Generator) else int(seed)
+        workers = max(asked.workers, stated.get("workers", 1))
+        budget = asked.limits.evaluations
+        journal.settings = {
+            "format": 2,
+            "method": asked.method.name,
+            "default_method": asked.method.name if method is None else None,
+            "batch": (asked.method.batch or 1) if isinstance(asked.method, Auto) else None,
+            "workers": workers,
+            "max_evals": budget if budget < math.inf else None,
+            "noisy": None if search["noisy"] is None else asked.noisy,
+            "tolerance": run.space.tolerance,
+            "variables": journal.variables.described(),
+        }
+        rows = journal.table and StoredRows(journal, journal.table)
+        if rows:
+            rows.check(supervisor, asked)
+        while True:
+            if rows and journal.stage > 1:
+                search["noisy"] = stated.get("noise_found", search["noisy"])
+                entropy = copy.deepcopy(seed).integers(_SEEDS) if journal.seed is None else journal.seed
+                search["seed"] = np.random.default_rng([entropy, journal.stage])
+                optimizer = _later_stage(run, asked, search, rows, rows.stages < journal.stage)
+            optimizer.workers = workers
+            supervisor.statuses.clear()
+            supervisor.replay = replay = Replay(journal, rows, optimizer)
+            try:
+                result = run.complete(optimizer)
+            except Diverged:
+                pass
+            else:
+                if not replay.waiting or result.reason in ("callback", "seconds"):
+                    return result
+            journal.stage += 1
+
+
+def _later_stage(
+    run: "Run", asked: Optimizer, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
+) -> Optimizer:
+    """A search from the best of the earlier rows, with the budget that those have left."""
+    # The other half is random, since the best points of a finished run lie too close together.
+    count = max(1, len(asked.state.x) // 2)
+    best = [point for _, point in itertools.islice(rows.best(earlier), count)]
+    x0 = best if run.space.variables else [list(point.values()) for point in best]
+    optimizer = run.new_optimizer(asked.method, search | {"x0": x0 or None}, 1)
+    spent = int(earlier.sum())
+    optimizer.reserve(min(spent, asked.limits.evaluations), 0.0)  # type: ignore[arg-type]
+    # The starting points are known, and so cost nothing.
+    optimizer.nfev = -len(best)
+    if optimizer.nfev >= optimizer.limits.evaluations:
+        optimizer.reason = "max_evals"
+    optimizer.continues_search = rows.are_of_this_box_and_goal and spent >= 2 * len(asked.state.x)
+    optimizer.remark = f"the run began anew from the best of the journal's first {spent:,} rows"
+    if not rows.are_of_this_box_and_goal:
+        optimizer.remark += ", which went on another box or goal"
+    return optimizer
+
+
 class Replay:
     """What a stage's run need not evaluate: that stage's rows, each once, and earlier stages' rows."""
 
-    def __init__(self, journal: Journal, noisy: bool) -> None:
-        self._variables, self._sign, self._rows = journal.variables, journal.sign, journal.rows
-        self._noisy, self._first_batch = noisy, True
-        #: By point, the index of an earlier stage's row, and those of this stage's rows from last to first.
-        self._earlier: dict[bytes, int] = {}
-        self._waiting: dict[bytes, list[int]] = {}
-        current = (journal.rows.stages == journal.stage).tolist()
-        for i, key in reversed(list(enumerate(_keys(journal.rows.points)))):
-            if current[i]:
-                self._waiting.setdefault(key, []).append(i)
+    def __init__(self, journal: Journal, rows: StoredRows | None, run: Optimizer) -> None:
+        self.journal = journal
+        self._rows = rows
+        self._run = run
+        #: Which of this stage's rows the run has yet to ask for, and how many they are.
+        self._unasked = rows.stages == journal.stage if rows else np.zeros(0, dtype=bool)
+        self.waiting = int(self._unasked.sum())
+        self._earlier = len(self._unasked) - self.waiting
+        self._refunded = 0
+
+    def fill(self, batch: Batch, statuses: Any) -> list[int]:
+        """Put in the results that the journal has, count their statuses, and list the other points."""
+        run = self._run
+        if run.noisy and self.journal.settings["noisy"] is None:
+            self.journal.settings = self.journal.settings | {"noise_found": True}
+        if not (self._rows and (self.waiting or self._earlier)):
+            return list(range(len(batch.points)))
+        # Under noise a point must be evaluated anew, except to start from it.
+        reuses = batch.purpose != "check" and not (run._started and run.noisy)
+        unknown = []
+        for i, rows in enumerate(self._rows.at(batch.points)):
+            unasked = rows[self._unasked[rows]]
+            if len(unasked):
+                self._unasked[unasked[0]] = False
+                self.waiting -= 1
+                statuses[self._rows.copy(unasked[0], batch, i)] += 1
+            elif reuses and len(rows) and self._rows.stages[rows[0]] < self.journal.stage:
+                statuses[self._rows.copy(rows[0], batch, i)] += 1
+                # It costs nothing; but a run that finds only known points must still come to an end.
+                if run._started and self._refunded < self._earlier:
+                    self._refunded += 1
+                    run.nfev -= 1
             else:
-                self._earlier.setdefault(key, i)
-        #: How many of this stage's rows the run has yet to ask for.
-        self.unasked = sum(current)
-        #: The earlier stages' rows, and how many of them the run starts from at no cost.
-        self.spent_before, self.free = len(current) - self.unasked, 0
-
-    def best_earlier(self, count: int) -> list[dict[str, Any]]:
-        """Up to so many of the earlier stages' best points that lie within today's bounds."""
-        rows, best = self._rows, list[dict[str, Any]]()
-        known = np.array(sorted(self._earlier.values()), dtype=int)
-        known = known[~np.isnan(rows.values[known])]
-        broken = violation(rows.excess[known]) if rows.excess.size else np.zeros(len(known))
-        for i in known[np.lexsort((self._sign * rows.values[known], broken))]:
-            with suppress(ValueError):
-                self._variables.coordinates(point := self._variables.of_numbers(rows.points[i]))
-                best.append(point)
-            if len(best) == count:
-                break
-        return best
-
-    def known(self, points: np.ndarray) -> dict[int, Evaluation]:
-        """The outcomes of some points, by row. A noisy run must repeat a point, except to start from it."""
-        found = {}
-        for i, key in enumerate(
-            _keys(self._variables.numbers(points)) if self.unasked or self._earlier else ()
-        ):
-            if self._waiting.get(key):
-                found[i], self.unasked = self._rows.outcome(self._waiting[key].pop()), self.unasked - 1
-            elif key in self._earlier and (self._first_batch or not self._noisy):
-                found[i] = self._rows.outcome(self._earlier[key])
-        self._first_batch = False
-        if self.unasked and len(found) < len(points):
+                unknown.append(i)
+        if self.waiting and unknown:
             raise Diverged
-        return found
+        return unknown
 
-
-def _keys(points: np.ndarray) -> list[bytes]:
-    # Adding 0 turns −0 into 0.
-    return [point.tobytes() for point in points + 0.0]
+    def accounted(self, result: Result) -> Result:
+        """With the journal's rows, and their count."""
+        journal = self.journal
+        result = dataclasses.replace(
+            result,
+            nfev=journal.statuses.total(),
+            trace=result.trace | {"nfev": result.trace["nfev"] + self._earlier},
+            first_failure=result.first_failure or journal.first_error,
+        )
+        if result.nfev:
+            vars(result)["_journal"] = journal.path.read_bytes(), journal.choices
+        return result

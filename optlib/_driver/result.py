@@ -11,6 +11,10 @@ import numpy as np
 
 from optlib._space.variables import label
 
+_SHOWN = (
+    "method", "message", "success", "fun", "fun_stderr", "violation", "nfev", "nit", "failures", "found_by"
+)  # fmt: skip
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result(Mapping[str, Any]):
@@ -21,11 +25,12 @@ class Result(Mapping[str, Any]):
     x : ndarray or dict
         The best point evaluated.
     fun : float
-        Its value; with `noisy`, the mean of fresh evaluations there.
+        Its value; under noise, the mean of fresh evaluations there.
     nfev, nit : int
         Evaluations made, and generations finished.
     success : bool
-        `x` is feasible, `fun` is finite, any target was reached, and the run was not interrupted.
+        `x` is feasible, `fun` is finite and no lucky value, any target was reached, the budget let the
+        search begin, and the run was not interrupted. It does not claim a global minimum.
     message : str
         Why the run ended, in full.
     reason : str
@@ -46,7 +51,7 @@ class Result(Mapping[str, Any]):
     constraint_values : ndarray
         The constraints' values at `x`, met where at most 0. Each finite limit of SciPy's forms has one.
     fun_stderr : float or None
-        With `noisy`, the standard error of `fun`.
+        Under noise, the standard error of `fun`.
     failures : dict
         How many calls ended in each of "error", "timeout" and "crashed".
     first_failure : str
@@ -70,26 +75,32 @@ class Result(Mapping[str, Any]):
     fun_stderr: float | None = None
     failures: dict[str, int] = field(default_factory=dict)
     first_failure: str = ""
-    #: The journal's rows, if there is one.
-    _table: ClassVar[Any] = None
+    #: If there is a journal: its bytes, and for each categorical variable the choices by their labels.
+    _journal: ClassVar[tuple[bytes, dict[str, dict[str, Any]]] | None] = None
 
     # A mapping's own comparison would trip over the arrays.
-    __eq__, __hash__ = object.__eq__, object.__hash__
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
     @cached_property
     def evaluations(self) -> Any:
         """The journal as a pandas data frame, a row for each evaluation; None without a journal."""
-        return self._table and self._table.frame()
+        if self._journal is None:
+            return None
+        from optlib._driver.journal_table import JournalTable
+
+        data, choices = self._journal
+        return JournalTable(data, "the journal").frame(choices)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields for JSON: lists for arrays, None for NaN and infinity, and names for objects."""
         return _plain(dict(self))
 
     def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str):
+            raise KeyError(f"a Result has no item {name!r}; its point is result.x")
         if name not in self.__dataclass_fields__ or name[0] == "_":
-            raise KeyError(
-                name if isinstance(name, str) else f"a Result has no item {name!r}; its point is result.x"
-            )
+            raise KeyError(name)
         return getattr(self, name)
 
     def __iter__(self) -> Iterator[str]:
@@ -103,26 +114,12 @@ class Result(Mapping[str, Any]):
         vars(self).update({"constraint_values": np.empty(0), "failures": {}} | state)
 
     def _rows(self) -> dict[str, str]:
-        names = [
-            "method",
-            "message",
-            "success",
-            "fun",
-            "fun_stderr",
-            "violation",
-            "nfev",
-            "nit",
-            "failures",
-            "found_by",
-        ]
-        shown = {
-            name: str(self[name]) for name in names if self[name] or name in ("success", "fun", "nfev", "nit")
-        }
+        always = ("success", "fun", "nfev", "nit")
+        shown = {name: str(self[name]) for name in _SHOWN if self[name] or name in always}
         if isinstance(self.x, dict):
             return shown | {f"x[{name!r}]": _short(value) for name, value in self.x.items()}
-        return shown | {
-            "x": np.array2string(self.x, precision=6, threshold=30, prefix=" " * (2 + max(map(len, shown))))
-        }
+        indent = " " * (2 + max(map(len, shown)))
+        return shown | {"x": np.array2string(self.x, precision=6, threshold=30, prefix=indent)}
 
     def __repr__(self) -> str:
         rows = self._rows()
@@ -147,10 +144,15 @@ class FitResult(Result):
 
     def _rows(self) -> dict[str, str]:
         rows = {name: text for name, text in super()._rows().items() if name != "x"}
+        remarks = {"on a bound": self.on_bound, "undetermined": self.undetermined}
         for key, value in self.x.items() if isinstance(self.x, dict) else enumerate(self.x.tolist()):
-            notes = ["on a bound"] * (key in self.on_bound) + ["undetermined"] * (key in self.undetermined)
-            error = f" ± {self.stderr[key]:.2g}" if self.stderr[key] > 0 else ""
-            rows[f"x[{key!r}]"] = _short(value) + error + (f" ({', '.join(notes)})" if notes else "")
+            text = _short(value)
+            if self.stderr[key] > 0:
+                text += f" ± {self.stderr[key]:.2g}"
+            notes = [note for note, keys in remarks.items() if key in keys]
+            if notes:
+                text += f" ({', '.join(notes)})"
+            rows[f"x[{key!r}]"] = text
         return rows
 
 

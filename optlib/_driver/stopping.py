@@ -2,9 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from optlib import _checks
 
@@ -70,8 +67,6 @@ class Limits:
         stop: Stop,
         open_ended: bool = False,
     ) -> None:
-        if not isinstance(stop, Stop):
-            raise TypeError(f"stop must be an optlib.Stop, got {stop!r}")
         if generations is None and max_evals is None and stop.seconds is None and not open_ended:
             max_evals = _DEFAULT_EVALUATIONS_PER_VARIABLE * dim
         self.generations = math.inf if generations is None else _checks.whole("generations", generations)
@@ -81,25 +76,26 @@ class Limits:
         self.stall = stop.stall or math.inf
         self.tolerance = stop.tolerance
         #: The generation of the last improvement that counts against a stall, and the cost that it reached.
-        self.last_gain, self.last_gain_cost = 0, math.inf
+        self.last_gain = 0
+        self.last_gain_cost = math.inf
 
     def note_gain(self, cost: float, generation: int) -> None:
         """Count a stall from this generation, if its lowest cost is better by more than the tolerance."""
         if cost < self.last_gain_cost - self.tolerance:
-            self.last_gain, self.last_gain_cost = generation, cost
+            self.last_gain = generation
+            self.last_gain_cost = cost
 
-    def progress(self, generations: Any, evaluations: Any, seconds: float) -> Any:
-        """The share spent of whichever budget is furthest gone, for numbers or arrays."""
-        larger = np.maximum if isinstance(generations, np.ndarray) else max
-        counted = larger(generations / self.generations, evaluations / self.evaluations)
-        return larger(counted, min(1.0, seconds / self.seconds))
+    def progress(self, generations: float, evaluations: int, seconds: float) -> float:
+        """The share spent of whichever budget is furthest gone."""
+        counted = max(generations / self.generations, evaluations / self.evaluations)
+        return max(counted, min(1.0, seconds / self.seconds))
 
     def clock(self, seconds: float) -> tuple[float, float, float]:
         """What compiled code needs to work out `progress` for itself."""
         return float(self.generations), float(self.evaluations), min(1.0, seconds / self.seconds)
 
-    def reason(self, best: float, generations: int, evaluations: int, seconds: float, stalled: int) -> str:
-        """Why to stop now, or nothing."""
+    def reason(self, best: float, generations: int, evaluations: int, seconds: float) -> str:
+        """Why to stop now, or nothing. `best` is the lowest feasible cost, or NaN."""
         if best <= self.target:
             return "target" if best > -math.inf else "unbounded"
         if evaluations >= self.evaluations:
@@ -108,4 +104,4 @@ class Limits:
             return "generations"
         if seconds >= self.seconds:
             return "seconds"
-        return "stall" if stalled >= self.stall else ""
+        return "stall" if generations - self.last_gain >= self.stall else ""

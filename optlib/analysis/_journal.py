@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from optlib._driver.journal_table import JournalTable
-from optlib._results.parsing.numerals import spellings
-from optlib._results.parsing.text import read_bytes
+from optlib._driver.noise import independent
+from optlib._results.text import read_bytes
 from optlib._space.constraints import violation
 from optlib._space.variables import Categorical, Integer, Real, Variable
 from optlib.analysis import _journal_plots
@@ -39,7 +39,7 @@ class Journal:
     constraints : list of str
         The constraints' columns.
     maximize, noisy : bool
-        What the run was told, the last time that it wrote.
+        What the run was told or had found, the last time that it wrote.
 
     Examples
     --------
@@ -54,13 +54,16 @@ class Journal:
         table = JournalTable(read_bytes(str(self.path)), self.path)
         if not len(table):
             raise ValueError(f"{self.path} has no evaluation yet")
-        self._settings, self.constraints = table.settings, table.constraints
+        self._settings = table.settings
+        self.constraints = table.constraints
         self.variables: dict[str, Variable] = {name: _kind(table, name) for name in table.variables}
-        self.evaluations = rows = table.frame({k: table.values(k, v) for k, v in self.variables.items()})
-        if "eval_number" not in rows:
-            rows["eval_number"] = rows.index + 1
-        self._purposes = np.array(table.labels("eval_purpose"), dtype=object)
-        self.maximize, self.noisy = rows["run_goal"].iloc[-1] == "maximize", bool(table.settings.get("noisy"))
+        labels = {
+            k: {c: c for c in v.choices} for k, v in self.variables.items() if isinstance(v, Categorical)
+        }
+        self.evaluations = rows = table.frame(labels)
+        self._purposes = table.columns.get("eval_purpose", np.full(len(rows), "search"))
+        self.maximize = rows["run_goal"].iloc[-1] == "maximize"
+        self.noisy = bool(table.settings.get("noisy") or table.settings.get("noise_found"))
         self._excess = rows[self.constraints].to_numpy(float)
         self._valued = (rows["status"].eq("ok") & rows["value"].notna()).to_numpy()
 
@@ -75,6 +78,8 @@ class Journal:
         others = np.flatnonzero(~np.isin(self._purposes, ("winner", "stderr")))
         last = np.arange(len(self._purposes)) > others.max(initial=-1)
         rows = self.evaluations[last & self._valued & (self._purposes == "winner")]
+        if len(independent(rows["value"].to_numpy(), self._settings.get("workers", 1))) < len(rows):
+            rows = rows.drop_duplicates("value")
         return rows if len(rows) > 1 else rows[:0]
 
     @cached_property
@@ -96,9 +101,9 @@ class Journal:
                 inside = rows[name].clip(kind.low, kind.high)
                 outside |= ~np.isclose(rows[name], inside, rtol=1e-5, atol=0)
         costs = rows["value"].to_numpy() * (-1 if self.maximize else 1)
-        first = np.lexsort(
-            (costs, violation(self._excess), self._purposes == "stderr", outside, ~self._valued)
-        )[0]
+        broken = violation(self._excess)
+        costs[broken > 0] = 0
+        first = np.lexsort((costs, broken, self._purposes == "stderr", outside, ~self._valued))[0]
         return rows.iloc[first] if self._valued[first] else None
 
     def summary_table(self) -> pd.Series:
@@ -133,12 +138,10 @@ class Journal:
         seen = pd.DataFrame(self._excess[self._valued])
         sizes = seen.abs().replace(math.inf, math.nan)
         usual = np.fmax(sizes[:_EARLY].median(), sizes.median()).to_numpy()
-        active = -at_best <= _ACTIVE * usual
-        if tolerance := self._settings.get("tolerance"):
-            # An equality is a pair, h − tolerance and −h − tolerance. Wherever it holds, it is active.
-            h = self._excess[self._valued][:_EARLY] + tolerance
-            pairs = [np.isclose(h, -h[:, [k]], 1e-6, 1e-3 * tolerance).all(axis=0) for k in range(len(usual))]
-            active |= np.any(pairs, axis=1)
+        # An equality is a pair, h − tolerance and −h − tolerance. Wherever it holds, it is active.
+        gap = -2 * (self._settings.get("tolerance") or math.nan)
+        paired = np.isclose(at_best[:, None] + at_best, gap, rtol=1e-3, atol=0).any(axis=1)
+        active = (-at_best <= _ACTIVE * usual) | paired
         columns = {
             "At the best point": at_best,
             "State": np.where(at_best <= 0, np.where(active, "active", "slack"), "broken"),
@@ -187,11 +190,10 @@ def _kind(table: JournalTable, name: str) -> Variable:
         return (Real if "real" in stated else Integer)(
             *stated.get("real") or stated["integer"], log=stated["log"]
         )
-    labels = dict.fromkeys(table.labels(name))
-    if not all(map(spellings, labels)):
-        return Categorical(sorted(labels), ordered=True)
-    numbers = table.numbers(name, finite=True)
-    return Real(numbers.min(), numbers.max())
+    column = table.columns[name]
+    if column.dtype == object:
+        return Categorical(sorted(set(map(str, column))), ordered=True)
+    return Real(column.min(), column.max())
 
 
 def _described(value: Any, kind: Variable) -> tuple[Any, str, str]:

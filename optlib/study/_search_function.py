@@ -13,10 +13,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from optlib._driver.evaluation import PythonObjective, Tally, excess_of, stacked
+from optlib._driver.evaluation import Evaluator
 from optlib._space.constraints import violation
 from optlib._space.space import Space
-from optlib.problems._problem import Problem
 from optlib.study import _minionpy_isolation
 from optlib.study._progress import Progress
 
@@ -104,6 +103,7 @@ class _Counted:
     def __init__(self, problem: dict[str, Any]) -> None:
         function, bounds = problem["fun"], problem["bounds"]
         self.space = bounds if isinstance(bounds, Space) else Space(bounds)
+        self.space = self.space.measured(problem.get("vectorized", False))
         self.progress = Progress(problem.get("target", -math.inf))
         #: The run is over; the search has returned or is blocked.
         self.over, self.still = threading.Event(), threading.Event()
@@ -111,11 +111,8 @@ class _Counted:
         #: The best point, its constraint values, and the value that the search saw there.
         self.x: Any = np.empty(0)
         self.constraint_values, self._lowest = np.empty(0), math.inf
-        self._objective = PythonObjective(
-            self.space.adapted(function),
-            problem.get("args", ()),
-            problem.get("vectorized", False),
-            () if self.space.keeps_feasible else self.space.constraints,
+        self._evaluator = Evaluator(
+            function, self.space, problem.get("args", ()), problem.get("vectorized", False)
         )
         self._budget, self._turn, self.refusals = problem["max_evals"], threading.Lock(), 0
 
@@ -167,16 +164,13 @@ class _Counted:
 
     def _evaluated(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values that count, NaN where a constraint is broken; and those that the search sees."""
-        space, objective = self.space, self._objective
+        space = self.space
         if not len(points):
             return np.empty(0), np.empty(0)
-        if space.keeps_feasible:
-            excess = excess_of(space.constraints, points, objective.vectorized)
-            assert excess is not None
-            values, allowed = np.full(len(points), math.nan), violation(excess) == 0
-            values[allowed] = self._called(points[allowed])[0] if allowed.any() else ()
-        else:
-            values, excess = self._called(points)
+        batch = self._evaluator.evaluate(points)
+        if batch.error is not None:
+            raise batch.error
+        values, excess = batch.values, batch.excess
         seen = values
         if excess is not None:
             violations = violation(excess)
@@ -188,13 +182,6 @@ class _Counted:
                 self._lowest, self.x = seen[best], space.presented(points[best])
                 self.constraint_values = self.constraint_values if excess is None else excess[best]
         return values, seen
-
-    def _called(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        if isinstance(self._objective.function, Problem) and not self._objective.constraints:
-            return self._objective.function(points), None
-        tally = Tally(len(points))
-        self._objective.fill(points, tally, math.inf)
-        return tally.values, stacked(tally.excess)
 
     def __deepcopy__(self, memo: Any) -> "_Counted":
         return self

@@ -155,7 +155,7 @@ def _add_run(
     minimum: float | None,
 ) -> None:
     """Perform a run, and add its lines to the outcome: all of them, or none."""
-    problem = problem | {"constraint_handling": experiment.constraint_handling}
+    problem = {"noisy": False} | problem | {"constraint_handling": experiment.constraint_handling}
     seed = experiment.seed(run)
     if experiment.has_user_code:
         _seed_globals(seed)

@@ -38,7 +38,7 @@ def test_a_bad_bound_is_named_by_its_index(pair):
 
 @pytest.mark.parametrize("bounds", [[], (-5, 5), [(1, 2, 3)], [(0, 1), (0,)], "ab", 5, [(0, 10**400)]])
 def test_bounds_of_another_shape_are_refused(bounds):
-    with pytest.raises(ValueError, match="bounds must be one"):
+    with pytest.raises(ValueError, match=r"bounds must be.* one \(low, high\) pair"):
         optlib.minimize(sphere, bounds)
 
 
@@ -62,7 +62,7 @@ def test_a_starting_population_is_used_and_left_unchanged():
         ({"x0": [0, 6]}, ValueError, r"x0\[1\] is 6, outside \(-5.0, 5.0\)"),
         ({"x0": [[0, 0], [math.nan, 0]]}, ValueError, r"x0\[1, 0\] is nan"),
         ({"x0": [0, 0, 0]}, ValueError, r"x0 must have shape \(2,\).*\(3,\)"),
-        ({"x0": np.zeros((37, 2))}, ValueError, "up to the population, 36"),
+        ({"x0": np.zeros((37, 2)), "method": "L-SHADE"}, ValueError, "up to the population, 36"),
         ({"x0": "here"}, ValueError, "x0.*'here'"),
         ({"fun": 3}, TypeError, "fun.*3"),
         ({"bounds": None}, TypeError, "bounds must be given"),
@@ -86,7 +86,7 @@ def test_a_starting_population_is_used_and_left_unchanged():
         ({"workers": True}, TypeError, "workers.*True"),
         ({"stop": 10}, TypeError, "stop.*10"),
         ({"bounds": [(0, 1)] * 100_001}, ValueError, "at most 100,000"),
-        ({"bounds": [(0, 1)] * 10_000}, ValueError, "population × dimension"),
+        ({"bounds": [(0, 1)] * 10_000, "method": "L-SHADE"}, ValueError, "population × dimension"),
         ({"bounds": [(0, 1)] * 20_000, "method": "PSO/enhanced"}, ValueError, "at most 10,000"),
         ({"bounds": [(0, 1)] * 20_000, "method": "DE/gradient"}, ValueError, "at most 10,000"),
     ],

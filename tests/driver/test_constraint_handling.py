@@ -51,7 +51,7 @@ def test_only_assistance_evaluates_points_of_its_own_and_it_says_when_it_found_t
 
 def test_minimize_assists_unless_told_otherwise():
     default, assisted, rules = (
-        optlib.minimize(np.sum, BOX, constraints=CIRCLE, max_evals=900, seed=1, **choice).fun
+        optlib.minimize(np.sum, BOX, "L-SHADE", constraints=CIRCLE, max_evals=900, seed=1, **choice).fun
         for choice in ({}, {"constraint_handling": "assisted"}, {"constraint_handling": "rules"})
     )
     assert default == assisted != rules

@@ -60,7 +60,7 @@ def test_a_line_touches_a_circle_and_every_point_is_counted(method, maximize):
     )  # fmt: skip
     assert r.success
     assert r.fun == pytest.approx(math.sqrt(2) * (1 if maximize else -1), abs=1e-4)
-    assert r.nfev == len(values) == len(checks) == 2001
+    assert r.nfev == len(values) == len(checks) - 16 == 2001  # 16 calls measure its scale
     assert abs(np.array(values)).max() <= 2
 
 
@@ -75,7 +75,7 @@ def test_the_tolerance_of_an_equality_can_be_set(tolerance):
 def test_an_equality_that_cannot_be_met_is_no_success():
     r = optlib.minimize(total, SQUARE, constraints=NonlinearConstraint(squares, 9, 9), max_evals=1500, seed=1)
     assert not r.success
-    assert r.violation == pytest.approx(9 - 8 - 1e-4, abs=1e-6)
+    assert r.violation == pytest.approx(9 - 8, abs=1e-6)
 
 
 def test_an_equality_with_an_integer_and_a_fixed_variable():
@@ -159,7 +159,7 @@ def test_keep_feasible_ends_where_nothing_is_feasible():
 
 def test_ask_gives_only_points_that_keep_feasible():
     circle = NonlinearConstraint(squares, 1, 1, keep_feasible=True)
-    run = optlib.Optimizer(optlib.Space(SQUARE, constraints=circle), max_evals=2000, seed=1)
+    run = optlib.Optimizer(optlib.Space(SQUARE, constraints=circle), "L-SHADE", max_evals=2000, seed=1)
     while not run.done:
         points = run.ask()
         assert (abs(squares(points) - 1) <= 1e-4).all()

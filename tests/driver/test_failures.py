@@ -84,9 +84,9 @@ def test_a_call_that_hangs_or_dies_fails_alone(workers, tmp_path):
         time.sleep(600 * (x[0] == hangs))
         return os._exit(9) if x[0] == dies else float(x @ x)
 
-    few = RUN | {"max_evals": 10, "generations": 0}
+    few = RUN | {"max_evals": 10}
     r = optlib.minimize(simulator, BOX, eval_timeout=2, workers=workers, journal=tmp_path / "run.csv", **few)
-    assert (r.nfev, r.success, r.failures) == (10, True, {"timeout": 1, "crashed": 1})
+    assert (r.nfev, r.success, r.failures) == (10, False, {"timeout": 1, "crashed": 1})
     assert r.evaluations.set_index("x0").status[[hangs, dies]].tolist() == ["timeout", "crashed"]
 
 

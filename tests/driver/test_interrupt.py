@@ -28,14 +28,15 @@ method = optlib.algorithm({name!r}, population={population})
 optlib.minimize(p, method=method.name, generations=2)
 
 # Speak up once the run has a value to keep, however long that takes.
-from optlib._driver.evaluation import Tally
+from optlib._driver.evaluation import Evaluator
 def speak(cls, name):
     def once(*arguments, original=getattr(cls, name)):
-        original(*arguments)
+        returned = original(*arguments)
         setattr(cls, name, original)
         print("ready", flush=True)
+        return returned
     setattr(cls, name, once)
-speak(*((Tally, "add") if {dim} > 100 else (optlib.Optimizer, "absorb")))
+speak(*((Evaluator, "note_speed") if {dim} > 100 else (optlib.Optimizer, "absorb")))
 """
 STUCK_WORKERS = """
 import contextlib

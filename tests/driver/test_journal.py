@@ -1,4 +1,4 @@
-"""`journal=`: every evaluation is kept, and none is made twice."""
+"""`journal=`: every evaluation is kept, and only the one that checks the journal is made twice."""
 
 import math
 import subprocess
@@ -40,6 +40,15 @@ class Logged:
         return float(((x - 1) ** 2).sum() + np.sin(5 * x[0]))
 
 
+def new_calls(first, *resumed):
+    """The calls of some runs in turn, without the one by which each later run checks the journal."""
+    calls = list(first.calls)
+    for f in resumed:
+        assert f.calls[0] in calls
+        calls += f.calls[1:]
+    return calls
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.csv"
@@ -48,7 +57,7 @@ def path(tmp_path):
 def test_pandas_opens_it_as_it_is(path):
     f = Logged()
     r = optlib.minimize(
-        f, BOX, constraints=lambda x: [x[0], -x[1]], integrality=[0, 1], max_evals=90, journal=path
+        f, BOX, "L-SHADE", constraints=lambda x: [x[0], -x[1]], integrality=[0, 1], max_evals=90, journal=path
     )
     table = pd.read_csv(path, converters=dict.fromkeys(["x0", "value", "constraint_0"], float))
     assert list(table)[:6] == ["x0", "x1", "value", "constraint_0", "constraint_1", "status"]
@@ -89,7 +98,7 @@ def test_after_kills_the_same_call_ends_as_the_unbroken_run(path, bounds, method
             optlib.minimize(f, journal=path, seed=seed, **call)
     r, again = (optlib.minimize(f, journal=path, seed=seed, **call) for f in pieces[2:])
     unbroken = optlib.minimize(whole := Logged(), seed=int(r.evaluations.run_seed[0]), **call)
-    assert [x for f in pieces for x in f.calls] == whole.calls
+    assert new_calls(*pieces) == whole.calls
     np.testing.assert_equal(dict(r), dict(unbroken))
     np.testing.assert_equal(dict(again), dict(unbroken))
 
@@ -98,18 +107,19 @@ def test_after_kills_the_same_call_ends_as_the_unbroken_run(path, bounds, method
     ("bounds", "method"), [(BOX, "L-SHADE"), (BOX, "auto"), (BOX, "jDE"), (NAMED, "L-SHADE")]
 )
 def test_a_larger_budget_goes_on_from_what_is_known(path, bounds, method):
-    call = {"bounds": bounds, "method": method, "journal": path, "seed": 1}
+    call = {"bounds": bounds, "method": method, "journal": path, "seed": 1, "noisy": False}
     first = optlib.minimize(f := Logged(), max_evals=230, **call)
     before = path.read_bytes()
     with pytest.raises(Killed):
         optlib.minimize(g := Logged(70), max_evals=600, **call)
     r = optlib.minimize(h := Logged(), max_evals=600, **call)
-    assert not set(f.calls) & set(g.calls + h.calls)
-    assert 560 <= len(f.calls + g.calls + h.calls) == r.nfev == len(r.evaluations) <= 600
+    assert not set(f.calls) & set(g.calls[1:] + h.calls[1:])
+    assert 560 <= len(new_calls(f, g, h)) == r.nfev == len(r.evaluations) <= 600
     assert r.fun == r.evaluations.value.min() == Logged()(r.x) <= first.fun
     assert path.read_bytes().startswith(before) and len(first.evaluations) == 230
     for budget in (600, 100):
-        assert optlib.minimize(Logged(0), max_evals=budget, **call).fun == r.fun
+        again = optlib.minimize(Logged(1), max_evals=budget, **call)
+        assert again.success and again.fun == r.fun
 
 
 def test_a_method_without_a_schedule_ends_as_if_it_had_had_the_larger_budget(path):
@@ -132,20 +142,26 @@ def test_a_last_line_cut_anywhere_is_mended(path):
     for length in [0, 3, 30, whole.index(b"\n"), *range(last, len(whole), 7), len(whole) - 2, len(whole) - 1]:
         path.write_bytes(whole[:length])
         r = optlib.minimize(f := Logged(), journal=path, **call)
-        assert len(f.calls) == 6 - whole[:length].count(b"minimize")
+        rows = whole[:length].count(b"minimize")
+        assert len(f.calls) == 6 - rows + bool(rows)
         assert len(pd.read_csv(path).dropna(subset="run_goal")) == r.nfev == 6
 
 
 @pytest.mark.parametrize(
-    "saved", [{"sep": ";", "decimal": ","}, {"lineterminator": "\r\n", "quoting": 1}, {"sep": "\t"}]
+    "saved",
+    [
+        {"sep": ";", "decimal": ","},
+        {"lineterminator": "\r\n", "quoting": 1},
+        {"sep": "\t", "encoding": "utf-16"},
+    ],
 )
 def test_a_journal_that_a_spreadsheet_saved_again_goes_on(path, saved):
     with pytest.raises(Killed):
         optlib.minimize(f := Logged(50), NAMED, "jDE", max_evals=130, journal=path, seed=1)
     table = pd.read_csv(path, converters={"k": float, "value": float}, keep_default_na=False)
-    table.replace({"True": "TRUE", "2.0": "2"}).to_csv(path, index=False, encoding="utf-8-sig", **saved)
+    table.replace({"True": "TRUE", "2.0": "2"}).to_csv(path, index=False, **{"encoding": "utf-8-sig"} | saved)
     r = optlib.minimize(g := Logged(), NAMED, "jDE", max_evals=130, journal=path, seed=1)
-    assert (len(g.calls), r.evaluations.k.tolist()) == (80, [call[0] for call in f.calls + g.calls])
+    assert (len(g.calls), r.evaluations.k.tolist()) == (81, [call[0] for call in new_calls(f, g)])
 
 
 @pytest.mark.parametrize(
@@ -166,17 +182,17 @@ def test_a_journal_that_was_sorted_or_annotated_makes_the_same_run(path, edit):
     path.write_text(before := edit(pd.read_csv(path, converters=dict.fromkeys(exact, float))))
     r = optlib.minimize(g := Logged(), journal=path, **call)
     optlib.minimize(whole := Logged(), **call)
-    assert f.calls + g.calls == whole.calls == list(zip(r.evaluations.x0, r.evaluations.x1, strict=True))
+    assert new_calls(f, g) == whole.calls == list(zip(r.evaluations.x0, r.evaluations.x1, strict=True))
     assert path.read_text().startswith(before)
-    assert optlib.minimize(Logged(0), journal=path, **call).fun == r.fun
+    assert optlib.minimize(Logged(1), journal=path, **call).fun == r.fun
 
 
 def test_a_rounded_journal_goes_on_from_its_best_rows_and_says_so(path):
     with pytest.raises(Killed):
-        optlib.minimize(Logged(90), BOX, max_evals=130, journal=path)
+        optlib.minimize(Logged(90), BOX, "L-SHADE", max_evals=130, journal=path)
     (table := pd.read_csv(path)).to_csv(path, index=False, float_format="%.9G")
-    r = optlib.minimize(f := Logged(), BOX, max_evals=130, journal=path)
-    assert len(f.calls) == 40 and r.fun <= table.value.min() + 1e-8
+    r = optlib.minimize(f := Logged(), BOX, "L-SHADE", max_evals=130, journal=path)
+    assert len(f.calls) == 41 and r.fun <= table.value.min() + 1e-8
     assert "began anew from the best of the journal's first 90 rows" in r.message
 
 
@@ -184,7 +200,7 @@ def test_accents_that_were_saved_as_signs_of_their_own_are_the_same_names(path):
     call = {"bounds": {"métal": Categorical(["doré", "fer"])}, "journal": path}
     optlib.minimize(lambda v: -len(v["métal"]), **call)
     path.write_text(unicodedata.normalize("NFD", path.read_text("utf-8")), "utf-8")
-    assert optlib.minimize(Logged(0), **call).x == {"métal": "doré"}
+    assert optlib.minimize(lambda v: -len(v["métal"]), **call).x == {"métal": "doré"}
 
 
 def test_negative_numbers_among_the_categories_stay_numbers(path):
@@ -208,9 +224,8 @@ def test_constraints_are_kept_where_one_of_them_holds_points_back(path, noisy):
         (bytes, {"constraints": np.sum}, "it has no constraints"),
         (lambda data: b"my precious notes", {}, "is not a journal"),
         (lambda data: b"a,b\n1,2", {}, "is not a journal"),
-        (lambda data: data.decode().encode("utf-16"), {}, "not UTF-8"),
         (lambda data: data.replace(b",ok,", b",", 1), {}, "line 2: this is not a whole row"),
-        (lambda data: data.replace(b"\n", b"\nx", 1), {}, "line 2: x0 is 'x.*', which is no number"),
+        (lambda data: data.replace(b"\n", b"\nx", 1), {}, "line 2: x0 'x.*' is not a number"),
         (lambda data: data + data.splitlines()[3], {}, "line 82: another row has this eval_number"),
         (lambda data: data.replace(b"run_stage", b"stage"), {}, "has lost its column run_stage"),
         (bytes, {"bounds": {"value": (0, 1)}}, "variable called 'value'"),
@@ -230,7 +245,7 @@ def test_failures_are_kept_even_before_the_number_of_constraints_is_known(path):
 
     calls, call = [], {"constraints": lambda x: x, "catch": ArithmeticError, "max_evals": 80, "seed": 1}
     optlib.minimize(shaky, BOX, journal=path, **call)
-    r = optlib.minimize(Logged(0), BOX, journal=path, **call)
+    r = optlib.minimize(shaky, BOX, journal=path, **call)
     table = pd.read_csv(path)
     assert table.status.tolist() == ["error"] * 3 + ["ok"] * 77
     assert table.constraint_1.isna().sum() == table.value.isna().sum() == 3
@@ -256,4 +271,6 @@ optlib.minimize(f, {BOX}, max_evals=90, journal={str(path)!r})
                 optlib.minimize(Logged(0), BOX, journal=path)
         finally:
             other.kill()
-    assert optlib.minimize(f := Logged(), BOX, max_evals=90, journal=path).nfev == len(f.calls) + 25 == 90
+    calls = []
+    r = optlib.minimize(lambda x: calls.append(x) or x @ x, BOX, max_evals=90, journal=path)
+    assert r.nfev == len(calls) + 24 == 90

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import optlib
-from optlib._driver.evaluation import PythonObjective
+from optlib._driver.objective import Objective
 
 BOX = [(-5, 5)] * 3
 
@@ -23,7 +23,7 @@ def compiled_only(monkeypatch):
 
     def closed(f, *args, **options):
         with monkeypatch.context() as patch:
-            patch.setattr(PythonObjective, "fill", lambda *_: pytest.fail("took the Python path"))
+            patch.setattr(Objective, "fill", lambda *_: pytest.fail("took the Python path"))
             return run(f, *args, **options)
 
     return closed

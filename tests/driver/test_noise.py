@@ -71,15 +71,6 @@ def test_a_tiny_budget_is_kept(budget):
     assert r.fun_stderr == 0 or (np.isnan(r.fun_stderr) and "lucky" in r.message)
 
 
-@pytest.mark.parametrize("budget", [300, None])
-def test_auto_warns_of_noise_unless_it_was_told(budget, recwarn):
-    options = {"vectorized": True, "max_evals": budget, "seed": 1}
-    optlib.minimize(noisy(1), BOX, "auto", noisy=True, **options)
-    assert not recwarn
-    with pytest.warns(UserWarning, match="seems noisy.*noisy=True"):
-        optlib.minimize(noisy(1), BOX, "auto", **options)
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "rough",

@@ -12,7 +12,7 @@ import pytest
 
 import optlib
 from optlib._driver.calls import Call
-from optlib._driver.evaluation import PythonObjective
+from optlib._driver.objective import Objective
 
 BOX = [(-5, 5)] * 2
 DE = optlib.algorithm("DE/rand/1/bin", population=20)
@@ -78,8 +78,8 @@ def test_awkward_exceptions_keep_their_type_and_text_between_processes(error):
     def failing(x):
         raise error
 
-    call = Call(PythonObjective(failing, (), False, []), (), False)
-    arrived = pickle.loads(pickle.dumps(call(np.zeros((1, 2)))))[0].failure
+    call = Call(Objective(failing), ())
+    arrived = pickle.loads(pickle.dumps(call(np.zeros((1, 2))))).failure
     assert (type(arrived.error), str(arrived.error)) == (type(error), str(error))
 
 

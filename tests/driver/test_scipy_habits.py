@@ -47,12 +47,6 @@ def test_keywords_add_to_a_space():
     assert (space.integers.tolist(), len(space.constraints)) == ([0], 1)
 
 
-def test_indices_that_look_like_a_mask_keep_their_meaning_with_a_warning():
-    with pytest.warns(UserWarning, match="if it is a mask"):
-        space = optlib.Space(BOX, integers=[1, 0])
-    assert optlib.minimize(bowl, space, max_evals=500, seed=1).x.tolist() == [3, 3]
-
-
 def test_a_result_reads_as_a_mapping_and_still_compares_by_identity():
     r, other = (optlib.minimize(bowl, BOX, generations=1, seed=1) for _ in range(2))
     assert r["x"] is r.x and r.get("jac") is None and "fun" in r
@@ -86,23 +80,31 @@ def test_scipys_old_callback_is_refused_before_any_call():
         optlib.minimize(lambda x: pytest.fail("called"), BOX, callback=lambda x, convergence: None)
 
 
-def test_a_budget_within_the_first_population_is_warned_of():
+def test_a_budget_within_the_first_population_is_no_success():
     with pytest.warns(optlib.BudgetWarning, match="nothing was optimised.*360") as caught:
-        optlib.minimize(optlib.problem("sphere", 20), max_evals=300)
-    assert caught[0].filename == __file__
+        r = optlib.minimize(optlib.problem("sphere", 20), method="L-SHADE", max_evals=300)
+    assert caught[0].filename == __file__ and not r.success
+    with pytest.warns(optlib.BudgetWarning):
+        r = optlib.minimize(bowl, [(-5, 5)] * 10, max_evals=1)
+    assert not r.success and "nothing was optimised" in r.message
+
+
+def test_a_budget_that_covers_a_whole_grid_is_a_success():
+    assert optlib.minimize(bowl, [(0, 2)], integrality=True, max_evals=3).success
 
 
 @pytest.mark.parametrize("method", ["L-SHADE", "DE/rand/1/bin"])
-def test_a_vast_box_that_leaves_the_run_unsettled_is_warned_of(method):
+def test_a_vast_box_that_leaves_the_run_unsettled_is_no_success(method):
     with pytest.warns(optlib.BudgetWarning, match="far from settling"):
-        optlib.minimize(bowl, [(-1e100, 1e100)] * 2, method, vectorized=True, seed=1)
+        assert not optlib.minimize(bowl, [(-1e100, 1e100)] * 2, method, vectorized=True, seed=1).success
 
 
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
 @pytest.mark.parametrize(("half", "budget"), [(5, 100), (600, 500), (1e13, None)])
-def test_ordinary_and_settled_runs_give_no_warning(half, budget):
+def test_ordinary_and_settled_runs_give_no_warning(half, budget, method):
     with warnings.catch_warnings(action="error"):
-        r = optlib.minimize(bowl, [(-half, half)] * 2, max_evals=budget, vectorized=True, seed=1)
-    assert budget or r.fun < 1e-12
+        r = optlib.minimize(bowl, [(-half, half)] * 2, method, max_evals=budget, vectorized=True, seed=1)
+    assert r.success and (budget or r.fun < 1e-12)
 
 
 def test_a_start_that_rounding_put_past_a_bound_is_moved_onto_it():
@@ -124,7 +126,8 @@ def test_a_time_limit_does_not_wait_for_a_worker_that_hangs():
 
     # The first point holds one worker for good, and the other gets through three before it meets its own.
     starts = [[0.9, 0.0], [0.1, 0.3], [0.2, 0.1], [0.3, 0.2], [0.8, 0.0]]
-    r = optlib.minimize(hanging, [(0, 1)] * 2, x0=starts, workers=2, stop=optlib.Stop(seconds=5), seed=1)
+    stop = optlib.Stop(seconds=5)
+    r = optlib.minimize(hanging, [(0, 1)] * 2, "L-SHADE", x0=starts, workers=2, stop=stop, seed=1)
     assert (r.reason, r.nfev, r.fun, r.x.tolist()) == ("seconds", 3, 0.1, [0.2, 0.1])
 
 

@@ -15,9 +15,24 @@ SPHERE = optlib.problem("sphere", 2)
 either_path = pytest.mark.parametrize("f", [SPHERE, lambda x: SPHERE(x)], ids=["compiled", "python"])
 
 
-def test_the_default_is_l_shade_with_ten_thousand_evaluations_per_variable():
-    r = optlib.minimize(SPHERE, seed=1)
-    assert (r.method, r.nfev, r.reason) == ("L-SHADE", 20_000, "max_evals")
+@pytest.mark.parametrize(
+    ("options", "name"),
+    [
+        ({}, "auto"),
+        ({"max_evals": 100, "stop": optlib.Stop(seconds=60)}, "auto"),
+        ({"generations": 2}, "L-SHADE"),
+        ({"stop": optlib.Stop(stall=2)}, "L-SHADE"),
+        ({"max_evals": 100, "constraint_handling": "rules"}, "L-SHADE"),
+    ],
+)
+def test_the_default_is_auto_unless_the_call_means_little_to_it(options, name):
+    assert optlib.minimize(SPHERE, seed=1, **options).method == name
+    assert optlib.Optimizer(BOX, **options).method.name == name
+
+
+def test_other_methods_get_ten_thousand_evaluations_per_variable():
+    r = optlib.minimize(SPHERE, method="L-SHADE", seed=1)
+    assert (r.nfev, r.reason) == (20_000, "max_evals")
 
 
 @either_path
@@ -34,7 +49,7 @@ def test_the_default_is_l_shade_with_ten_thousand_evaluations_per_variable():
 )
 def test_the_first_budget_to_run_out_ends_the_run(f, limits, counts, nit, reason):
     r = optlib.minimize(f, BOX, DE, seed=1, **limits)
-    assert (r.nfev, r.nit, r.reason, r.success) == (counts[-1], nit, reason, True)
+    assert (r.nfev, r.nit, r.reason, r.success) == (counts[-1], nit, reason, nit > 0)
     assert r.trace["nfev"].tolist() == counts
     assert (len(r.history), r.history[-1]) == (len(counts), r.fun)
 
