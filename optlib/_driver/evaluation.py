@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from optlib._driver.batch import Batch
+from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
 from optlib._driver.objective import Objective, Watch, as_values, excess_of
 from optlib._driver.result import Result
 from optlib._kernels.callback import BYTES
-from optlib._kernels.objective import UNMOVED, Compiled, Frame, address_of, fill_values
+from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.space import Space
+from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem
 
 __all__ = ["Evaluator", "excess_of"]
@@ -27,7 +29,7 @@ class Evaluator:
 
     #: How many calls can run at once, as far as that can be told.
     width = 1
-    #: The objective as machine code, if it has that form and no constraints.
+    #: The objective as machine code, if it has that form.
     compiled: Compiled | None = None
     #: How many evaluations by machine code fit in a slice.
     stride = 1
@@ -89,7 +91,7 @@ class Evaluator:
             screen.merged(int(self.objective.returns_constraints))
 
     def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
-        if self.compiled is None:
+        if self.compiled is None or self.objective.constraints:
             self.objective.fill(batch, deadline, watch)
             return
         while batch.count < len(batch.points):
@@ -113,34 +115,31 @@ class Evaluator:
             self.stride = max(1, fitting)
         return now
 
-    @property
-    def _value_alone(self) -> bool:
-        objective = self.objective
-        return not (self.space.constraints or objective.returns_constraints or objective.fewest_residuals)
-
     def _compile(self) -> None:
-        fun = self.objective.function
+        objective = self.objective
+        fun = objective.function
         dim = self.space.dim
-        if self.objective.args or not self._value_alone:
+        if objective.returns_constraints or objective.fewest_residuals:
             return
-        # A subclass of Problem may have changed __call__.
+        if type(fun) is Design and self.space.constraints is fun.bounds.constraints:
+            objective.vectorized = True
+        if type(fun) in (Problem, Design) or not objective.vectorized:
+            self.compiled = compiled_objective(fun, objective.args, self.sign, dim)
         if type(fun) is Problem:
-            self.compiled = fun.compiled(self.sign)
             self.stride = max(1, 10**7 // (dim if fun.rotate is None else dim * dim))
-        elif not self.objective.vectorized and (address := address_of(fun)):
-            frame = Frame(np.zeros(dim), np.zeros(dim))
-            self.compiled = Compiled(address, self.sign, frame, np.empty((1, dim)), False)
 
     def for_compiled_loop(self, may_call_python: bool) -> Compiled | None:
-        """The objective in the form that `Optimizer.advance` takes, if it has one."""
-        if not (self.space.is_plain and self._value_alone):
-            return None
-        if self.compiled or not (may_call_python and self.objective.vectorized):
-            return self.compiled
-        # Python notices Ctrl-C by itself, so this needs no slices.
-        self.stride = sys.maxsize
-        self._kept_alive = self._on_bytes
-        return Compiled(id(self._kept_alive), self.sign, UNMOVED, np.empty((1, self.space.dim)), True, BYTES)
+        """The objective and the space's rules in the form that `Optimizer.advance` takes, if they have it."""
+        objective = self.objective
+        compiled = self.compiled
+        if objective.vectorized and type(objective.function) is not Design:
+            if self.space.constraints or objective.returns_constraints or objective.fewest_residuals:
+                return None
+            if may_call_python and not compiled:
+                compiled = from_python(self._on_bytes, BYTES, self.sign)
+                # Python notices Ctrl-C by itself, so this needs no slices.
+                self.stride = sys.maxsize
+        return compiled and with_rules(compiled, self.space)
 
     def _on_bytes(self, data: bytes) -> bytes:
         """A vectorized objective as a compiled loop calls it."""

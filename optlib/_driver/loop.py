@@ -22,7 +22,8 @@ def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: Progres
     each_generation = callback is not None or run.limits.seconds < math.inf
     compiled = None
     cls: type = type(run.method)
-    if has_shortcut(cls):
+    # A method that handles constraints needs their values, and not only the rules' verdict.
+    if has_shortcut(cls) and (run.space.is_plain or not run.method.handles_constraints):
         compiled = evaluator.for_compiled_loop(run.method.calls_python and not (each_generation or bar))
     watch = bar.show if bar else None
     # A generation has ended whenever this has grown.

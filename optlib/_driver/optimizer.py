@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from optlib import _checks
 from optlib._driver.batch import Batch
 from optlib._driver.budget_warning import why_too_small
+from optlib._driver.compiling import best_seen
 from optlib._driver.constraint_handling import HANDLINGS, Steering
 from optlib._driver.history import RunHistory
 from optlib._driver.incumbent import Incumbent
@@ -23,7 +24,8 @@ from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH, clamped
 from optlib._kernels.objective import Compiled
 from optlib._kernels.rows import load, store
-from optlib._space.constraints import DEAREST_EXACT, penalised, violation
+from optlib._kernels.rules import DEAREST_EXACT, DEAREST_FEASIBLE
+from optlib._space.constraints import penalised, violation
 from optlib._space.space import Space
 from optlib.methods._algorithm import Algorithm, CutShort, Generations
 from optlib.methods._registry import algorithm
@@ -412,7 +414,7 @@ class Optimizer:
             finished = cut.finished
         finally:
             # Also after Ctrl-C or an error, which must not lose what the kernel has found.
-            self._keep_best_of_state()
+            self._keep_best(objective)
         if len(finished[0]):
             self._catch_up(finished, earlier)
         if cut:
@@ -420,12 +422,22 @@ class Optimizer:
             raise cut.error
         return len(finished[0]) > 0
 
-    def _keep_best_of_state(self) -> None:
+    def _keep_best(self, objective: Compiled) -> None:
+        """After compiled generations: from the objective if it has rules, and else from the method."""
         s = self.state
-        i = s.cost.argmin()
-        cost = float(s.cost[i])
-        if cost < self._best.cost:
-            self._best = Incumbent(s.x[i].copy(), cost, self.sign * cost, 0.0, s.part)
+        if self.space.is_plain:
+            # A variant of DE may drop its best member.
+            i = s.cost.argmin()
+            x, cost = vars(s).pop("best_evaluated", None) or (s.x[i], s.cost[i])
+            found = Incumbent(x.copy(), float(cost), self.sign * float(cost))
+        else:
+            found = Incumbent(*best_seen(objective) or [s.low])
+        if found.beats(self._best, self.sign):
+            found.found_by = s.part
+            if self.space.constraints:
+                points = self.space.decoded(found.x[None])
+                found.excess = excess_of(self.space.constraints, points, vectorized=False)[0]
+            self._best = found
 
     def _catch_up(self, finished: Generations, earlier: Incumbent) -> None:
         """Record generations that ran in compiled code. `earlier` was the best point before them."""
@@ -438,6 +450,8 @@ class Optimizer:
         if costs[0] == math.inf:
             # An infinite cost may stand for NaN.
             values[costs[:-1] == math.inf] = earlier.value
+        if self.space.constraints:
+            values[costs[:-1] > DEAREST_FEASIBLE] = math.nan
         self._history.extend(values, self.nfev + spent[:-1], notes)
         if self.limits.stall < math.inf:
             for ahead, cost in enumerate(costs, start=1):

@@ -159,7 +159,9 @@ def test_keep_feasible_ends_where_nothing_is_feasible():
 
 def test_ask_gives_only_points_that_keep_feasible():
     circle = NonlinearConstraint(squares, 1, 1, keep_feasible=True)
-    run = optlib.Optimizer(optlib.Space(SQUARE, constraints=circle), "L-SHADE", max_evals=2000, seed=1)
+    run = optlib.Optimizer(
+        optlib.Space(SQUARE, constraints=circle, tolerance=1e-4), "L-SHADE", max_evals=2000, seed=1
+    )
     while not run.done:
         points = run.ask()
         assert (abs(squares(points) - 1) <= 1e-4).all()
