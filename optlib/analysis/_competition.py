@@ -2,22 +2,29 @@
 
 import dataclasses
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import stats
 
+from optlib._results.layout import CELL
 from optlib.analysis import _curves, _plots
+from optlib.analysis._instances import results_by
+from optlib.analysis._pairwise import compare
 from optlib.analysis._ranking import Ranking
 from optlib.analysis._results import Results
-from optlib.analysis._significance import ALPHA, holm, rank_sums
-from optlib.analysis._style import line_styles, plain
+from optlib.analysis._style import plain, styles_of
 from optlib.problems import _suites
 from optlib.problems._suites import SOLVED, TARGETS, Member, Suite
 
-BETTER, EQUAL, WORSE = "+", "=", "−"
+#: The sign that papers print for each verdict.
+_SIGNS = {"win": "+", "draw": "=", "loss": "−", "untested": ""}
+
+
+class _NoCurve(ValueError):
+    """A run's curve is not stored."""
 
 
 def suite_functions(results: Results) -> dict[str, Member]:
@@ -37,11 +44,6 @@ def suite_functions(results: Results) -> dict[str, Member]:
     return {label: member for label, name in names.items() if (member := _suites.member(name))}
 
 
-def covers(results: Results) -> bool:
-    """Whether every problem is a function of a suite."""
-    return len(suite_functions(results)) == len(results.problems)
-
-
 def by_suite(results: Results) -> dict[tuple[Suite, int], Results]:
     """Split results by suite and dimension.
 
@@ -55,38 +57,35 @@ def by_suite(results: Results) -> dict[tuple[Suite, int], Results]:
     dict
         The `Results` of each pair of a suite and a dimension. A suite has a `name` and a `title`.
     """
-    parts: dict[tuple[Suite, int], list[str]] = {}
-    for problem, member in suite_functions(results).items():
-        for dim in results.dims:
-            if results.ran(problem, dim):
-                parts.setdefault((member.suite, dim), []).append(problem)
-    return {key: results.subset(problems=chosen, dims=[key[1]]) for key, chosen in parts.items()}
+    members = suite_functions(results)
+    parts = results_by(results, {label: member.suite for label, member in members.items()})
+    return {(suite, dim): part.subset(dims=[dim]) for suite, part in parts.items() for dim in part.dims}
 
 
 def departures(results: Results) -> list[str]:
     """How the results of one suite and dimension differ from its protocol, in phrases."""
     (((suite, dim), part),) = by_suite(results).items()
-    known = suite_functions(part)
-    budgets = sorted({part.budget(problem, dim) for problem in known})
-    numbers = part.runs.problem.map({problem: member.number for problem, member in known.items()})
-    runs = sorted(set(part.runs.groupby([numbers, "algorithm"]).size()))
-    tolerances = {part.setup("problems", problem, dim).get("tolerance", 0) for problem in known}
+    budgets = {part.budget(*cell) for cell in part.cells}
+    numbers = part.runs.problem.map({label: member.number for label, member in suite_functions(part).items()})
+    runs = set(part.runs.groupby([numbers, "algorithm"]).size())
+    setups = [part.setup("problems", *cell) for cell in part.cells]
+    tolerance = max(setup.get("tolerance", 0) for setup in setups)
     found = []
     if numbers.nunique() < len(suite.members):
         found.append(f"{numbers.nunique()} of the {len(suite.members)} functions")
-    if runs != [suite.runs]:
-        found.append(f"{_span(runs)} run{'s' * (runs != [1])} instead of {suite.runs}")
-    if any("generations" in part.setup("problems", problem, dim) for problem in known):
+    if runs != {suite.runs}:
+        found.append(f"{_span(runs)} {'run' if runs == {1} else 'runs'} instead of {suite.runs}")
+    if any("generations" in setup for setup in setups):
         found.append("a budget in generations instead of evaluations")
-    elif budgets != [suite.budget(dim)] and not suite.has_instances:
+    elif budgets != {suite.budget(dim)} and not suite.has_instances:
         found.append(f"{_span(budgets)} evaluations instead of {suite.budget(dim):,}")
-    if max(tolerances) > SOLVED:
-        found.append(f"runs that end at an error of {max(tolerances):g} instead of 1e-8")
+    if tolerance > SOLVED:
+        found.append(f"runs that end at an error of {tolerance:g} instead of 1e-8")
     return found
 
 
-def _span(counts: list[int]) -> str:
-    return f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+def _span(counts: set[int]) -> str:
+    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
 
 
 def protocol_table(parts: dict[Any, Results]) -> pd.DataFrame:
@@ -104,11 +103,10 @@ def protocol_table(parts: dict[Any, Results]) -> pd.DataFrame:
     """
     rows = {}
     for key, part in parts.items():
-        budgets = sorted({part.budget(*cell) for cell in part.cells})
         rows[key] = {
             "Problems": len(part.problems),
             "Runs": part.usual_runs,
-            "Evaluations": _span(budgets),
+            "Evaluations": _span({part.budget(*cell) for cell in part.cells}),
             "Departures from the protocol": "; ".join(departures(part)) or "none",
         }
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -134,35 +132,46 @@ def errors(results: Results, share: float | None = None, keep_others: bool = Fal
     Results
         The errors.
     """
-    whole, results = results, results.subset(problems=suite_functions(results))
-    found: dict[tuple[Any, ...], float] = {}
-    for cell, sample in results.samples.items():
-        values = final_errors(results, *cell)
-        if share is not None:
-            points, table = checkpoint_errors(results, *cell)
-            if (wanted := round(share * results.budget(*cell[1:]))) not in points:
-                raise ValueError(f"{cell[1]} has no checkpoint at {share:g} of its budget")
-            values = table[points.index(wanted)]
-        found |= {
-            (*cell, run): float(f"{value:.10g}") for run, value in zip(sample.runs, values, strict=True)
-        }
-    keys = results.runs[["algorithm", "problem", "dim", "run"]].itertuples(index=False, name=None)
-    runs = results.runs.assign(fitness=[found[key] for key in keys])
-    if keep_others:
-        runs = (
-            pd.concat([runs, whole.runs[~whole.runs.problem.isin(results.problems)]]) if found else whole.runs
-        )
-        return dataclasses.replace(whole, runs=runs, errors=[*dict.fromkeys(whole.errors + results.cells)])
-    return dataclasses.replace(results, runs=runs, errors=results.cells)
+    on_suites = results.subset(problems=suite_functions(results))
+    return as_errors(results if keep_others else on_suites, on_suites.cells, share)
+
+
+def as_errors(results: Results, cases: list[tuple[str, int]], share: float | None = None) -> Results:
+    """The same runs, with errors of ten digits as their values in these cases."""
+
+    def convert(values: pd.Series) -> Any:
+        algorithm, problem, dim = values.name
+        if (problem, dim) not in cases:
+            return values
+        if share is None:
+            return _rounded(final_errors(results, algorithm, problem, dim))
+        checkpoints, table = checkpoint_errors(results, algorithm, problem, dim)
+        wanted = round(share * results.budget(problem, dim))
+        if wanted not in checkpoints:
+            raise ValueError(f"{problem} has no checkpoint at {share:g} of its budget")
+        return _rounded(table[checkpoints.index(wanted)])
+
+    runs = results.runs.reset_index(drop=True)
+    runs["fitness"] = runs.sort_values("run").groupby(CELL).fitness.transform(convert)
+    return dataclasses.replace(results, runs=runs, errors=[*dict.fromkeys(results.errors + cases)])
+
+
+def _rounded(values: Any) -> list[float]:
+    return [float(f"{value:.10g}") for value in values]
 
 
 def final_errors(results: Results, algorithm: str, problem: str, dim: int) -> np.ndarray:
-    """Each run's error, unrounded; 0 if it is solved."""
+    """Each run's error, unrounded. By the competitions' rule it is 0 below 1e-8, in any study."""
     minimum = results.minimum(problem, dim)
     if minimum is None:
-        raise ValueError(f"a run on {problem} lies below the function's minimum; its results are damaged")
+        raise ValueError(f"the minimum of {problem} is not known, or a run lies below it")
     values = results.samples[algorithm, problem, dim].values
     return np.where(values <= minimum + SOLVED, 0.0, values - minimum)
+
+
+def score(results: Results, algorithm: str, problem: str, dim: int) -> float:
+    """The per cent of the targets that the runs reach."""
+    return 100 * (final_errors(results, algorithm, problem, dim)[:, None] <= TARGETS).mean()
 
 
 def checkpoint_errors(
@@ -170,8 +179,7 @@ def checkpoint_errors(
 ) -> tuple[list[int], np.ndarray]:
     """The competition's checkpoints, and the errors there: a row for each, and a column per run."""
     excess = np.array(_series(results, _suites.CHECKPOINTS, algorithm, problem, dim)).T
-    minimum = results.minimum(problem, dim)
-    table = excess + (results.samples[algorithm, problem, dim].values - minimum)
+    table = excess + (results.samples[algorithm, problem, dim].values - results.minimum(problem, dim))
     points = suite_functions(results)[problem].suite.checkpoints(dim, results.budget(problem, dim))
     return points, np.where(table <= SOLVED, 0.0, table)
 
@@ -182,19 +190,12 @@ def hits(results: Results, algorithm: str, problem: str, dim: int) -> np.ndarray
     return np.array([np.r_[run, np.full(len(TARGETS) - len(run), math.inf)] for run in stored])
 
 
-def with_curves(results: Results) -> list[str]:
-    """The algorithms for whose every run the hits are stored."""
-    samples = results.samples.items()
-    lacking = {c[0] for c, s in samples if len(_curves.traces(results, _suites.HITS, *c)) < len(s.runs)}
-    return [name for name in results.algorithms if name not in lacking]
-
-
 def _series(results: Results, name: str, algorithm: str, problem: str, dim: int) -> list[np.ndarray]:
     stored = _curves.traces(results, name, algorithm, problem, dim)
     try:
         return [stored[run].values for run in results.samples[algorithm, problem, dim].runs]
     except KeyError as run:
-        raise ValueError(
+        raise _NoCurve(
             f"run {run} of {algorithm} on {problem} has no stored curve; "
             "keep the folder curves beside the results, or run the study with curves = true and --fresh"
         ) from None
@@ -213,14 +214,16 @@ def target_scores(results: Results) -> pd.DataFrame:
     pandas.DataFrame
         A row per problem and dimension, and a column per algorithm.
     """
-    known, table = suite_functions(results), {}
-    for problem, dim in (cell for cell in results.cells if cell[0] in known):
-        table[problem, dim] = {
-            name: 100 * (final_errors(results, name, problem, dim)[:, None] <= TARGETS).mean()
-            for name in results.ran(problem, dim)
-        }
-    frame = pd.DataFrame.from_dict(table, orient="index").rename_axis(["problem", "dim"])
-    return frame[[name for name in results.algorithms if name in frame]]
+    results = results.subset(problems=suite_functions(results))
+    if not results.cells:
+        raise ValueError("these results hold no runs by optlib on a CEC suite or BBOB")
+    return _by_case(results, [score(results, *cell) for cell in results.summary[CELL].to_numpy()])
+
+
+def _by_case(results: Results, values: Any) -> pd.DataFrame:
+    """A value for each row of the summary, laid out with a row per case and a column per algorithm."""
+    table = results.summary.assign(value=values).pivot(index=CELL[1:], columns="algorithm", values="value")
+    return table.loc[results.cells, results.algorithms].rename_axis(columns=None)
 
 
 def reached(results: Results, algorithm: str, dim: int) -> _curves.Curve:
@@ -248,18 +251,21 @@ def plot_suite_targets(results: Results, dim: int, ax: Axes | None = None) -> Ax
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    ax, styles = _plots.axes(ax), line_styles(results.among or results.algorithms)
-    end = max(results.budget(problem, dim) for problem in results.problems_in(dim)) / dim
-    for name in with_curves(results.subset(dims=[dim])):
-        evaluations, shares = reached(results, name, dim)
-        ax.plot(evaluations / dim, 100 * shares, label=plain(name), **styles[name])
+    ax = _plots.axes(ax)
+    results = results.subset(dims=[dim])
+    end = max(results.budget(*cell) for cell in results.cells) / dim
+    for name in results.algorithms:
+        # An algorithm whose runs were read from another program's files has no hits stored.
+        with suppress(_NoCurve):
+            evaluations, shares = reached(results, name, dim)
+            ax.plot(evaluations / dim, 100 * shares, label=plain(name), **styles_of(results)[name])
     ax.set(xscale="log", xlim=(min(10, end / 100), end), ylim=(0, None))
     ax.set(xlabel="evaluations / n", ylabel="targets reached, %")
     return ax
 
 
 def rank_sum_signs(results: Results, first: str, dim: int, corrected: bool = False) -> pd.DataFrame:
-    """Mark where an algorithm is better than (+), not told from (=) or worse than (−) each other.
+    """Mark where an algorithm is significantly better (+) or worse (−) than each other, or neither (=).
 
     The test is the two-sided rank-sum test at 5%, as in the competitions' papers.
 
@@ -280,20 +286,11 @@ def rank_sum_signs(results: Results, first: str, dim: int, corrected: bool = Fal
         A row per problem and a column per opponent. A cell is empty where either did not run, or no outcome
         of so few runs is significant.
     """
-    results = errors(results)
-    table = pd.DataFrame("", results.problems_in(dim), [name for name in results.algorithms if name != first])
+    results = errors(results.subset(dims=[dim]))
+    table = pd.DataFrame("", results.problems, [name for name in results.algorithms if name != first])
     for other in table:
-        tests = {}
-        for problem in table.index:
-            if {first, other} <= {*results.ran(problem, dim)}:
-                a, b = (results.samples[name, problem, dim].ranked for name in (first, other))
-                if (least := 2 / math.comb(len(a) + len(b), len(a))) < ALPHA:
-                    a, b = np.split(stats.rankdata(np.r_[a, b]), [len(a)])
-                    tests[problem] = rank_sums(a, b), least, BETTER if a.mean() < b.mean() else WORSE
-        adjust: Any = holm if corrected else list
-        found, at_best = (adjust([test[k] for test in tests.values()]) for k in (0, 1))
-        for problem, p, least in zip(tests, found, at_best, strict=True):
-            table.loc[problem, other] = tests[problem][2] if p < ALPHA else EQUAL if least < ALPHA else ""
+        for test in compare(results, first, other, paired=False, corrected=corrected):
+            table.loc[test.problem, other] = _SIGNS[test.by_ranks]
     return table
 
 
@@ -310,7 +307,7 @@ def count_signs(table: pd.DataFrame) -> pd.DataFrame:
     pandas.DataFrame
         A row per opponent.
     """
-    signs = {"Better": BETTER, "Equal": EQUAL, "Worse": WORSE}
+    signs = {"Better": "+", "Equal": "=", "Worse": "−"}
     return pd.DataFrame({word: (table == sign).sum() for word, sign in signs.items()})
 
 
@@ -329,11 +326,7 @@ def mean_errors(results: Results) -> pd.DataFrame:
         infinite.
     """
     results = errors(results)
-    rounded = results.summary["mean"].fillna(math.inf).map(lambda mean: float(f"{mean:.10g}"))
-    table = results.summary.assign(mean=rounded).pivot(
-        index=["problem", "dim"], columns="algorithm", values="mean"
-    )
-    return table.loc[results.cells, results.algorithms].rename_axis(columns=None)
+    return _by_case(results, _rounded(results.summary["mean"].fillna(math.inf)))
 
 
 def rank_errors(results: Results) -> Ranking:
@@ -365,10 +358,7 @@ def by_class(results: Results) -> dict[str, Results]:
     dict
         The `Results` of each class, such as "Hybrid".
     """
-    kinds: dict[str, list[str]] = {}
-    for problem, member in suite_functions(results).items():
-        kinds.setdefault(member.kind.capitalize(), []).append(problem)
-    return {kind: results.subset(problems=problems) for kind, problems in kinds.items()}
+    return results_by(results, {label: m.kind.capitalize() for label, m in suite_functions(results).items()})
 
 
 def class_means(results: Results, table: pd.DataFrame) -> pd.DataFrame:
@@ -430,7 +420,5 @@ def error_table(results: Results, dim: int) -> pd.DataFrame:
         A row per problem; for each algorithm, Mean and Std.
     """
     results = errors(results.subset(dims=[dim]))
-    deviations = results.summary.pivot(index="problem", columns="algorithm", values="std")
-    columns = {"Mean": mean_errors(results).droplevel("dim"), "Std": deviations}
-    table = {(name, what): column[name] for name in results.algorithms for what, column in columns.items()}
-    return pd.DataFrame(table).loc[results.problems]
+    columns = {"Mean": mean_errors(results), "Std": _by_case(results, results.summary["std"])}
+    return pd.concat(columns, axis=1).swaplevel(axis=1)[results.algorithms].droplevel("dim")

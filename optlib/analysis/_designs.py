@@ -1,6 +1,6 @@
 """Tables of the problems that have a dimension of their own, such as the engineering designs."""
 
-import math
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import pandas as pd
 from optlib._results import formats
 from optlib.analysis._results import Results, described
 from optlib.analysis._tables import DESIGN_DIGITS, formatted
+
+_COLUMNS = ["Best", "Median", "Mean", "Worst", "Std", "Feasible"]
 
 
 def design_table(results: Results) -> pd.DataFrame:
@@ -29,21 +31,16 @@ def design_table(results: Results) -> pd.DataFrame:
     rows = {}
     for problem, dim in _designs(results):
         for name in results.ran(problem, dim):
-            values, row = results.samples[name, problem, dim].values, results.row(name, problem, dim)
+            values = results.samples[name, problem, dim].values
             feasible = values[~np.isnan(values)]
-            its = described(feasible if len(feasible) else values, results.sign(problem, dim))
-            found = (
-                its["best"],
-                row.median,
-                its["mean"],
-                its["worst"],
-                its["std"],
-                len(feasible) / len(values),
+            figures = described(feasible if len(feasible) else values, results.sign(problem, dim))
+            figures.update(
+                median=results.row(name, problem, dim).median, feasible=len(feasible) / len(values)
             )
-            rows[results.title(problem), name] = found
+            rows[results.title(problem), name] = [figures[column.lower()] for column in _COLUMNS]
     index = pd.MultiIndex.from_tuples(rows, names=["Problem", "Algorithm"])
-    table = pd.DataFrame(list(rows.values()), index, ["Best", "Median", "Mean", "Worst", "Std", "Feasible"])
-    return formatted(table, Feasible=".0%", **dict.fromkeys(table.columns[:4], DESIGN_DIGITS))
+    table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
+    return formatted(table, Feasible=".0%", **dict.fromkeys(_COLUMNS[:4], DESIGN_DIGITS))
 
 
 def best_designs(results: Results) -> pd.DataFrame:
@@ -62,31 +59,28 @@ def best_designs(results: Results) -> pd.DataFrame:
     """
     columns = {}
     for problem, dim in _designs(results):
-        points = {
-            key: point for path in results.files(problem) for key, point in formats.read_points(path).items()
-        }
-        runs = results.runs[(results.runs.problem == problem) & results.runs.fitness.notna()]
+        runs = results.subset(problems=[problem]).runs.dropna(subset="fitness")
         best = runs.sort_values("fitness", ascending=results.sign(problem, dim) > 0, kind="stable")
-        for run in best.head(1).itertuples():
-            if (key := (run.algorithm, problem, run.run)) in points:
-                x, constraints = points[key]
-                column: dict[str, Any] = {"Algorithm": run.algorithm, "Value": run.fitness}
-                for i, each in enumerate(x.values() if isinstance(x, dict) else x, 1):
-                    is_whole = isinstance(each, float) and each.is_integer() and abs(each) < 1e7
-                    column[f"x{i}"] = int(each) if is_whole else each
-                columns[results.title(problem)] = column | {f"g{i}": g for i, g in enumerate(constraints, 1)}
-    rows = sorted(dict.fromkeys(key for column in columns.values() for key in column), key=_row_order)
+        for run, path in itertools.product(best.head(1).itertuples(), results.files(problem)):
+            if stored := formats.read_points(path).get((run.algorithm, problem, run.run)):
+                columns[results.title(problem)] = _column(run, *stored)
+    # The variables come before the constraints, however many each problem has.
+    rows = sorted(pd.DataFrame(columns, dtype=object).index, key=lambda row: "xg".find(row[0]))
     table = pd.DataFrame(columns, rows, dtype=object)
     table.attrs.update(
         formats=dict.fromkeys(table, DESIGN_DIGITS),
         row_formats={key: 3 for key in rows if key[0] == "g"},
-        headings={key: f"${key[0]}_{{{key[1:]}}}$" for key in rows if key[0] in "xg"},
+        headings={key: f"${key[0]}_{{{key[1:]}}}$" for key in rows[2:]},
     )
     return table
 
 
-def _row_order(key: str) -> tuple[int, float]:
-    return "xg".find(key[0]), int(key[1:]) if key[0] in "xg" else math.inf
+def _column(run: Any, x: Any, constraints: list[float]) -> dict[str, Any]:
+    column = {"Algorithm": run.algorithm, "Value": run.fitness}
+    for i, value in enumerate(x.values() if isinstance(x, dict) else x, 1):
+        is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e7
+        column[f"x{i}"] = int(value) if is_whole else value
+    return column | {f"g{i}": g for i, g in enumerate(constraints, 1)}
 
 
 def _designs(results: Results) -> list[tuple[str, int]]:

@@ -1,5 +1,6 @@
 """Problems that differ only in the seeds of their shift and rotation are instances of one problem."""
 
+import dataclasses
 from typing import Any
 
 import pandas as pd
@@ -7,8 +8,6 @@ import pandas as pd
 from optlib.analysis._results import Results
 
 _SEEDS = ("shift", "rotate")
-#: What is stored of an instance and differs with those seeds.
-_OWN = (*_SEEDS, "probe")
 
 
 def pool_instances(results: Results) -> Results:
@@ -27,8 +26,9 @@ def pool_instances(results: Results) -> Results:
     Results
         The same runs, with each pool as one problem.
     """
-    names = {label: _pool(results, label) for label in results.problems}
-    parts, taken = [], dict.fromkeys(names.values(), 0)
+    names = _pool_names(results)
+    parts = []
+    taken = dict.fromkeys(names.values(), 0)
     for label, name in names.items():
         runs = results.runs[results.runs.problem == label]
         parts.append(runs.assign(problem=name, run=runs.run + taken[name]))
@@ -37,7 +37,7 @@ def pool_instances(results: Results) -> Results:
         path: record | {"problems": {names[k]: v for k, v in record["problems"].items() if k in names}}
         for path, record in results.records.items()
     }
-    return Results(pd.concat(parts), records, results.among)
+    return dataclasses.replace(results, runs=pd.concat(parts), records=records)
 
 
 def by_shift(results: Results) -> dict[int | None, Results]:
@@ -53,26 +53,31 @@ def by_shift(results: Results) -> dict[int | None, Results]:
     dict
         The `Results` under each seed, and under None those that are not shifted.
     """
-    labels: dict[int | None, list[str]] = {}
-    for label in results.problems:
-        labels.setdefault(results.setup("problems", label).get("shift"), []).append(label)
-    return {shift: results.subset(problems=its) for shift, its in labels.items()}
+    return results_by(results, {p: results.setup("problems", p).get("shift") for p in results.problems})
 
 
-def _pool(results: Results, label: str) -> str:
-    setups = [results.setup("problems", each) for each in results.problems]
-    unrotated = {setup.get("name") for setup in setups if "rotate" not in setup}
+def results_by(results: Results, groups: dict[str, Any]) -> dict[Any, Results]:
+    """Split results by the group that each problem is in."""
+    return {
+        group: results.subset(problems=[problem for problem in groups if groups[problem] == group])
+        for group in dict.fromkeys(groups.values())
+    }
 
-    def kind(label: str) -> dict[str, Any]:
-        setup = results.setup("problems", label)
-        return {k: v for k, v in setup.items() if k not in _OWN} | {k: k in setup for k in _SEEDS}
 
-    def name(label: str) -> str:
-        setup = results.setup("problems", label)
-        function = setup.get("name", label)
-        return "rotated " * ("rotate" in setup and function in unrotated) + function
-
-    for other in results.problems:
-        if name(other) == name(label) and kind(other) != kind(label):
-            raise ValueError(f"{label!r} and {other!r} differ in more than a seed, so they cannot be pooled")
-    return name(label)
+def _pool_names(results: Results) -> dict[str, str]:
+    setups = {label: results.setup("problems", label) for label in results.problems}
+    unrotated = {setup.get("name") for setup in setups.values() if "rotate" not in setup}
+    names = {}
+    pools: dict[str, dict[str, Any]] = {}
+    for label, setup in setups.items():
+        name = setup.get("name", label)
+        if "rotate" in setup and name in unrotated:
+            name = f"rotated {name}"
+        # The stored probe of the function's values differs with the seeds.
+        shared = setup | {"probe": None} | {key: key in setup for key in _SEEDS}
+        if pools.setdefault(name, shared) != shared:
+            raise ValueError(
+                f"{label!r} and another {name} differ in more than a seed, so they cannot be pooled"
+            )
+        names[label] = name
+    return names

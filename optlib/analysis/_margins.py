@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from optlib.analysis._competition import final_errors, suite_functions
+from optlib.analysis._competition import as_errors, score, suite_functions
+from optlib.analysis._pairwise import compare
 from optlib.analysis._results import Results
-from optlib.analysis._significance import ALPHA, rank_sums
-from optlib.problems._suites import TARGETS
+from optlib.analysis._significance import ALPHA
 
 
 def score_margins(contests: Mapping[Any, tuple[Results, str, str]]) -> pd.DataFrame:
@@ -35,7 +35,7 @@ def score_margins(contests: Mapping[Any, tuple[Results, str, str]]) -> pd.DataFr
     """
     cases = pd.DataFrame(
         [row for k, contest in enumerate(contests.values()) for row in _cases(k, *contest)],
-        columns=["contest", "suite", "function", "margin", "sign"],
+        columns=["contest", "suite", "function", "margin", "verdict"],
     )
     rows = [_summary(part) for _, part in cases.groupby("contest")]
     table = pd.DataFrame([*rows, _summary(cases)], [*contests, "Mean"])
@@ -46,20 +46,15 @@ def score_margins(contests: Mapping[Any, tuple[Results, str, str]]) -> pd.DataFr
 def _cases(contest: int, results: Results, first: str, second: str) -> list[tuple[Any, ...]]:
     if len(results.cells) != len(results.problems):
         raise ValueError(f"a contest takes each problem in one dimension, got {results.dims}")
-    members, rows = suite_functions(results), []
-    for problem, dim in results.cells:
-        if absent := {first, second} - {*results.ran(problem, dim)}:
-            raise ValueError(f"{min(absent)} has no runs on {problem}")
-        if results.minimum(problem, dim) is None:
-            raise ValueError(f"the minimum of {problem} is not known, so its runs have no score")
-        a, b = (final_errors(results, name, problem, dim) for name in (first, second))
-        margin = 100 * ((a[:, None] <= TARGETS).mean() - (b[:, None] <= TARGETS).mean())
-        # Ten digits, so that rounding in the function decides nothing between runs in one local minimum.
-        a, b = np.split(stats.rankdata([float(f"{x:.10g}") for x in np.fmin(np.r_[a, b], np.inf)]), [len(a)])
-        sign = np.sign(b.mean() - a.mean()) * (rank_sums(a, b) < ALPHA)
-        rows.append(
-            (contest, members[problem].suite.name if problem in members else "", problem, margin, sign)
-        )
+    for name in (first, second):
+        if missing := set(results.problems) - set(results.subset([name]).problems):
+            raise ValueError(f"{name} has no runs on {min(missing)}")
+    results = results.subset([first, second])
+    suites = {label: member.suite.name for label, member in suite_functions(results).items()}
+    rows = []
+    for test in compare(as_errors(results, results.cells), first, second, paired=False, corrected=False):
+        margin = score(results, first, *test.cell) - score(results, second, *test.cell)
+        rows.append((contest, suites.get(test.problem, ""), test.problem, margin, test.by_ranks))
     return rows
 
 
@@ -67,15 +62,15 @@ def _summary(cases: pd.DataFrame) -> dict[str, float]:
     """Each contest weighs the same. The suites are independent strata, and their functions the units."""
     weight = 1 / cases.groupby("contest").margin.transform("size") / cases.contest.nunique()
     shares = (weight * cases.margin).groupby([cases.suite, cases.function]).sum().groupby("suite")
-    variances, counts = shares.var() * shares.size(), shares.size()
+    variances = shares.var() * shares.size()
     variance = variances.sum(skipna=False)
     # Welch and Satterthwaite's degrees of freedom.
-    freedom = variance**2 / (variances**2 / (counts - 1)).sum() if variance > 0 else 1
+    freedom = variance**2 / (variances**2 / (shares.size() - 1)).sum() if variance > 0 else 1
     return {
         "Margin": shares.sum().sum(),
         "Interval": stats.t.ppf(1 - ALPHA / 2, freedom) * np.sqrt(variance),
         "Median": cases.margin.median(),
-        "Wins": (cases.sign > 0).sum(),
-        "Ties": (cases.sign == 0).sum(),
-        "Losses": (cases.sign < 0).sum(),
+        "Wins": (cases.verdict == "win").sum(),
+        "Ties": cases.verdict.isin(["draw", "untested"]).sum(),
+        "Losses": (cases.verdict == "loss").sum(),
     }

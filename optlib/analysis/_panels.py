@@ -13,7 +13,7 @@ from matplotlib.patches import Rectangle
 
 from optlib.analysis import _plots
 from optlib.analysis._results import Results
-from optlib.analysis._style import COLUMN_WIDTH, WIDTH, figure_style
+from optlib.analysis._style import COLUMN_WIDTH, WIDTH, figure_style, plain
 
 
 class PrintedFigure(Figure):
@@ -24,7 +24,8 @@ class PrintedFigure(Figure):
         super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
-        self.savefig(picture := io.BytesIO(), format="png", dpi=130)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=130)
         return picture.getvalue()
 
 
@@ -64,23 +65,28 @@ def plot_problems(
         As wide as the report's text. Its `singles()` yields each problem with a figure of its own, as wide
         as a journal's column.
     """
-    problems, names = problems or results.problems_in(dim), options.get("named") or results.algorithms
+    problems = problems or results.problems_in(dim)
     if not problems:
         raise ValueError(f"there are no runs in dimension {dim}; there are in {results.dims}")
+    names = options.get("named") or results.algorithms
     boxes = plot is _plots.plot_boxes
+    single_height = 2.2
+    if boxes:
+        single_height = 0.6 + _plots.rows_height(names)
+        height = height or single_height
     # Many curves need wide panels, as long as those fit a page.
     crowded = not boxes and len(names) > 8 and len(problems) <= 10
-    columns, alone = columns or (2 if crowded else 3), 0.6 + _plots.rows_height(names) if boxes else 2.2
+    columns = columns or (2 if crowded else 3)
     figure, axes = panels(len(problems), columns, 1.55 if crowded else 1.75)
-    if height or boxes:
-        figure.set_figheight((height or alone) * math.ceil(len(problems) / columns))
+    if height:
+        figure.set_figheight(height * math.ceil(len(problems) / columns))
     for i, (problem, ax) in enumerate(zip(problems, axes, strict=True)):
         plot(results, problem, dim, ax, **options).tick_params(labelleft=not (boxes and i % columns))
 
     def singles() -> Iterator[tuple[str, Figure]]:
         for problem in problems:
             with figure_style():
-                single = PrintedFigure((COLUMN_WIDTH, alone), layout="constrained")
+                single = PrintedFigure((COLUMN_WIDTH, single_height), layout="constrained")
                 plot(results, problem, dim, single.subplots(), **options)
             yield problem, add_legend(single)
 
@@ -105,9 +111,20 @@ def plot_heat_maps(tables: dict[str, pd.DataFrame], marked: tuple[Any, Any] | No
         As wide as the report's text.
     """
     figure, axes = panels(len(tables), 2, 2.0)
-    together = pd.concat(tables.values()).to_numpy(float)
+    together = pd.concat(tables.values())
+    low = together.min(axis=None)
+    high = together.max(axis=None)
     for (title, table), ax in zip(tables.items(), axes, strict=True):
-        _plots.heat_map(table, ax, (np.nanmin(together), np.nanmax(together))).set_title(title)
+        ax.pcolormesh(table, cmap="cividis_r", vmin=low, vmax=high)
+        for (i, j), value in np.ma.ndenumerate(np.ma.masked_invalid(table)):
+            ink = "white" if value > (low + high) / 2 else "black"
+            ax.text(j + 0.5, i + 0.5, f"{value:.1f}", ha="center", va="center", color=ink)
+        for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
+            axis.set_ticks(np.arange(len(labels)) + 0.5, [plain(str(label)) for label in labels])
+            axis.set_label_text(plain(str(labels.name or "")))
+        ax.tick_params(length=0)
+        ax.spines[:].set_visible(False)
+        ax.set_title(title)
         if marked:
             corner = table.columns.get_loc(marked[1]), table.index.get_loc(marked[0])
             ax.add_patch(Rectangle(corner, 1, 1, fill=False, edgecolor="#D55E00", linewidth=2, clip_on=False))
@@ -162,9 +179,10 @@ def add_legend(figure: Figure, axes: list[Axes] | None = None) -> Figure:
     for i, ax in enumerate(axes):
         ax.xaxis.label.set_visible(i + columns >= len(axes))
         ax.yaxis.label.set_visible(not same_y or i % columns == 0)
-    if not (lines := _plots.legend_entries(axes)):
+    lines = _plots.legend_entries(axes)
+    if not lines:
         return figure
-    widest = max((len(part) for label in lines for part in label.splitlines()), default=1)
+    widest = max(len(part) for label in lines for part in label.split("\n"))
     if -len(axes) % columns > 1 and len(lines) <= 12 and widest <= 22:
         spare = figure.add_subplot(axes[0].get_gridspec()[-1, len(axes) % columns :])  # type: ignore[index]
         spare.axis("off")
@@ -174,7 +192,7 @@ def add_legend(figure: Figure, axes: list[Axes] | None = None) -> Figure:
         legend.set_in_layout(False)
         return figure
     across = max(1, min(len(lines), 5, int(17.8 * figure.get_figwidth()) // (widest + 7)))
-    tallest = max((label.count("\n") + 1 for label in lines), default=1)
+    tallest = max(label.count("\n") + 1 for label in lines)
     figure.set_figheight(figure.get_figheight() + 0.1 + 0.16 * tallest * math.ceil(len(lines) / across))
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=across, columnspacing=1.2)
     return figure

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.patches import Patch
@@ -12,8 +11,8 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from optlib.analysis import _curves
 from optlib.analysis._ranking import Ranking
-from optlib.analysis._results import ERROR_FLOOR, Results, median
-from optlib.analysis._style import WIDTH, line_styles, marker, plain
+from optlib.analysis._results import ERROR_FLOOR, Results
+from optlib.analysis._style import WIDTH, marker, plain, styles_of
 from optlib.analysis._tables import dimension_heading
 
 _BACKGROUND: dict[str, Any] = {"color": "0.82", "linewidth": 0.6, "zorder": 1, "gid": "others"}
@@ -62,22 +61,21 @@ def plot_convergence(
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    known = results.minimum(problem, dim) is not None
     lines = {}
     for name in results.ran(problem, dim):
         if curve := _curves.best_so_far(results, name, problem, dim):
-            lines[name] = curve._replace(values=_quartiles(_floored(results, problem, dim, curve.values)))
+            lines[name] = curve._replace(values=_floored(results, problem, dim, curve.values))
     ax, drawn = _draw(results, lines, ax, named, spread)
     # Curves start alike and far above where they part, so most of the panel goes to what follows the start.
-    shown = _finite([line.values[:, line.evaluations >= 0.03 * ax.get_xlim()[1]] for line in drawn])
-    cropped = len(shown) and np.ptp(shown) > 1e-9 * abs(shown).max()
-    _log_if_wide(ax.set_yscale, [shown] if cropped else [line.values for line in drawn])
-    if cropped:
-        ax.dataLim.intervaly = shown.min(), shown.max()
+    late = _finite([line.values[:, line.evaluations >= 0.03 * ax.get_xlim()[1]] for line in drawn])
+    if _varies(late):
+        _log_if_wide(ax.set_yscale, late)
+        ax.dataLim.intervaly = late.min(), late.max()
         ax.autoscale_view(scalex=False)
-    ax.set(title=plain(results.title(problem), 26), ylabel="median error" if known else "median value")
-    ax.set_xlabel(results.axis(problem, dim))
-    return ax
+    else:
+        _log_if_wide(ax.set_yscale, _finite([line.values for line in drawn]))
+    ax.set(xlabel=results.axis(problem, dim), ylabel=f"median {_quantity(results, problem, dim)}")
+    return _titled(ax, results, problem)
 
 
 def plot_boxes(
@@ -108,36 +106,43 @@ def plot_boxes(
     """
     if (problem, dim) not in results.cells:
         raise ValueError(f"there are no runs on {problem!r} in dimension {dim}")
-    names, minimum = list(named or results.algorithms), results.minimum(problem, dim)
-    ax, styles = (
-        axes(ax, figsize=(WIDTH, 0.8 + rows_height(names))),
-        line_styles(results.among or results.algorithms),
-    )
+    names = named or results.algorithms
+    ax = axes(ax, figsize=(WIDTH, 0.8 + rows_height(names)))
+    minimum = results.minimum(problem, dim) or 0
     drawn = []
     for row, name in enumerate(names):
-        sample = results.samples.get((name, problem, dim))
-        values = _finite([_floored(results, problem, dim, sample.values - (minimum or 0))] if sample else [])
-        if not sample or len(values) < len(sample.values):
-            note = f"{len(sample.values) - len(values)} without a value" if sample else "not run"
+        note = "not run"
+        if sample := results.samples.get((name, problem, dim)):
+            values = _finite([_floored(results, problem, dim, sample.values - minimum)])
+            missing = len(sample.values) - len(values)
+            note = f"{missing} without a value" if missing else ""
+            if len(values):
+                drawn.append(values)
+                _draw_box(ax, row, values, styles_of(results)[name]["color"])
+        if note:
             ax.text(1, row - 0.3, note, transform=ax.get_yaxis_transform(), ha="right", va="center", size=6)
-        if len(values):
-            drawn.append(values)
-            low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
-            colour = styles[name]["color"]
-            ax.plot([values.min(), values.max()], [row, row], "|-", color=colour, lw=0.7, ms=3, zorder=1)
-            pale = 0.65 + 0.35 * np.array(to_rgb(colour))
-            ax.fill_betweenx([row - 0.32, row + 0.32], low, high, fc=pale, ec=colour, lw=0.7, zorder=2)
-            ax.plot([middle, middle], [row - 0.32, row + 0.32], color=colour, lw=1.6, solid_capstyle="butt")
+    values = _finite(drawn)
     ax.xaxis.set_major_locator(MaxNLocator(3))
     ax.ticklabel_format(axis="x", scilimits=(-3, 5))
     # A range of 100 holds two powers of ten to label.
-    if _log_if_wide(ax.set_xscale, drawn, 100):
+    if _log_if_wide(ax.set_xscale, values, 100):
         ax.xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
+    elif len(values) and not _varies(values):
+        # Matplotlib would make up a range around the one value.
+        solved = results.minimum(problem, dim) is not None and values[0] <= results.floor(problem, dim)
+        ax.set_xticks(values[:1], ["solved" if solved else f"{values[0]:.6g}"])
     ax.set_yticks(range(len(names)), [plain(name, 30) for name in names])
     ax.tick_params(axis="y", length=0)
-    ax.set(title=plain(results.title(problem), 26), ylim=(len(names) - 0.4, -0.6))
-    ax.set_xlabel("final value" if minimum is None else "final error")
-    return ax
+    ax.set(xlabel=f"final {_quantity(results, problem, dim)}", ylim=(len(names) - 0.4, -0.6))
+    return _titled(ax, results, problem)
+
+
+def _draw_box(ax: Axes, row: int, values: np.ndarray, colour: str) -> None:
+    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75])
+    edges = [row - 0.32, row + 0.32]
+    ax.plot([values.min(), values.max()], [row, row], "|-", color=colour, lw=0.7, ms=3, zorder=1)
+    ax.fill_betweenx(edges, low, high, fc=0.65 + 0.35 * np.array(to_rgb(colour)), ec=colour, lw=0.7, zorder=2)
+    ax.plot([middle, middle], edges, color=colour, lw=1.6, solid_capstyle="butt")
 
 
 def rows_height(names: Sequence[str]) -> float:
@@ -181,11 +186,10 @@ def plot_diversity(
     lines = {}
     for name in results.ran(problem, dim):
         if runs := _curves.traces(results, "spread", name, problem, dim):
-            curve = _curves.stacked(list(runs.values()))
-            lines[name] = curve._replace(values=_quartiles(curve.values))
+            lines[name] = _curves.stacked(list(runs.values()))
     ax = _draw(results, lines, ax, named, spread)[0]
-    ax.set(title=plain(results.title(problem), 26), ylabel="diversity", ylim=(0, None))
-    return ax
+    ax.set(ylabel="diversity", ylim=(0, None))
+    return _titled(ax, results, problem)
 
 
 def plot_targets(
@@ -240,29 +244,41 @@ def plot_trace(results: Results, series: str, problem: str, dim: int, ax: Axes |
         The axes drawn on.
     """
     traced = {name: _curves.traces(results, series, name, problem, dim) for name in results.algorithms}
-    ax = _draw(results, {name: runs[min(runs)] for name, runs in traced.items() if runs}, ax, None)[0]
-    ax.set(title=plain(results.title(problem), 26), ylabel=plain(series))
+    ax = _draw(results, {name: runs[min(runs)] for name, runs in traced.items() if runs}, ax)[0]
+    ax.set_ylabel(plain(series))
+    return _titled(ax, results, problem)
+
+
+def _titled(ax: Axes, results: Results, problem: str) -> Axes:
+    ax.set_title(plain(results.title(problem), 26))
     return ax
 
 
+def _quantity(results: Results, problem: str, dim: int) -> str:
+    return "value" if results.minimum(problem, dim) is None else "error"
+
+
 def _floored(results: Results, problem: str, dim: int, errors: np.ndarray) -> np.ndarray:
-    known = results.minimum(problem, dim) is not None
-    return np.maximum(errors, min(ERROR_FLOOR, results.floor(problem, dim))) if known else errors
-
-
-def _quartiles(runs: np.ndarray) -> np.ndarray:
-    """The rows median, lower quartile and upper quartile, of a row per run."""
-    with np.errstate(invalid="ignore"):
-        return np.vstack([[median(column) for column in runs.T], np.quantile(runs, [0.25, 0.75], axis=0)])
+    """Errors that a logarithmic axis can show."""
+    if results.minimum(problem, dim) is None:
+        return errors
+    if results.is_built_in(problem, dim):
+        return np.maximum(errors, min(ERROR_FLOOR, results.floor(problem, dim)))
+    # A user's function has no floor, so an error of 0 is drawn with the least that is not.
+    return np.maximum(errors, min(errors[errors > 0], default=0))
 
 
 def _finite(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return np.concatenate([[], *(values[np.isfinite(values)] for values in arrays)])
 
 
-def _log_if_wide(set_scale: Callable[[str], None], arrays: Sequence[np.ndarray], ratio: float = 20) -> bool:
-    values = _finite(arrays)
-    if wide := bool(len(values) and 0 < ratio * values.min() < values.max()):
+def _varies(values: np.ndarray) -> bool:
+    return len(values) > 0 and np.ptp(values) > 1e-9 * abs(values).max()
+
+
+def _log_if_wide(set_scale: Callable[[str], None], values: np.ndarray, ratio: float = 20) -> bool:
+    wide = len(values) > 0 and 0 < ratio * values.min() < values.max()
+    if wide:
         set_scale("log")
     return wide
 
@@ -271,39 +287,43 @@ def _draw(
     results: Results,
     lines: dict[str, _curves.Curve],
     ax: Axes | None,
-    named: Sequence[str] | None,
+    named: Sequence[str] | None = None,
     spread: bool | None = False,
 ) -> tuple[Axes, list[_curves.Curve]]:
-    """Draw curves, whose values may be `_quartiles`. Also return the rows of them that were drawn."""
-    alone, ax = ax is None, axes(ax, figsize=(WIDTH, 3))
-    styles = line_styles(results.among or results.algorithms)
-    coloured, drawn = [name for name in lines if named is None or name in named], []
-    banded = coloured if spread or (spread is None and len(coloured) <= _MOST_BANDS) else []
+    """Draw each curve, or the median of its rows. Also return what was drawn, with any quartiles."""
+    alone = ax is None
+    ax = axes(ax, figsize=(WIDTH, 3))
+    coloured = [name for name in lines if named is None or name in named]
+    if spread is None:
+        spread = len(coloured) <= _MOST_BANDS
+    drawn = []
     for name, (evaluations, values) in lines.items():
-        rows = np.atleast_2d(np.where(np.isfinite(values), values, np.nan))[: 3 if name in banded else 1]
-        # Matplotlib cannot space marks along a line without points, as when no run was feasible.
-        marks = marker(styles[name]) if np.isfinite(rows[0]).any() else {}
-        look = styles[name] | marks | {"label": plain(name)}
-        ax.plot(evaluations, rows[0], **(look if name in coloured else _BACKGROUND))
+        runs = np.atleast_2d(values)
+        rows = np.median(runs, axis=0, keepdims=True)
+        if spread and name in coloured:
+            with np.errstate(invalid="ignore"):
+                rows = np.vstack([rows, np.quantile(runs, [0.25, 0.75], axis=0)])
+        rows[np.isinf(rows)] = np.nan
+        look = _BACKGROUND
+        if name in coloured:
+            look = styles_of(results)[name] | {"label": plain(name)}
+            # Matplotlib cannot space marks along a line without points, as when no run was feasible.
+            if np.isfinite(rows[0]).any():
+                look |= marker(look)
+        ax.plot(evaluations, rows[0], **look)
         if (rows[1:2] < rows[2:]).any():
-            ax.fill_between(
-                evaluations, rows[1], rows[2], color=look["color"], alpha=0.18, lw=0, gid="spread"
-            )
+            ax.fill_between(evaluations, *rows[1:], color=look["color"], alpha=0.18, lw=0, gid="spread")
         drawn.append(_curves.Curve(evaluations, rows))
-    ax.set(xlabel="evaluations", xlim=(0, max((c.evaluations[-1] for c in lines.values()), default=1)))
+    ax.set(xlabel="evaluations", xlim=(0, max((curve.evaluations[-1] for curve in drawn), default=1)))
     ax.xaxis.set(major_locator=MaxNLocator(3, integer=True), major_formatter=EngFormatter(sep=""))
     if not any(np.isfinite(curve.values[0]).any() for curve in drawn):
         note = "no median is finite" if lines else "no curves are stored"
         ax.text(0.5, 0.5, note, transform=ax.transAxes, ha="center", color="0.4")
     elif alone:
         key = legend_entries([ax])
+        columns = 1 + len(key) // 20
         ax.legend(
-            key.values(),
-            key,
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            fontsize="small",
-            ncols=1 + len(key) // 20,
+            key.values(), key, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", ncols=columns
         )
     return ax, drawn
 
@@ -321,7 +341,7 @@ def legend_entries(panels: Sequence[Axes]) -> dict[str, Any]:
 
 
 def plot_ranks(ranking: Ranking, ax: Axes | None = None) -> Axes:
-    """Plot mean ranks, best on top, with a bar joining those that Nemenyi's test cannot tell apart.
+    """Plot mean ranks, best on top, with a bar joining those that do not differ by Nemenyi's test.
 
     Parameters
     ----------
@@ -335,51 +355,28 @@ def plot_ranks(ranking: Ranking, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes drawn on.
     """
-    names, ranks, k = ranking.order, list(ranking.mean.values()), len(ranking.mean)
+    names = ranking.order
+    ranks = list(ranking.mean.values())
+    k = len(names)
     ax = axes(ax, figsize=(WIDTH, min(8.0, 0.7 + 0.16 * sum(1 + len(name) // 60 for name in names))))
+    ax.hlines(range(k), 1, k, color="0.9", linewidth=0.6, zorder=0)
+    ax.plot(ranks, range(k), "o", color="#0072B2", markersize=5, clip_on=False)
     for row, rank in enumerate(ranks):
-        ax.hlines(row, 1, k, color="0.9", linewidth=0.6, zorder=0)
-        ax.plot(rank, row, "o", color="#0072B2", markersize=5, clip_on=False)
-        ax.annotate(
-            f"{rank:.2f}", (rank, row), xytext=(5, 0), textcoords="offset points", va="center", size=7
-        )
-    step, groups = (k - 1) / 45, ranking.groups()
+        ax.annotate(f"{rank:.2f}", (rank, row), (5, 0), textcoords="offset points", va="center", size=7)
+    step = (k - 1) / 45
+    groups = ranking.groups()
     for i, group in enumerate(groups):
         ends = names.index(group[0]) - 0.2, names.index(group[-1]) + 0.2
-        ax.vlines(k + (i + 4) * step, *ends, color="0.15", linewidth=2, label="not told apart" * (i == 0))
-    reach = min(ranks[0] + ranking.critical_difference, k)
-    ax.axvspan(
-        ranks[0],
-        reach,
-        color="0.93",
-        zorder=-1,
-        linewidth=0,
-        label=f"critical difference, {ranking.critical_difference:.2f}",
-    )
+        label = "" if i else "no significant difference"
+        ax.vlines(k + (i + 4) * step, *ends, color="0.15", linewidth=2, label=label)
+    critical = ranking.critical_difference
+    label = f"critical difference, {critical:.2f}"
+    ax.axvspan(ranks[0], min(ranks[0] + critical, k), color="0.93", zorder=-1, linewidth=0, label=label)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, borderaxespad=0, frameon=False)
     ax.set_yticks(range(k), [plain(name, 60) for name in names])
-    ax.set_xticks(range(1, k + 1, 1 + k // 16))
+    ax.set(xticks=range(1, k + 1, 1 + k // 16), xlabel="mean rank")
     ax.set(xlim=(1 - step, k + (len(groups) + 4) * step), ylim=(k - 0.4, -0.6))
-    ax.set_xlabel("mean rank")
     ax.spines["bottom"].set_bounds(1, k)
     ax.spines[["left", "top", "right"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
-    return ax
-
-
-def heat_map(table: pd.DataFrame, ax: Axes | None = None, limits: tuple[float, float] | None = None) -> Axes:
-    """A table of numbers as colours, light where they are low, with each number written in."""
-    ax, values = axes(ax), table.to_numpy(float)
-    low, high = limits or (np.nanmin(values), np.nanmax(values))
-    ax.pcolormesh(values, cmap="cividis_r", vmin=low, vmax=high)
-    for (i, j), value in np.ndenumerate(values):
-        ink = "white" if value > (low + high) / 2 else "black"
-        ax.text(
-            j + 0.5, i + 0.5, f"{value:.1f}" if value == value else "", ha="center", va="center", color=ink
-        )
-    for axis, labels in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
-        axis.set_ticks(np.arange(len(labels)) + 0.5, [plain(str(label)) for label in labels])
-        axis.set_label_text(plain(str(labels.name or "")))
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
     return ax

@@ -32,7 +32,8 @@ def sensitivity_table(results: Results, grid: str | None = None) -> pd.DataFrame
     ranks = rank(results.subset(cells)).ranks
     dims = ranks.index.unique("dim")
     parts = {dimension_heading(dim, dims, "Mean rank"): its for dim, its in ranks.groupby(level="dim")}
-    parts |= {"All": ranks} if len(parts) != 1 else {}
+    if len(parts) != 1:
+        parts["All"] = ranks
     rows: dict[tuple[str, str], list[str]] = {}
     for setting in next(iter(cells.values())):
         for name, values in cells.items():
@@ -64,16 +65,16 @@ def ablation_table(results: Results, grid: str | None = None, test: str = "rank"
         losses against it.
     """
     grid = _named(results, grid)
-    full, cells = results.full_variant(grid), _cells(results, grid)
-    own, changes = cells.get(full) or results.settings(full), {}
-    for name, values in cells.items():
-        if len(changed := {key: value for key, value in values.items() if value != own.get(key)}) == 1:
-            changes[", ".join(f"{key} = {written(value)}" for key, value in changed.items())] = name
+    full = results.full_variant(grid)
+    cells = _cells(results, grid)
+    own = cells.get(full) or results.settings(full)
+    changes = {}
+    for setting in sorted(own):
+        for name, values in cells.items():
+            if [key for key in values if values[key] != own.get(key)] == [setting]:
+                changes[f"{setting} = {written(values[setting])}"] = name
     mean = rank(results.subset([full, *changes.values()])).mean
-    changes = dict(sorted(changes.items(), key=lambda change: change[0].partition(" ")[0]))
-    table = pd.DataFrame(
-        {"Mean rank": {"none": mean.get(full)} | {c: mean.get(n) for c, n in changes.items()}}
-    )
+    table = pd.Series({"none": full} | changes).map(mean).to_frame("Mean rank")
     scores = scoreboard({change: compare(results, full, name, test) for change, name in changes.items()})
     return formatted(table.join(scores).rename_axis("Change"), **{"Mean rank": ".2f"})
 
@@ -83,7 +84,6 @@ def complexity_table(results: Results) -> pd.DataFrame:
 
     T0 is a fixed loop of arithmetic, and T1 is 200,000 evaluations. T2 is T1 plus the time that a run of so
     many spends outside the function. Every algorithm, compiled or not, calls the same Python function.
-    A variant runs in NumPy, so its parent has a second row, for that form.
 
     Parameters
     ----------
@@ -99,10 +99,8 @@ def complexity_table(results: Results) -> pd.DataFrame:
     for record in sorted(results.records.values(), key=lambda record: record["dim"]):
         times = record.get("complexity", {"T2": {}})
         for name in filter(times["T2"].__contains__, results.algorithms):
-            t0, t1 = times["T0"], times["T1"]
-            for form, key in (("", "T2"), (", in NumPy", "T2_in_numpy")):
-                if t2 := times.get(key, {}).get(name):
-                    rows[record["dim"], name + form] = t0, t1, t2, (t2 - t1) / t0
+            t2 = times["T2"][name]
+            rows[record["dim"], name] = times["T0"], times["T1"], t2, (t2 - times["T1"]) / times["T0"]
     index = pd.MultiIndex.from_tuples(rows, names=["dim", "Algorithm"])
     table = pd.DataFrame(list(rows.values()), index, ["T0", "T1", "T2", "(T2 − T1) / T0"])
     return formatted(table, **dict.fromkeys(table, "#.3g"))

@@ -13,8 +13,11 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 
+from optlib.analysis._results import Results
+
 #: The widths of the report's text and of a journal's column, in inches.
-WIDTH, COLUMN_WIDTH = 6.3, 3.4
+WIDTH = 6.3
+COLUMN_WIDTH = 3.4
 # From the palettes of Okabe and Ito, and of Paul Tol. Dashes tell apart what colours alone cannot.
 _PALETTE = (
     "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
@@ -26,10 +29,10 @@ _MARKERS = "osD^vP*X<>hp"
 #: Each built-in algorithm's colour and dash, as positions in the above. For DE, a mutation has a colour and
 #: a crossover a dash, so that ten curves need only five colours.
 _SLOTS = {
-    "DE/best/1/bin": (0, 0), "DE/rand/1/bin": (1, 0), "DE/rand-to-best/1/bin": (2, 0),
-    "DE/best/2/bin": (3, 0), "DE/rand/2/bin": (4, 0),
-    "DE/best/1/exp": (0, 1), "DE/rand/1/exp": (1, 1), "DE/rand-to-best/1/exp": (2, 1),
-    "DE/best/2/exp": (3, 1), "DE/rand/2/exp": (4, 1),
+    f"DE/{mutation}/{crossover}": (colour, dash)
+    for colour, mutation in enumerate(["best/1", "rand/1", "rand-to-best/1", "best/2", "rand/2"])
+    for dash, crossover in enumerate(["bin", "exp"])
+} | {
     "PSO": (10, 0), "PSO/inertia": (11, 0), "PSO/enhanced": (8, 0),
     "PSO/switching": (10, 2), "PSO/de": (11, 2),
     "jDE": (9, 0), "JADE": (5, 0), "SHADE": (7, 0), "L-SHADE": (6, 0),
@@ -80,17 +83,22 @@ def line_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """
     names = list(dict.fromkeys(names))
     slots = {name: _SLOTS[name] for name in names if name in _SLOTS}
-    everything = [(colour, dash) for dash in range(len(_DASHES)) for colour in range(len(_PALETTE))]
-    free = [slot for slot in everything if slot not in slots.values()]
+    free = [(c, d) for d in range(len(_DASHES)) for c in range(len(_PALETTE)) if (c, d) not in slots.values()]
     taken = {colour for colour, _ in slots.values()}
     free.sort(key=lambda slot: slot[0] in taken or slot[1] > 0)
     slots |= zip((name for name in names if name not in _SLOTS), itertools.cycle(free))
     return {name: {"color": _PALETTE[slots[name][0]], "linestyle": _DASHES[slots[name][1]]} for name in names}
 
 
+def styles_of(results: Results) -> dict[str, dict[str, Any]]:
+    """An algorithm keeps its style in every subset of the results."""
+    return line_styles(results.among or results.algorithms)
+
+
 def marker(style: dict[str, Any]) -> dict[str, Any]:
     """More arguments for `plot`: a few marks along a line of this style, hollow if it is dashed."""
-    colour, dash = _PALETTE.index(style["color"]), _DASHES.index(style["linestyle"])
+    colour = _PALETTE.index(style["color"])
+    dash = _DASHES.index(style["linestyle"])
     # Staggered, so that lines which coincide still show each mark.
     start = 0.15 + 0.4 * ((colour * 0.382 + dash * 0.19) % 1)
     face = "white" if dash else style["color"]

@@ -14,7 +14,7 @@ from optlib.problems._suites import CEC2022, SOLVED, TARGETS, Member
 
 _COCO_INFO = (
     "suite = 'bbob', funcId = {number}, DIM = {dim}, Precision = 1.000e-08, algId = '{name}', "
-    "logger = 'bbob', data_format = 'bbob-new2'\n% Written by optlib\n{data}, {runs}\n"
+    "logger = 'bbob', data_format = 'bbob-new2'\n% Written by optlib\n{data}.dat, {runs}\n"
 )
 _COCO_RUN = (
     "% f evaluations | g evaluations | best noise-free fitness - Fopt ({:.12e}) + sum g_i+ | "
@@ -30,10 +30,9 @@ def write(results: Results, folder: str | Path) -> list[Path]:
     names = _file_names(results.algorithms)
     for (suite, dim), part in _competition.by_suite(results).items():
         for algorithm in part.algorithms:
-            functions: dict[int, dict[str, Member]] = {}
-            for problem, member in _competition.suite_functions(part.subset([algorithm])).items():
-                functions.setdefault(member.number, {})[problem] = member
-            for problems in functions.values():
+            members = _competition.suite_functions(part.subset([algorithm]))
+            for number in {member.number for member in members.values()}:
+                problems = {label: member for label, member in members.items() if member.number == number}
                 files = _coco if suite.has_instances else _cec
                 for file, text in files(part, algorithm, names[algorithm], problems, dim):
                     texts[Path(folder, suite.name, file)] = text
@@ -70,7 +69,8 @@ def _coco(
     results: Results, algorithm: str, name: str, problems: dict[str, Member], dim: int
 ) -> Iterator[tuple[str, str]]:
     """Only the evaluation that reached a target is stored, so the target stands for the error there."""
-    lines, summaries = [], []
+    lines = []
+    summaries = []
     for problem, member in problems.items():
         runs = results.subset([algorithm], [problem]).runs.sort_values("run")
         finals = np.maximum(runs.fitness - results.minimum(problem, dim), 0)
@@ -87,8 +87,8 @@ def _coco(
             ]
             summaries.append(f"{instance}:{spent:.0f}|{final:.1e}")
     stem = f"bbobexp_f{member.number}_DIM{dim}"
-    data = f"data_f{member.number}/{stem}.dat"
-    described = {"number": member.number, "dim": dim, "name": name, "runs": ", ".join(summaries)}
-    yield f"{name}/{stem}.info", _COCO_INFO.format(data=data, **described)
-    for suffix in (".dat", ".tdat"):
-        yield f"{name}/{data.removesuffix('.dat')}{suffix}", "".join(lines)
+    data = f"data_f{member.number}/{stem}"
+    info = _COCO_INFO.format(data=data, number=member.number, dim=dim, name=name, runs=", ".join(summaries))
+    yield f"{name}/{stem}.info", info
+    yield f"{name}/{data}.dat", "".join(lines)
+    yield f"{name}/{data}.tdat", "".join(lines)

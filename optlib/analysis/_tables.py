@@ -25,6 +25,8 @@ HEADINGS = {
 }  # fmt: skip
 #: The settings of DE that only one mutation uses.
 _USED_BY = {"lam": "rand-to-best", "gamma": "blend-to-best"}
+#: The papers' symbols for the settings whose names only spell them out.
+_NAMES = {"lam": "λ", "gamma": "γ", "sigma": "σ", "tau_F": "τ for F", "tau_CR": "τ for CR"}
 _DEFINING = ("bounds", "shift", "rotate", "args", "constraints", "integers", "tolerance")
 _BUDGETS = {"generations": "generations", "max_evals": "evaluations"}
 
@@ -127,10 +129,15 @@ def winner_table(results: Results, by: str = "mean") -> pd.DataFrame:
     """
 
     def named(problem: str, dim: int) -> str:
-        ran, best = results.ran(problem, dim), results.best(problem, dim, by)
-        if len(ran) < 2 or best == results.algorithms:
-            return (NOT_RUN, "only one ran", "all tie")[min(len(ran), 2)]
-        return (", ".join(best) if len(best) < 4 else f"{best[0]} and {len(best) - 1} others") or "none"
+        ran = len(results.ran(problem, dim))
+        best = results.best(problem, dim, by)
+        if ran < 2:
+            return "only one ran" if ran else NOT_RUN
+        if best == results.algorithms:
+            return "all tie"
+        if len(best) > 3:
+            return f"{best[0]} and {len(best) - 1} others"
+        return ", ".join(best) or "none"
 
     columns = {
         dimension_heading(dim, results.dims, "Best"): [named(p, dim) for p in results.problems]
@@ -150,20 +157,41 @@ def algorithm_table(results: Results) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row per algorithm. DE's settings that its name gives, or its mutation ignores, are left out. Another
+        A row per algorithm, with its population and the settings that its name does not give. Those that
+        all of several algorithms share are left out, and stand as text in `attrs["shared"]`. Another
         library's algorithm has that Library and its version.
     """
-    described = {}
-    for label in results.having():
-        name, settings = results.setup("algorithms", label)["name"], results.settings(label)
-        hidden = [key for key, user in _USED_BY.items() if settings.get("mutation", user) != user]
-        hidden += ["mutation", "differences", "crossover"] * (name.count("/") == 3)
-        shown = written({key: value for key, value in settings.items() if key not in hidden})
-        described[label] = ": ".join(filter(None, [name * (name != label), shown]))
-    table = pd.DataFrame({"Settings": described}).rename_axis("Algorithm")
-    setups = (results.setup("algorithms", label) for label in described)
-    libraries = [f"{its['library']} {its['version']}" if "library" in its else "" for its in setups]
-    return table.assign(Library=libraries) if any(libraries) else table
+    setups = {label: results.setup("algorithms", label) for label in results.having()}
+    settings = {}
+    for label, setup in setups.items():
+        # The default population of many algorithms grows with the dimension.
+        sizes = (results.setup("algorithms", label, dim).get("population") for dim in results.dims)
+        population = "/".join(map(str, dict.fromkeys(filter(None, sizes))))
+        used = used_settings(setup["name"], setup.get("settings", {}))
+        used["population"] = population or used.get("population")
+        settings[label] = [written({_NAMES.get(key, key.replace("_", " ")): used[key]}) for key in used]
+    lists = list(settings.values())
+    shared = [each for each in lists[0] if all(each in others for others in lists)] if lists[1:] else []
+    rows = {}
+    for label, setup in setups.items():
+        own = [each for each in settings[label] if each not in shared]
+        # A function or class of the user's is known to a reader by its label.
+        if setup["name"] != label and "source" not in setup:
+            own.insert(0, setup["name"])
+        rows[label] = {"Settings": ", ".join(filter(None, own + setup.get("setup", [])))}
+        if "library" in setup:
+            rows[label]["Library"] = f"{setup['library']} {setup['version']}"
+    table = pd.DataFrame.from_dict(rows, orient="index").fillna("").rename_axis("Algorithm")
+    table.attrs["shared"] = ", ".join(filter(None, shared))
+    return table
+
+
+def used_settings(name: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings, without those of DE that its name gives or its mutation ignores."""
+    hidden = [key for key, user in _USED_BY.items() if settings.get("mutation", user) != user]
+    if name.count("/") == 3:
+        hidden += ["mutation", "differences", "crossover"]
+    return {key: value for key, value in settings.items() if key not in hidden}
 
 
 def problem_table(results: Results) -> pd.DataFrame:
@@ -177,41 +205,37 @@ def problem_table(results: Results) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row per problem. Semicolons part the values of the dimensions, where they vary. A star marks a
+        A row per problem. Values that vary with the dimension are separated by semicolons. A star marks a
         minimum that is only the best value known.
     """
-
-    def described(problem: str, dim: int) -> tuple[str, str, str]:
-        setup, least = results.setup("problems", problem, dim), results.minimum(problem, dim)
-        shown = {"function": setup["name"]} if setup["name"] != problem else {}
-        if setup.get("own_dim"):
-            count = next(iter(results.files(problem).values()))["dim"]
-            shown["variables"] = setup.get("variables") or count
-        for key in filter(setup.__contains__, ("tolerance",) if "form" in setup else _DEFINING):
-            shown[key] = "as in the study file" if len(str(setup[key])) > 80 else setup[key]
-        budgets = (
-            f"{setup[key]:,}\N{NO-BREAK SPACE}{unit}" for key, unit in _BUDGETS.items() if key in setup
-        )
-        function = _catalog.find(setup["name"])
-        star = "*" if "form" in setup or (function and not function.certified) else ""
-        minimum = "–" if least is None else written(float(f"{least:.7g}")) + star
-        return (
-            ". ".join(filter(None, [written(shown), setup.get("form")])),
-            next(budgets, "the default"),
-            minimum,
-        )
-
-    rows, titles = [], []
+    rows = []
+    titles = []
     for problem in results.problems:
-        dims = [
-            dim
-            for dim in results.dims
-            if results.ran(problem, dim) and results.setup("problems", problem, dim)
-        ]
-        if columns := list(zip(*(described(problem, dim) for dim in dims), strict=True)):
+        dims = [dim for dim in results.dims if results.ran(problem, dim) and results.files(problem, dim)]
+        if dims:
+            columns = zip(*(_described(results, problem, dim) for dim in dims), strict=True)
             rows.append(["; ".join(column) if len(set(column)) > 1 else column[0] for column in columns])
             titles.append(results.title(problem))
     return pd.DataFrame(rows, pd.Index(titles, name="Problem"), ["Definition", "Budget", "Minimum"])
+
+
+def _described(results: Results, problem: str, dim: int) -> tuple[str, str, str]:
+    """A problem's definition, budget and minimum."""
+    setup = results.setup("problems", problem, dim)
+    shown = {"function": setup["name"]} if setup["name"] != problem else {}
+    if setup.get("own_dim"):
+        shown["variables"] = setup.get("variables") or next(iter(results.files(problem).values()))["dim"]
+    for key in filter(setup.__contains__, ("tolerance",) if "form" in setup else _DEFINING):
+        shown[key] = "as in the study file" if len(str(setup[key])) > 80 else setup[key]
+    definition = ". ".join(filter(None, [written(shown), setup.get("form")]))
+    budgets = (f"{setup[key]:,}\N{NO-BREAK SPACE}{unit}" for key, unit in _BUDGETS.items() if key in setup)
+    minimum = "–"
+    if (least := results.minimum(problem, dim)) is not None:
+        minimum = written(float(f"{least:.7g}"))
+        function = _catalog.find(setup["name"])
+        if "form" in setup or (function and not function.certified):
+            minimum += "*"
+    return definition, next(budgets, "the default"), minimum
 
 
 def written(value: Any) -> str:
@@ -230,9 +254,7 @@ def _by_problem(
     results: Results, dim: int, algorithms: Sequence[str] | None, columns: dict[str, str]
 ) -> pd.DataFrame:
     problems = results.problems_in(dim)
-    names = algorithms or [
-        name for name in results.algorithms if any(results.row(name, p, dim) for p in problems)
-    ]
+    names = algorithms or results.subset(dims=[dim]).algorithms
 
     def cells(row: Any) -> list[Any]:
         if row is None:

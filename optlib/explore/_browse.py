@@ -1,14 +1,14 @@
 """The browser: a study's results, one problem and dimension at a time."""
 
 import html
-import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-from matplotlib.figure import Figure
 
 from optlib.analysis import Results, load, plot_convergence
+from optlib.analysis._panels import PrintedFigure
 from optlib.analysis._style import figure_style
 from optlib.explore._controls import row
 
@@ -22,8 +22,7 @@ class Browser(widgets.VBox):
 
     def __init__(self, studies: dict[str, Results]) -> None:
         self.studies = studies
-        first = "de-pso" if "de-pso" in studies else next(iter(studies))
-        self.study = widgets.Dropdown(description="study", options=list(studies), value=first)
+        self.study = widgets.Dropdown(description="study", options=list(studies))
         self.dim = widgets.Dropdown(description="dimension")
         self.problem = widgets.Dropdown(description="problem")
         self.picture = widgets.Image(layout={"width": "100%", "max_width": "850px"})
@@ -43,46 +42,39 @@ class Browser(widgets.VBox):
         self._updating = True
         try:
             results = self.studies[self.study.value]
-            dim = _offer(self.dim, {str(dim): dim for dim in results.dims})
-            problem = _offer(self.problem, {results.title(name): name for name in results.problems_in(dim)})
+            dim = _offer(self.dim, results.dims, str)
+            problem = _offer(self.problem, results.problems_in(dim), results.title)
             self._show(results, problem, dim)
         finally:
             self._updating = False
 
     def _show(self, results: Results, problem: str, dim: int) -> None:
-        summary = results.summary
-        rows = summary[(summary.problem == problem) & (summary.dim == dim)]
-        rows = rows.sort_values("median", ascending=results.sign(problem, dim) > 0, kind="stable")
+        results = results.subset(problems=[problem], dims=[dim])
+        rows = results.summary.sort_values("median", ascending=results.sign(problem, dim) > 0, kind="stable")
         # The plot shows errors wherever they are known, so the table does too.
         minimum = results.minimum(problem, dim)
         rows[["median", "mean", "best", "worst"]] -= minimum or 0
         self.table.value = rows[_COLUMNS].to_html(
             index=False, border=0, na_rep="–", float_format="{:.6g}".format
         )
-        picture = io.BytesIO()
         with figure_style():
-            figure = Figure(figsize=(6.6, 3.2), layout="constrained")
-            ax = plot_convergence(
-                results, problem, dim, figure.subplots(), list(rows.algorithm[:_MOST_NAMED])
-            )
-            if ax.get_legend_handles_labels()[0]:
+            figure = PrintedFigure((6.6, 3.2), layout="constrained")
+            named = list(rows.algorithm[:_MOST_NAMED])
+            ax = plot_convergence(results, problem, dim, figure.subplots(), named)
+            if ax.lines:
                 figure.legend(loc="outside right center")
-            figure.savefig(picture, format="png", dpi=200)
-        self.picture.value = picture.getvalue()
-        shown = (
-            "values; the minimum is not known"
-            if minimum is None
-            else f"errors: values less the minimum, {minimum:.10g}"
-        )
-        lacking = "" if ax.lines else "This study keeps no curves, so there is no plot. "
-        self.note.value = f"{lacking}The table has the final {shown}."
+        self.picture.value = figure._repr_png_()
         self.picture.layout.display = None if ax.lines else "none"
+        note = "The table has the final values; the minimum is not known."
+        if minimum is not None:
+            note = f"The table has the final errors: values less the minimum, {minimum:.10g}."
+        self.note.value = note if ax.lines else f"This study keeps no curves, so there is no plot. {note}"
 
 
-def _offer(dropdown: Any, options: dict[str, Any]) -> Any:
+def _offer(dropdown: Any, values: list[Any], label: Callable[[Any], str]) -> Any:
     """Replace the options, keeping the choice if it is still among them, and return it."""
-    chosen, values = dropdown.value, list(options.values())
-    dropdown.options = list(options.items())
+    chosen = dropdown.value
+    dropdown.options = [(label(value), value) for value in values]
     dropdown.value = chosen if chosen in values else values[0]
     return dropdown.value
 
@@ -101,9 +93,9 @@ def browser(folder: str | Path) -> Any:
         For a notebook to display.
     """
     try:
-        studies = load(folder)
+        if studies := load(folder):
+            return Browser(studies)
+        message = f"There are no results in {folder}. “optlib run” makes them."
     except (OSError, ValueError) as error:
-        return widgets.HTML(html.escape(str(error)))
-    if not studies:
-        return widgets.HTML(html.escape(f"There are no results in {folder}. “optlib run” makes them."))
-    return Browser(studies)
+        message = str(error)
+    return widgets.HTML(html.escape(message))

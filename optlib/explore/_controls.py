@@ -5,10 +5,8 @@ from typing import Any, get_type_hints
 
 import ipywidgets as widgets
 
+from optlib.analysis._tables import used_settings
 from optlib.methods._registry import algorithm
-
-#: Settings that a single mutation reads.
-_READ_BY = {"lam": "rand-to-best", "gamma": "blend-to-best"}
 
 
 def row(*children: Any) -> Any:
@@ -23,23 +21,13 @@ def controls(name: str) -> dict[str, Any]:
     method = algorithm(name)
     hints = get_type_hints(type(method), include_extras=True)
     shown = {}
-    for setting, default in method.settings.items():
-        if _offered(name, setting, default):
+    for setting, default in used_settings(name, method.settings).items():
+        # A function cannot be typed into a widget.
+        if setting != "gradient":
             check = getattr(hints[setting], "__metadata__", [None])[0]
             shown[setting] = _control(default, getattr(check, "keywords", {}))
             shown[setting].description = setting
     return shown
-
-
-def _offered(name: str, setting: str, default: Any) -> bool:
-    """False for a function, and for what the name fixes or leaves unread."""
-    if setting in _READ_BY and name.endswith(("/bin", "/exp")):
-        return _READ_BY[setting] in name
-    try:
-        algorithm(name, **{setting: default})
-    except ValueError:
-        return False
-    return setting != "gradient"
 
 
 def _control(default: Any, limits: dict[str, Any]) -> Any:
@@ -48,8 +36,9 @@ def _control(default: Any, limits: dict[str, Any]) -> Any:
     if isinstance(default, bool):
         return widgets.Checkbox(default)
     if isinstance(default, float) and limits.keys() >= {"least", "most"}:
-        low, high = limits["least"], limits["most"]
-        return widgets.FloatSlider(default, min=low, max=high, step=0.01, continuous_update=False)
+        return widgets.FloatSlider(
+            default, min=limits["least"], max=limits["most"], step=0.01, continuous_update=False
+        )
     return widgets.Text("" if default is None else str(default), placeholder="None", continuous_update=False)
 
 

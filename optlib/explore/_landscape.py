@@ -56,41 +56,31 @@ def landscape(
     >>> [round(float(limit), 9) for limit in ax.get_xlim()]
     [0.5, 1.5]
     """
-    known = isinstance(problem, Problem)
-    if not callable(problem):
-        raise TypeError(f"problem must be a function, or come from optlib.problem, got {problem!r}")
-    if bounds is None and not known:
-        raise TypeError("a function of your own needs bounds, such as bounds=[(-5, 5), (0, 1)]")
-    own: Any = problem
-    box = own.bounds if bounds is None else _checks.box([bounds] * 2 if np.shape(bounds) == (2,) else bounds)
-    if (dim := own.dim if known and own.dim != 2 else len(box)) != 2:
-        raise ValueError(f"problem must have 2 variables to be drawn, got {dim}")
-    if not np.ptp(box, axis=1).all():
-        raise ValueError(f"bounds must have some width to be drawn, got {box.tolist()}")
+    built_in = isinstance(problem, Problem)
+    box = _box(problem, bounds)
     if zoom not in (None, "auto") and (isinstance(zoom, str) or not 1 <= zoom < np.inf):
         raise ValueError(f'zoom must be a number from 1, or "auto", got {zoom!r}')
     if ax is not None and surface != (ax.name == "3d"):
         raise ValueError('surface=True needs axes with projection="3d", and a map needs plain ones')
-    count = _checks.whole(
-        "resolution", (301 if known and not surface else 101) if resolution is None else resolution, 2, 2001
-    )
-    if zoom is not None:
+    if resolution is None:
+        resolution = 301 if built_in and not surface else 101
+    count = _checks.whole("resolution", resolution, 2, 2001)
+    if zoom:
         box = _zoomed(problem, box, zoom, count)
     x, y, values = _sampled(problem, box, count)
     # Shading by rank shows the valleys however steep the walls are.
-    finite = np.isfinite(values)
-    shades = np.ma.array(np.sort(values[finite]).searchsorted(values) / finite.sum(), mask=~finite)
+    ranks = np.sort(values.compressed()).searchsorted(values)
+    shades = np.ma.array(ranks / values.count(), mask=values.mask)
     colours = plt.get_cmap("Blues_r").with_extremes(bad="0.7")
     with figure_style():
         drawn: Any = ax or plt.figure(figsize=(4, 4), layout="constrained").add_subplot(
             projection="3d" if surface else None
         )
         if surface:
-            heights = np.where(finite, values, np.nan)
             drawn.plot_surface(
                 x,
                 y,
-                heights,
+                values,
                 facecolors=colours(0.8 * shades),
                 rcount=count,
                 ccount=count,
@@ -106,19 +96,36 @@ def landscape(
             )
             drawn.set_box_aspect(1)
             drawn.grid(False)
-        title = own.function.title if known else getattr(problem, "__name__", "").replace("<lambda>", "")
+        title = getattr(problem, "__name__", "").replace("<lambda>", "")
+        if isinstance(problem, Problem):
+            title = problem.function.title
         drawn.set(title=plain(title), xlabel="$x_1$", ylabel="$x_2$")
     return drawn
 
 
-def _sampled(function: Any, box: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    x, y = np.meshgrid(*(np.linspace(low, high, count) for low, high in box))
+def _box(problem: Any, bounds: Any) -> np.ndarray:
+    if not callable(problem):
+        raise TypeError(f"problem must be a function, or come from optlib.problem, got {problem!r}")
+    if bounds is None:
+        if not isinstance(problem, Problem):
+            raise TypeError("a function of your own needs bounds, such as bounds=[(-5, 5), (0, 1)]")
+        bounds = problem.bounds
+    box = _checks.box([bounds] * 2 if np.shape(bounds) == (2,) else bounds)
+    if len(box) != 2 or not np.ptp(box, axis=1).all():
+        raise ValueError(f"a landscape needs 2 variables, each with some width; got the box {box.tolist()}")
+    return box
+
+
+def _sampled(function: Any, box: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ma.MaskedArray]:
+    """A grid over the box and the values on it, which are masked where they are not finite."""
+    x, y = np.meshgrid(*np.linspace(*box.T, count).T)
     points = np.column_stack([x.ravel(), y.ravel()])
     with np.errstate(all="ignore"):
-        values = function(points) if isinstance(function, Problem) else [function(point) for point in points]
-    if (values := np.array(values, float)).size != x.size:
+        found = function(points) if isinstance(function, Problem) else list(map(function, points))
+    values = np.ma.masked_invalid(np.array(found, float))
+    if values.size != x.size:
         raise ValueError(f"the function must return one number for a point, got shape {values.shape[1:]}")
-    if not np.isfinite(values).any():
+    if not values.count():
         raise ValueError(f"the function has no finite value in {box.tolist()}")
     return x, y, values.reshape(x.shape)
 
@@ -128,7 +135,7 @@ def _zoomed(function: Any, box: np.ndarray, zoom: Any, count: int) -> np.ndarray
     view = box
     for factor in (1, 3, 10, 30, 100) if zoom == "auto" else (zoom,):
         x, y, values = _sampled(function, view, count)
-        lowest = np.where(np.isfinite(values), values, np.inf).argmin()
+        lowest = values.argmin()
         width = np.ptp(box, axis=1) / factor
         low = np.clip([x.flat[lowest], y.flat[lowest]] - width / 2, box[:, 0], box[:, 1] - width)
         view = np.column_stack([low, low + width])
@@ -137,8 +144,8 @@ def _zoomed(function: Any, box: np.ndarray, zoom: Any, count: int) -> np.ndarray
     return box
 
 
-def _is_bumpy(values: np.ndarray) -> bool:
-    if not np.isfinite(values).all():
+def _is_bumpy(values: np.ma.MaskedArray) -> bool:
+    if values.mask.any():
         return True
     u, v = np.indices(values.shape).reshape(2, -1) / len(values)
     terms = np.column_stack([u**0, u, v, u * u, u * v, v * v])

@@ -52,7 +52,8 @@ class Playground(widgets.VBox):
             method = algorithm(self.method.value, **settings)
             self.film = Film(Problem(self.problem.value, 2), method, self.length.value, self.seed.value)
         except (TypeError, ValueError) as error:
-            self.film, self.play.playing = None, False
+            self.film = None
+            self.play.playing = False
             self.message.value = f'<b style="color: #D55E00">{html.escape(str(error))}</b>'
         else:
             self.generation.max = self.play.max = len(self.film.steps) - 1

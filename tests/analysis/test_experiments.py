@@ -89,11 +89,40 @@ def test_a_number_format_leaves_times_alone_and_gives_all_exponents_its_form():
 
 
 def test_the_table_of_times_by_hand():
-    times = {"T0": 0.5, "T1": 2.0, "T2": {"A": 3.0, "gone": 9.0}, "T2_in_numpy": {"A": 7.0}}
+    times = {"T0": 0.5, "T1": 2.0, "T2": {"A": 3.0, "gone": 9.0}}
     table = analysis.complexity_table(made({("A", "f"): [1], ("B", "f"): [1]}, complexity=times))
-    assert table.index.tolist() == [(2, "A"), (2, "A, in NumPy")]
-    assert table.to_numpy().tolist() == [[0.5, 2, 3, 2], [0.5, 2, 7, 10]]
+    assert table.index.tolist() == [(2, "A")]
+    assert table.to_numpy().tolist() == [[0.5, 2, 3, 2]]
     assert analysis.complexity_table(made({("A", "f"): [1]})).empty
+
+
+def test_the_settings_table_has_populations_and_rivals_and_states_what_is_shared_once():
+    setups = {
+        "DE": {
+            "name": "DE/rand-to-best/1/bin",
+            "settings": {"mutation": "rand-to-best", "lam": 0.5, "F": 0.7},
+        },
+        "L-SHADE": {"name": "L-SHADE", "settings": {"population": None, "F": 0.7}, "population": 36},
+        "Mine": {"name": "model:Mine", "settings": {"F": 0.7, "step_size": 2}, "source": {}},
+        "de": {"name": "pygmo/de", "settings": {"F": 0.7, "ftol": 0}, "library": "pygmo", "version": "2.20"},
+    }
+    setups["de"]["setup"] = ["restarted until the budget is spent"]
+    table = analysis.algorithm_table(made({(name, "f"): [1] for name in setups}, setups))
+    assert table.Settings.str.replace("\N{NO-BREAK SPACE}", " ").tolist() == [
+        "DE/rand-to-best/1/bin, λ 0.5",
+        "population 36",
+        "step size 2",
+        "pygmo/de, ftol 0, restarted until the budget is spent",
+    ]
+    assert table.Library.tolist() == ["", "", "", "pygmo 2.20"]
+    assert table.attrs["shared"] == "F\N{NO-BREAK SPACE}0.7"
+
+
+@pytest.mark.parametrize(("values", "tick"), [([0, 1e-12], "solved"), ([3, 3], "3")])
+def test_a_box_plot_of_one_value_makes_up_no_range(values, tick):
+    results = made({("A", "f"): values}, problems={"f": {"name": "sphere", "minimum": 0}})
+    ax = analysis.plot_boxes(results, "f", 2, Figure().subplots())
+    assert [label.get_text() for label in ax.get_xticklabels()] == [tick]
 
 
 def ran(folder, text):
