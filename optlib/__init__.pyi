@@ -1,4 +1,4 @@
-from . import analysis, explore, methods, problems, reporting, study
+from . import analysis, explore, methods, migrations, problems, reporting, study
 from ._driver.budget_warning import BudgetWarning
 from ._driver.fit import fit
 from ._driver.minimize import last_result, minimize
@@ -31,6 +31,7 @@ __all__ = [
     "fit",
     "last_result",
     "methods",
+    "migrations",
     "minimize",
     "problem",
     "problems",

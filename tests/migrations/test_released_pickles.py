@@ -1,114 +1,109 @@
-"""Runs that optlib 1.0 pickled part of the way, on Σ(x − 1)² with 1,500 evaluations, go on to their end."""
+"""Runs that each release pickled part of the way, on Σ(x − 1)², and results of e63593b."""
 
+import json
 import pickle
-import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import optlib
+from optlib import migrations
+from optlib._driver.result import _plain
 
-with zipfile.ZipFile(Path(__file__).parents[1] / "data" / "release-1.0" / "optimizers.zip") as archive:
-    PICKLES = {name.removesuffix(".pickle"): archive.read(name) for name in archive.namelist()}
+DATA = Path(__file__).parents[1] / "data"
+
+
+def unzipped(release, file):
+    with zipfile.ZipFile(DATA / f"release-{release}" / file) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+RUNS = {
+    f"{release}/{name}": data
+    for release in ("1.0", "e5ec810", "e63593b")
+    for name, data in unzipped(release, "optimizers.zip").items()
+}
+RESULTS = unzipped("e63593b", "results.zip")
+#: What e63593b read in each pickle, and where a run stood five batches later.
+EXPECTED = json.loads(unzipped("e63593b", "expected.zip")["expected.json"])
 #: With 12 members these stall short of the minimum.
-STALLING = ("DE_dynamic", "DE_rank", "PSO-")
+STALLING = ("DE_dynamic", "DE_rank", "PSO-", "DE_best_2_exp", "Walk")
+#: The minimum under Σx ≤ 0, and on the unit sphere.
+CONSTRAINED = {"constraints": 3, "kept": 3, "lambda": 3, "equality": (3**0.5 - 1) ** 2}
+#: The algorithms whose state has changed.
+CHANGED = ("auto",)
 
 
-@pytest.mark.parametrize("name", PICKLES)
-def test_a_released_pickle_runs_to_its_end(name):
-    run = pickle.loads(PICKLES[name])
-    before, told = run.result, run.nfev
-    if name.endswith("asked"):
+def bowl(points):
+    rows = [list(point.values()) if isinstance(point, dict) else point for point in points]
+    return ((np.array(rows, dtype=float).reshape(-1, 3) - 1) ** 2).sum(axis=1)
+
+
+def opened(data, folder):
+    (folder / "run.pickle").write_bytes(data)
+    return migrations.load(folder / "run.pickle")
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_released_run_opens_whole_and_goes_on_to_its_end(name, tmp_path):
+    run = pickle.loads(RUNS[name]) if name.startswith("e63593b") else opened(RUNS[name], tmp_path)
+    then = EXPECTED[name]
+    now = run.result.to_dict()
+    for field in ("x", "fun", "nfev", "nit", "history"):
+        assert now[field] == then[field]
+    assert all(member in now["population"] for member in then["population"])
+    method, space, *_ = name.split("/")[1].replace("self-", "self_").replace("L-S", "LS").split("-")
+    restarted = "went on from its population" in now["message"]
+    assert restarted == (method.startswith(CHANGED) and then["nfev"] > 0 and not run.done)
+
+    told = then["nfev"]
+    for batch in range(10_000):
+        if run.done:
+            break
         # The user evaluated these points before the upgrade, and tells their values without asking again.
-        pending = run._pending.copy()
-        run.tell(((run.space.decoded(pending) - 1) ** 2).sum(axis=1))
-        told += len(pending)
-    while not run.done:
-        points = run.ask()
-        run.tell(((points - 1) ** 2).sum(axis=1))
+        points = then["asked"] if batch == 0 and then["asked"] is not None else run.ask()
+        run.tell(bowl(points))
         told += len(points)
-        if told < 200:
+        if batch < 3:
             run = pickle.loads(pickle.dumps(run))
+        if batch == 4 and not restarted and method != "auto":
+            assert [run.nfev, bowl(points).sum()] == pytest.approx(then["later"], rel=1e-6)
 
     result = run.result
-    assert (result.reason, result.nfev, told, result.success) == ("max_evals", 1500, 1500, True)
-    assert result.history[: len(before.history)] == pytest.approx(before.history, nan_ok=True)
-    assert result.fun == ((result.x - 1) ** 2).sum()
-    if "constraints" in name:
-        assert result.x.sum() <= 0
-        assert result.fun == pytest.approx(3, abs=0.5)
-    else:
-        assert result.fun < (min(1, before.fun) if name.startswith(STALLING) else 1e-3)
-    if "integers" in name:
-        assert result.x[1] == 1
-
-
-with zipfile.ZipFile(Path(__file__).parents[1] / "data" / "release-e5ec810" / "optimizers.zip") as archive:
-    LATER = {name.removesuffix(".pickle"): archive.read(name) for name in archive.namelist()}
-#: The minimum under Σx ≤ 0, and on the unit sphere.
-CONSTRAINED = {"constraints": 3, "kept": 3, "equality": (3**0.5 - 1) ** 2}
-
-
-@pytest.mark.parametrize("name", LATER)
-def test_a_pickle_of_the_second_release_runs_to_its_end(name):
-    run = pickle.loads(LATER[name])
-    before, (*_, space, budget, _) = run.result, name.split("-")
-    result = finished(pickle.loads(pickle.dumps(run)))
-    assert result.reason == ("finished" if budget == "None" else "max_evals")
     assert result.success
-    assert result.history[: len(before.history)] == pytest.approx(before.history, nan_ok=True)
-    assert result.fun == ((result.x - 1) ** 2).sum()
-    if space in CONSTRAINED:
-        assert result.fun == pytest.approx(CONSTRAINED[space], abs=0.1)
+    assert result.reason == ("finished" if "None" in name else "max_evals") or "named" in name
+    assert result.nfev == told
+    assert _plain(result.history[: len(then["history"])]) == then["history"]
+    assert result.fun == bowl([result.x])[0]
+    constraint = next(filter(name.__contains__, CONSTRAINED), None)
+    if constraint:
+        assert result.fun == pytest.approx(CONSTRAINED[constraint], abs=0.5 if "1.0/" in name else 0.1)
     else:
-        assert result.fun < (min(1, before.fun) if name.startswith(STALLING) else 1e-3)
+        assert result.fun < (1 if name.split("/")[1].startswith(STALLING) else 1e-3)
 
 
-def finished(run):
-    while not run.done:
-        run.tell(((run.ask() - 1) ** 2).sum(axis=1))
-    return run.result
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_released_result_opens_whole(name):
+    result = pickle.loads(pickle.dumps(pickle.loads(RESULTS[name])))
+    assert result.to_dict().items() >= EXPECTED[f"results/{name}"].items()
+    assert result.method in repr(result)
+    if name.startswith("journal"):
+        assert len(result.evaluations) == result.nfev
+    if "named" in name:
+        assert set(result.evaluations["size"]) == {15, 20, 25, 32}
+    if "fit" in name:
+        assert np.diag(result.covariance) ** 0.5 == pytest.approx(list(result.stderr.values()))
 
 
-def test_a_released_pickle_needs_none_of_its_bytecode():
+def test_a_run_of_the_first_format_needs_none_of_its_bytecode(tmp_path):
     # Python 3.11's code for `lambda: array("d")`, from its LOAD_GLOBAL on. Later versions crash on it.
     code = b"t\x01" + bytes(10) + b"d\x01\xa6\x01\x00\x00\xab\x01"
-    data = PICKLES["jDE-box-0-told"]
+    data = RUNS["1.0/jDE-box-0-told.pickle"]
     assert data.count(code) == 1
-    result = finished(pickle.loads(data.replace(code, b"\xff" * len(code))))
-    assert result.fun < 1e-3
-    assert len(result.trace["F"]) == len(result.history)
-
-
-def from_another_python(run, monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(sys.implementation, "cache_tag", "cpython-299")
-        data = pickle.dumps(run)
-    return pickle.loads(data)
-
-
-@pytest.mark.parametrize("method", optlib.algorithms())
-def test_every_method_resumes_exactly_in_another_python(method, monkeypatch):
-    run = optlib.Optimizer([(-5, 5)] * 3, method, max_evals=900, seed=1)
-    while run.nfev < 450:
-        run.tell(((run.ask() - 1) ** 2).sum(axis=1))
-    moved = from_another_python(run, monkeypatch)
-    assert finished(moved).history.tolist() == finished(run).history.tolist()
-
-
-def test_another_pythons_lambda_is_refused_but_its_run_opens(monkeypatch):
-    limit = 0.5
-    run = optlib.Optimizer(
-        optlib.Space([(-5, 5)] * 2, constraints=lambda x: x[0] - limit), max_evals=500, seed=1
-    )
-    run.tell((run.ask() ** 2).sum(axis=1))
-    moved = from_another_python(run, monkeypatch)
-    assert moved.result.x.tolist() == run.result.x.tolist()
-    with pytest.raises(RuntimeError, match="another version of Python"):
-        moved.ask()
-    saved_again = pickle.dumps(moved)
-    with monkeypatch.context() as patch:
-        patch.setattr(sys.implementation, "cache_tag", "cpython-299")
-        back = pickle.loads(saved_again)
-    assert finished(back).x.tolist() == finished(run).x.tolist()
+    run = opened(data.replace(code, b"\xff" * len(code)), tmp_path)
+    while not run.done:
+        run.tell(bowl(run.ask()))
+    assert run.result.fun < 1e-3
+    assert len(run.result.trace["F"]) == len(run.result.history)

@@ -1,0 +1,3 @@
+from ._unpickler import load
+
+__all__ = ["load"]
