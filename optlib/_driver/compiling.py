@@ -1,6 +1,7 @@
 """The user's objective, constraints and integers, in the form that a compiled loop evaluates."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numba
@@ -66,8 +67,7 @@ def _compiled_constraint(g: Any, dim: int) -> Compiled | None:
         result = types.UniTuple(result, 1)
     if not isinstance(getattr(result, "dtype", None), _REAL) or getattr(result, "ndim", 1) != 1:
         return None
-    adding = _add_from_tuples if isinstance(result, types.UniTuple) else _add_from_arrays
-    return bind(adding, (call._replace(kinds=types.Tuple((result, *parameters))), limits), g)
+    return bind(_add_violations, (call._replace(kinds=types.Tuple((result, *parameters))), limits), g)
 
 
 def _call_of(function: Any, args: tuple[Any, ...], dim: int) -> _Call | None:
@@ -99,6 +99,8 @@ def _fill_values(points: np.ndarray, values: np.ndarray, sign: float, bar: float
         values[i] = call_typed(call.kinds, call.address, (call.x, *call.args))
 
 
+# An array or a list that a constraint returns must be freed.
+@partial(kernel, counts_references=True)
 def _add_violations(points: np.ndarray, violations: np.ndarray, sign: float, bar: float, data: Any) -> None:
     call, (low, high, slack) = data[0]
     for i in range(len(points)):
@@ -108,11 +110,6 @@ def _add_violations(points: np.ndarray, violations: np.ndarray, sign: float, bar
                 violations[i] += excess(low - g - slack)
             if high < math.inf:
                 violations[i] += excess(g - high - slack)
-
-
-_add_from_tuples = kernel(_add_violations)
-#: An array or a list that a constraint returns must be freed.
-_add_from_arrays = kernel(_add_violations, counts_references=True)
 
 
 class _Rules(NamedTuple):

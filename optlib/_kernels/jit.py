@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numba
 from numba.core import event
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 
 from optlib._kernels.cache import KernelCache
 
@@ -16,6 +17,9 @@ _OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_w
 
 class _Kernel(CPUDispatcher):
     def compile(self, signature: Any) -> Any:
+        if self.targetoptions["_nrt"]:
+            # Code from the cache needs Numba's runtime too, and only compiling would start it.
+            rtsys.initialize(self.targetctx)
         # Compiling makes many lasting objects, which the garbage collector would go through again and again.
         was_collecting = gc.isenabled()
         gc.disable()
@@ -34,7 +38,10 @@ class _Helper(CPUDispatcher):
 
 
 def kernel(function: Callable[..., Any], counts_references: bool = False) -> Any:
-    """Compile a function that Python calls, and keep its machine code on disk."""
+    """Compile a function that Python calls, and keep its machine code on disk.
+
+    One that makes arrays, or is given them to free, needs `counts_references`.
+    """
     compiled = _Kernel(function, targetoptions=_OPTIONS | {"nogil": True, "_nrt": counts_references})
     compiled._cache = KernelCache(function)
     return compiled

@@ -106,6 +106,14 @@ for damaged in (b"", whole[: len(whole) // 2], whole[:-9] + bytes([whole[-9] ^ 1
     assert python(install, script).splitlines() == ["1 0", "1 1"] * 3
 
 
+def test_a_kernel_that_allocates_runs_from_the_cache(install):
+    (install / "optlib" / "_kernels" / "small.py").write_text(
+        "import numpy\nfrom optlib._kernels.jit import kernel\n"
+        "answer = kernel(lambda: numpy.ones(1), counts_references=True)\n"
+    )
+    assert [python(install, ANSWER) for _ in range(2)] == ["[1.] 0", "[1.] 1"]
+
+
 SWARM = """
 import numba, optlib
 own = numba.njit(lambda x: (x[0] - 1) ** 2)
