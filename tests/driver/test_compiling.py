@@ -143,3 +143,63 @@ def test_a_constraints_error_arrives_as_it_is():
 
     with pytest.raises(LookupError, match="no table here"):
         violations_at(failing, [[1, 1]])
+
+
+@numba.njit
+def terraces(x, centre):
+    return math.nan if x[0] > 4 else np.floor(4 * np.abs(x - centre).sum())
+
+
+@numba.njit
+def in_two_discs(x):
+    return x[0] ** 2 + x[1] ** 2 - 4, (x[0] - 1) ** 2 + x[1] ** 2 - 4
+
+
+def assert_one_run(compiled, python):
+    np.testing.assert_equal(vars(compiled), vars(python))
+    assert compiled.nit > 5
+
+
+METHODS = ["L-SHADE", "DE/best/1/exp", "PSO/inertia", "PSO/de"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("handling", ["rules", "assisted"])
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_compiled_run_with_args_constraints_and_integers_is_the_python_run(method, handling, maximize):
+    options = {
+        "bounds": [(-5, 5)] * 3,
+        "method": optlib.algorithm(method, population=12),
+        "args": (np.array([3.0, -1, 2]),),
+        "integrality": [False, True, False],
+        "constraint_handling": handling,
+        "maximize": maximize,
+        "max_evals": 400,
+        "seed": 1,
+    }
+    assert_one_run(
+        optlib.minimize(terraces, constraints=[in_two_discs, NonlinearConstraint(total, -1, 1)], **options),
+        optlib.minimize(
+            lambda x, centre: terraces(x, centre),
+            constraints=[lambda x: in_two_discs(x), NonlinearConstraint(lambda x: total(x), -1, 1)],
+            **options,
+        ),
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", ["spring", "pressure_vessel", "speed_reducer", "gear_train"])
+def test_a_design_runs_compiled_and_makes_the_python_run(name, method, monkeypatch):
+    design = optlib.problem(name)
+    options = {"method": optlib.algorithm(method, population=12), "constraint_handling": "rules"}
+    python = optlib.minimize(lambda x: design(x), design.bounds, max_evals=600, seed=1, **options)
+
+    points, apply = [], type(design)._apply
+
+    def counting(self, formula, x):
+        points.append(len(np.atleast_2d(x)))
+        return apply(self, formula, x)
+
+    monkeypatch.setattr(type(design), "_apply", counting)
+    assert_one_run(optlib.minimize(design, max_evals=600, seed=1, **options), python)
+    assert sum(points) < 100

@@ -1,4 +1,5 @@
-"""Particle swarms. Read `_classic`, then `_swarm`, `_velocity` and `_walls`; `_compiled` is their fast form.
+"""Particle swarms. Read `_swarm` and `_walls`, which have the equations, and then `_classic`.
 
-`_hybrids` borrow DE's operators. `_enhanced` adds `_cooperative` swarms and a `_polish`.
+`_sweeps` runs those steps with a compiled objective. `_switching` and `_differential` borrow from DE.
+`_enhanced` adds `_cooperative` swarms and a `_polish`.
 """

@@ -1,20 +1,22 @@
 """Particle swarms (Kennedy and Eberhart 1995), with inertia (Shi and Eberhart 1998)."""
 
 import math
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
 from optlib._kernels.objective import Compiled
 from optlib.methods._algorithm import Algorithm, Weight, choice, optional
 from optlib.methods._state import State
-from optlib.methods.pso import _compiled, _swarm, _velocity, _walls
+from optlib.methods.pso._swarm import Swarm, move, update_bests
+from optlib.methods.pso._sweeps import run_sweeps
+from optlib.methods.pso._walls import WALLS
 
 
 class SwarmState(State):
     """The population, `x`, is the personal bests, and `best` the index of the global one."""
 
-    swarm: _swarm.Swarm
+    swarm: Swarm
     best: int
 
 
@@ -54,14 +56,11 @@ class PSO(Algorithm):
     v_start: Weight = 0.5
     v_max: Annotated[float | None, optional(Weight)] = None
     w_end: Annotated[float | None, optional(Weight)] = None
-    topology: Annotated[str, choice(*_velocity.TOPOLOGIES)] = "global"
+    topology: Annotated[str, choice("global", "ring", "von Neumann")] = "global"
     updating: Annotated[str, choice("immediate", "deferred")] = "immediate"
-    wall: Annotated[str, choice(*_walls.WALLS)] = "clamp"
+    wall: Annotated[str, choice(*WALLS)] = "clamp"
 
     state_type = SwarmState
-    #: Whether to run the NumPy form, which a debugger can follow, and not the compiled one. The run is the
-    #: same, but that the wall "resample" takes its random numbers in another order.
-    in_numpy: ClassVar[bool] = False
 
     @property
     def one_point_at_a_time(self) -> bool:
@@ -69,28 +68,32 @@ class PSO(Algorithm):
 
     @property
     def _group(self) -> int:
+        """How many particles move before any is evaluated."""
         return 1 if self.one_point_at_a_time else self.population
 
     def inertia(self, progress: Any) -> Any:
-        return self.w + progress * (0 if self.w_end is None else self.w_end - self.w)
+        """w when this share of the budget is spent. A subclass may give it another course."""
+        fall = 0 if self.w_end is None else self.w - self.w_end
+        return self.w - progress * fall
 
     def start(self, s: SwarmState) -> None:
-        velocity, speed_limit = s.rng.random(s.x.shape), np.empty(len(s.low))
-        v_max = math.inf if self.v_max is None else self.v_max
-        _compiled.scale_to_box(velocity, self.v_start, speed_limit, v_max, s.low, s.high)
-        s.swarm = _swarm.Swarm(
+        width = s.high - s.low
+        speed_limit = np.full(len(width), math.inf)
+        if self.v_max is not None:
+            speed_limit = self.v_max * width
+        s.swarm = Swarm(
             position=s.x.copy(),
-            velocity=velocity,
+            velocity=s.rng.random(s.x.shape) * (self.v_start * width),
             memory=s.x,
             cost=s.cost,
-            neighbours=_velocity.neighbours(self.topology, self.population),
+            neighbours=_neighbours(self.topology, self.population),
             low=s.low,
             high=s.high,
             speed_limit=speed_limit,
             c1=self.c1,
             c2=self.c2,
             stream=s.stream,
-            wall=_walls.WALLS.index(self.wall),
+            wall=WALLS.index(self.wall),
         )
 
     def propose(self, s: SwarmState) -> np.ndarray:
@@ -98,27 +101,32 @@ class PSO(Algorithm):
         if s.step == 0:
             s.best = int(s.cost.argmin())
         last = s.step + self._group
-        steps = _swarm if self.in_numpy else _compiled
-        steps.move(s.swarm, s.step, last, s.best, self.inertia(s.progress))
+        move(s.swarm, s.step, last, s.best, float(self.inertia(s.progress)))
         return s.swarm.position[s.step : last]
 
     def accept(self, s: SwarmState, points: np.ndarray, costs: np.ndarray) -> None:
         s.swarm.position[s.step : s.step + len(points)] = points
-        steps = _swarm if self.in_numpy else _compiled
-        s.best = steps.update_bests(s.swarm, s.step, s.best, costs)
+        s.best = update_bests(s.swarm, s.step, s.best, costs)
         s.step = (s.step + len(costs)) % self.population
 
-    def advance(
-        self,
-        s: SwarmState,
-        objective: Compiled,
-        progress: np.ndarray,
-        target: float,
-    ) -> np.ndarray:
-        inertia = self.inertia(progress[:0] if self.in_numpy else progress)
-        costs, history = np.empty(self.population), np.empty(len(progress))
-        sweeps = _compiled.run_sweeps(objective, s.swarm, self._group, inertia, target, costs, history)
-        return history[:sweeps]
+    def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
+        if type(self).inertia is PSO.inertia:
+            inertia = self.inertia(progress)
+        else:
+            # A subclass's own may take only one number.
+            inertia = np.fromiter(map(self.inertia, progress.tolist()), float)
+        return run_sweeps(objective, s.swarm, self._group, inertia, target)
+
+
+def _neighbours(topology: str, size: int) -> np.ndarray:
+    """A ring links i ± 1. Von Neumann's adds i ± √size: a twisted torus, which fits any size."""
+    if topology == "global":
+        return np.empty((size, 0), int)
+    offsets = [0, -1, 1]
+    if topology == "von Neumann":
+        side = round(math.sqrt(size))
+        offsets += -side, side
+    return np.add.outer(np.arange(size), offsets) % size
 
 
 class InertiaPSO(PSO):

@@ -7,16 +7,17 @@ import numpy as np
 
 from optlib._kernels.jit import kernel
 from optlib._kernels.rows import copy_row
-from optlib.methods.pso import _compiled
-from optlib.methods.pso._enhanced_state import EnhancedState
-from optlib.methods.pso._swarm import Swarm
+from optlib.methods.pso._enhanced_state import EnhancedState, Phase
+from optlib.methods.pso._swarm import Swarm, move, update_bests
 
 #: Numbers in a batch: this bounds the memory, and fits the processor's cache.
 _BATCH = 2**15
 #: Inertia and attraction. A species starts around its dip, so it can afford to settle fast.
-_W, _C = 0.3, 1.2
+_INERTIA = 0.3
+_ATTRACTION = 1.2
 #: Sweeps end once none moves a coordinate by this share of its width, or at the limit.
-_SETTLED, _MOST_SWEEPS = 1e-3, 20
+_SETTLED = 1e-3
+_MOST_SWEEPS = 20
 #: Near scouts stand cosh(this) times closer together at the context than half a width away.
 _CROWDING = 5.0
 
@@ -29,19 +30,21 @@ class Effort(NamedTuple):
     moves: int
 
 
-class Cooperative:
+class Cooperative(Phase):
     """Sweeps from the context vector `x`. In each: scout, move the species, and merge their finds.
 
     Every coordinate has particles of its own, judged with the other coordinates held at the
     context. Their positions are shares of the box's width, a row for each coordinate.
     """
 
+    #: The candidates for the next context, once the species have made their moves.
     merged: np.ndarray | None
     swarm: Swarm
 
     def __init__(self, s: EnhancedState, x: np.ndarray, cost: float, effort: Effort) -> None:
-        self.x, self.cost, self.effort = x, cost, effort
-        self.sweeps, self.done = 0, False
+        super().__init__(x, cost)
+        self.effort = effort
+        self.sweeps = 0
         self._scout(s)
 
     def propose(self, s: EnhancedState) -> np.ndarray:
@@ -53,12 +56,9 @@ class Cooperative:
 
     def accept(self, s: EnhancedState, points: np.ndarray, costs: np.ndarray) -> None:
         if self.merged is not None:
-            before, best = self.x, costs.argmin()
-            if costs[best] < self.cost:
-                self.x, self.cost = points[best].copy(), costs[best]
+            change = self.go_to_best(points, costs)
             self.sweeps += 1
-            settled = (abs(self.x - before) <= _SETTLED * s.width).all()
-            self.done = settled or self.sweeps == _MOST_SWEEPS
+            self.done = (abs(change) <= _SETTLED * s.width).all() or self.sweeps == _MOST_SWEEPS
             self._scout(s)
             return
         self.costs[self.seen : self.seen + len(costs)] = costs
@@ -66,27 +66,33 @@ class Cooperative:
         if self.seen < len(self.costs):
             return
         if self.moves:
-            _compiled.update_bests(self.swarm, 0, 0, self.costs)
+            update_bests(self.swarm, 0, 0, self.costs)
         else:
             self.swarm = self._species(s)
         if self.moves < self.effort.moves:
             self.moves += 1
-            _compiled.move(self.swarm, 0, len(self.swarm.cost), 0, _W)
+            move(self.swarm, 0, len(self.swarm.cost), 0, _INERTIA)
             self._queue(self.swarm.position.reshape(len(self.x), -1))
         else:
             self.merged = self._merge(s)
 
     def _queue(self, shares: np.ndarray) -> None:
-        self.shares, self.costs, self.seen = shares, np.empty(shares.size), 0
+        """Have these positions evaluated, in as many batches as it takes."""
+        self.shares = shares
+        self.costs = np.empty(shares.size)
+        self.seen = 0
 
     def _scout(self, s: EnhancedState) -> None:
         """One set of scouts covers the interval evenly; another crowds towards the context."""
-        self.moves, self.merged, m = 0, None, self.effort.scouts
+        self.moves = 0
+        self.merged = None
+        m = self.effort.scouts
         even, other = (np.arange(m) + s.rng.random((2, len(self.x), m))) / m
         offsets = np.sinh(_CROWDING * (2 * other - 1)) / np.sinh(_CROWDING) / 2
         self.here = ((self.x - s.low) / s.unit)[:, None]
-        near = self.here + offsets
-        self._queue(np.sort(np.hstack([even, 1 - abs(1 - abs(near))])))  # reflected into [0, 1]
+        # The near ones are reflected into [0, 1].
+        near = 1 - abs(1 - abs(self.here + offsets))
+        self._queue(np.sort(np.hstack([even, near])))
 
     def _species(self, s: EnhancedState) -> Swarm:
         """Swarms of three: the scout at the bottom of a dip, and the two beside it."""
@@ -100,11 +106,12 @@ class Cooperative:
         seeds = np.minimum(lowest, nearest + 0.5).argsort()[:, : self.effort.species, None]
         columns = (seeds + np.arange(-1, 2)).clip(0, 2 * self.effort.scouts - 1)
         members = np.arange(len(costs))[:, None, None], columns
-        x, cost = self.shares[members].reshape(-1, 1), costs[members].ravel()
+        x = self.shares[members].reshape(-1, 1)
+        cost = costs[members].ravel()
         species = np.arange(len(x)).reshape(-1, 3).repeat(3, axis=0)
         v = (x[species[:, 2]] - x[species[:, 0]]) * s.rng.uniform(-0.5, 0.5, x.shape)
-        zero, one = np.zeros(1), np.ones(1)
-        return Swarm(x, v, x.copy(), cost, species, zero, one, one, _C, _C, s.stream)
+        one = np.ones(1)
+        return Swarm(x, v, x.copy(), cost, species, np.zeros(1), one, one, _ATTRACTION, _ATTRACTION, s.stream)
 
     def _merge(self, s: EnhancedState) -> np.ndarray:
         """The context with its k most useful changes, for k from one to all: they may conflict."""
@@ -112,8 +119,10 @@ class Cooperative:
         costs = self.swarm.cost.reshape(n, -1)
         best = np.arange(n), costs.argmin(axis=1)
         found = s.low + self.swarm.memory.reshape(n, -1)[best] * s.width
-        useful = max(1, int((costs[best] < self.cost).sum()))
-        return np.where(costs[best].argsort().argsort() < _counts(useful), found, self.x)
+        lowest = costs[best]
+        useful = np.count_nonzero(lowest < self.cost) or 1
+        rank = lowest.argsort().argsort()
+        return np.where(rank < _counts(useful), found, self.x)
 
 
 @cache

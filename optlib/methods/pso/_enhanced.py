@@ -4,15 +4,16 @@ import numpy as np
 
 from optlib.methods import _finite_differences
 from optlib.methods._algorithm import Algorithm, Count, Flag
-from optlib.methods.pso import _compiled
 from optlib.methods.pso._classic import InertiaPSO
 from optlib.methods.pso._cooperative import Cooperative, Effort
 from optlib.methods.pso._enhanced_state import EnhancedState
 from optlib.methods.pso._polish import Polish
+from optlib.methods.pso._swarm import move, update_bests
 
 SWARM, POLISH, THOROUGH, RESTART, QUICK = range(5)
 _ROUND = SWARM, POLISH, THOROUGH, POLISH, RESTART, QUICK, POLISH
-_EFFORTS = {THOROUGH: Effort(96, 6, 16), QUICK: Effort(16, 2, 8)}
+_THOROUGH_EFFORT = Effort(96, 6, 16)
+_QUICK_EFFORT = Effort(16, 2, 8)
 #: How far from the best point the swarm is scattered, in widths of the box, round by round.
 _RADII = 1.0, 0.25, 0.1
 _INERTIA = 0.6
@@ -26,27 +27,32 @@ class FullSwarm:
     """
 
     def __init__(self, s: EnhancedState, scatter: bool) -> None:
-        self.scatter, self.done = scatter, False
+        self.done = False
+        self.scatter = scatter
         self.moves = max(10, max(50, 250 * s.round) * len(s.low) // len(s.x))
 
     def propose(self, s: EnhancedState) -> np.ndarray:
         if self.scatter:
             radius = _RADII[s.round % len(_RADII)] * s.width
-            box = np.clip([s.best_x - radius, s.best_x + radius], s.low, s.high)
-            return s.rng.uniform(box[0], box[1], s.x.shape)
-        _compiled.move(s.swarm, 0, len(s.x), 0, _INERTIA)
+            low, high = np.clip([s.best_x - radius, s.best_x + radius], s.low, s.high)
+            return s.rng.uniform(low, high, s.x.shape)
+        move(s.swarm, 0, len(s.x), 0, _INERTIA)
         return s.swarm.position
 
     def accept(self, s: EnhancedState, points: np.ndarray, costs: np.ndarray) -> None:
         s.swarm.position[:] = points
         if self.scatter:
-            s.x[:], s.cost[:], s.swarm.velocity[:] = points, costs, 0
+            s.x[:] = points
+            s.cost[:] = costs
+            s.swarm.velocity[:] = 0
             self.scatter = False
             return
-        _compiled.update_bests(s.swarm, 0, 0, costs)
+        update_bests(s.swarm, 0, 0, costs)
         self.moves -= 1
         if not self.moves:
-            self.x, self.cost, self.done = s.x[s.cost.argmin()].copy(), s.cost.min(), True
+            self.x = s.x[s.cost.argmin()].copy()
+            self.cost = s.cost.min()
+            self.done = True
 
 
 class Restart:
@@ -56,7 +62,9 @@ class Restart:
         return s.rng.uniform(s.low, s.high)[None]
 
     def accept(self, s: EnhancedState, points: np.ndarray, costs: np.ndarray) -> None:
-        self.x, self.cost, self.done = points[0], costs[0], True
+        self.x = points[0]
+        self.cost = costs[0]
+        self.done = True
 
 
 class EnhancedPSO(Algorithm):
@@ -88,13 +96,19 @@ class EnhancedPSO(Algorithm):
     def start(self, s: EnhancedState) -> None:
         InertiaPSO(population=self.population, topology="von Neumann").start(s)
         s.width = s.high - s.low
-        s.unit = np.where(s.width > 0, s.width, 1)  # safe to divide by
-        s.best_x, s.best_cost = s.x[s.cost.argmin()].copy(), s.cost.min()
-        wanted = {SWARM: self.swarm, POLISH: self.polish, THOROUGH: self.cooperative}
-        wanted[RESTART] = self.restarts and (self.cooperative or self.polish)
-        wanted[QUICK] = self.restarts and self.cooperative
+        s.unit = np.where(s.width > 0, s.width, 1)
+        s.best_x = s.x[s.cost.argmin()].copy()
+        s.best_cost = s.cost.min()
+        wanted = {
+            SWARM: self.swarm,
+            POLISH: self.polish,
+            THOROUGH: self.cooperative,
+            RESTART: self.restarts and (self.cooperative or self.polish),
+            QUICK: self.restarts and self.cooperative,
+        }
         s.plan = [kind for kind in _ROUND if wanted[kind]]
-        s.ahead, s.round, s.credit = list(s.plan), 0, 0
+        s.ahead = s.plan.copy()
+        s.round = s.credit = 0
         self._begin_phase(s, s.best_x, s.best_cost)
 
     def propose(self, s: EnhancedState) -> np.ndarray:
@@ -106,7 +120,8 @@ class EnhancedPSO(Algorithm):
         s.credit -= len(costs)
         if s.phase.done:
             if s.phase.cost < s.best_cost:
-                s.best_x, s.best_cost = s.phase.x, s.phase.cost
+                s.best_x = s.phase.x
+                s.best_cost = s.phase.cost
             self._begin_phase(s, s.phase.x, s.phase.cost)
         s.step += len(costs)
         if s.step >= self.population:
@@ -117,15 +132,18 @@ class EnhancedPSO(Algorithm):
         if not s.ahead and s.credit > 0:
             s.ahead = s.plan[s.plan.index(RESTART) :]
         elif not s.ahead:
-            s.ahead, s.round = list(s.plan), s.round + 1
+            s.ahead = s.plan.copy()
+            s.round += 1
         s.kind = s.ahead.pop(0)
         if s.kind == SWARM:
             s.phase = FullSwarm(s, scatter=self.restarts and s.round > 0)
         elif s.kind == POLISH:
             s.phase = Polish(s, x, cost)
         elif s.kind == RESTART:
-            s.phase, s.credit = Restart(), s.credit if s.credit > 0 else _CREDIT * len(x)
+            s.phase = Restart()
+            if s.credit <= 0:
+                s.credit = _CREDIT * len(x)
         elif s.kind == THOROUGH:
-            s.phase = Cooperative(s, s.best_x, s.best_cost, _EFFORTS[THOROUGH])
+            s.phase = Cooperative(s, s.best_x, s.best_cost, _THOROUGH_EFFORT)
         else:
-            s.phase = Cooperative(s, x, cost, _EFFORTS[QUICK])
+            s.phase = Cooperative(s, x, cost, _QUICK_EFFORT)

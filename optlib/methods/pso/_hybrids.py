@@ -46,7 +46,7 @@ class SwitchingPSO(InertiaPSO):
     def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
         if sweeps := self.sweeps_left(s):
             return super().advance(s, objective, progress[:sweeps], target)
-        left = 0 if self.in_numpy else len(progress[: -s.generation % (self.interval + self.duration)])
+        left = len(progress[: -s.generation % (self.interval + self.duration)])
         return operators.evolve(s, self._recipe(s), objective, left, target)
 
 
@@ -78,7 +78,8 @@ class DifferentialPSO(InertiaPSO):
             s.step = s.step or self.population
 
     def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        how, lowest = self.recipe(s), [np.inf]
+        how = self.recipe(s)
+        lowest = [np.inf]
         for t in progress[:, None]:
             if not len(super().advance(s, objective, t, target)):
                 break

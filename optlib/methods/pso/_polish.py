@@ -1,36 +1,39 @@
 """L-BFGS (Liu and Nocedal 1989) on finite differences, projected onto the box."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from optlib._kernels.jit import kernel
-from optlib._kernels.rows import copy_row
+from optlib._kernels.jit import inline, kernel
+from optlib._kernels.lanes import absolute, where
+from optlib._kernels.rows import copy_row, spans
 from optlib.methods import _finite_differences
-from optlib.methods.pso._enhanced_state import EnhancedState
+from optlib.methods.pso._enhanced_state import EnhancedState, Phase
 
 #: Differences to try in turn, in multiples of the usual step: forward ones are cheap, wide central
 #: ones outlast rounding error in the costs, and narrow central ones follow the sharpest bends.
 _STENCILS = ((1,), (256, -256), (1, -1))
+#: For each of those, the share of the width at which a step shows that it has given all it can.
+_LEAST_STEPS = 1e-9, 1e-9, 0
 #: A line search is one batch: around the quasi-Newton step, or at every scale without one.
-_NEAR = np.array([4, 2, 1, 1 / 2, 1 / 4, 1 / 16, 1 / 256])[:, None]
-_EVERY_SCALE = 4.0 ** -np.arange(28)[:, None]
-#: A step below this share of the width says that a stencil has given all it can.
-_CREEP = 1e-9
+_NEAR = 2.0 ** np.c_[[2, 1, 0, -1, -2, -4, -8]]
+_EVERY_SCALE = 0.25 ** np.c_[:28]
 _MEMORY = 10
 
 
-class Polish:
+class Polish(Phase):
     """Descent from `x`: a gradient and a line search in turn, with lengths in widths of the box."""
 
     def __init__(self, s: EnhancedState, x: np.ndarray, cost: float) -> None:
-        self.x, self.cost = x, cost
-        self.stencil, self.steps_left, self.done = 0, 100 + 10 * len(x), False
-        #: The first `held` are recent steps, each followed by its curvature, and the change in the gradient
-        #: over each, followed by room for the recursion's α.
-        self.pairs, self.held = np.zeros((_MEMORY + 1, 2, len(x) + 1)), 0
+        super().__init__(x, cost)
+        self.stencil = 0
+        self.steps_left = 100 + 10 * len(x)
+        #: The first `held` pairs are the memory. Each has a recent step s, followed by its curvature s·y; and
+        #: the change y in the gradient over that step, followed by room for the recursion's α.
+        self.pairs = np.zeros((_MEMORY + 1, 2, len(x) + 1))
+        self.held = 0
         self.step, self.gradient = np.zeros((2, len(x)))
+        #: The points of the line search, or None while the gradient is wanted.
         self.line: np.ndarray | None = None
 
     def propose(self, s: EnhancedState) -> np.ndarray:
@@ -39,83 +42,104 @@ class Polish:
         return _finite_differences.probes(self.x, s.low, s.high, _STENCILS[self.stencil])
 
     def accept(self, s: EnhancedState, points: np.ndarray, costs: np.ndarray) -> None:
-        if self.line is None:
-            n = len(self.x)
-            cost: Any
-            x, cost = (points[n:].diagonal(), costs[n:]) if self.stencil else (self.x, self.cost)
-            self._aim(s, _finite_differences.slope(x, cost, points[:n], costs[:n]))
-            return
-        before, best = self.x, costs.argmin()
-        if costs[best] < self.cost:
-            self.x, self.cost = points[best].copy(), costs[best]
-        self.line, self.step = None, (self.x - before) / s.unit
-        if abs(self.step).max() <= (0 if self.stencil == len(_STENCILS) - 1 else _CREEP):
-            # Blame the memory first, and the differences only if steepest descent fails too.
-            self.stencil += not self.held
-            self.held, self.step[:] = 0, 0
-        self.steps_left -= 1
-        self.done = self.stencil == len(_STENCILS) or not self.steps_left
+        n = len(self.x)
+        if self.line is not None:
+            self._take_step(s, points, costs)
+        elif self.stencil:
+            self._aim(s, _finite_differences.slope(points[n:].diagonal(), costs[n:], points[:n], costs[:n]))
+        else:
+            self._aim(s, _finite_differences.slope(self.x, self.cost, points, costs))
 
     def _aim(self, s: EnhancedState, slope: np.ndarray) -> None:
         """Make the line to search, from the gradient in the variables' own units."""
-        direction = np.empty(len(slope))
+        direction, free = np.empty((2, len(slope)))
         self.held = _add_pair(self.pairs, self.held, self.step, self.gradient, slope, s.width)
-        _descent(self.pairs[: self.held], self.x, self.gradient, s.low, s.high, direction)
+        _descend(self.pairs[: self.held], self.x, self.gradient, s.low, s.high, free, direction)
+        lengths = _NEAR if self.held else _EVERY_SCALE
         with np.errstate(over="ignore"):
-            self.line = (_NEAR if self.held else _EVERY_SCALE) * direction + self.x
+            self.line = self.x + lengths * direction
+
+    def _take_step(self, s: EnhancedState, points: np.ndarray, costs: np.ndarray) -> None:
+        self.step = self.go_to_best(points, costs) / s.unit
+        self.line = None
+        if abs(self.step).max() <= _LEAST_STEPS[self.stencil]:
+            # The memory is dropped first, and the stencil only if steepest descent fails too.
+            if not self.held:
+                self.stencil += 1
+            self.held = 0
+            self.step.fill(0)
+        self.steps_left -= 1
+        self.done = self.stencil == len(_STENCILS) or not self.steps_left
 
 
 @kernel
 def _add_pair(
     pairs: np.ndarray, held: int, step: np.ndarray, gradient: np.ndarray, slope: np.ndarray, width: np.ndarray
 ) -> int:
-    """Renew the gradient, and keep the step if its curvature is positive. Returns how many are held."""
-    n, new = len(step), pairs[held]
-    for j in range(n):
-        change = slope[j] * width[j] - gradient[j]
-        new[0, j], new[1, j], gradient[j] = step[j], change * (step[j] != 0), slope[j] * width[j]
-    new[0, n] = np.dot(step, new[1, :n])
-    if not 0 < new[0, n] < math.inf:
+    """Renew the gradient, and keep the step if its curvature is positive. Returns how many pairs are held."""
+    s = pairs[held, 0]
+    y = pairs[held, 1, :-1]
+    for j in spans(len(step)):
+        new = slope[j] * width[j]
+        s[j] = step[j]
+        # Only the variables that moved say anything of the curvature.
+        y[j] = (new - gradient[j]) * where(step[j] == 0, 0, 1)
+        gradient[j] = new
+    s[-1] = np.dot(step, y)
+    if not 0 < s[-1] < math.inf:
         return held
-    for k in range(held if held == _MEMORY else 0):
+    if held < _MEMORY:
+        return held + 1
+    for k in range(held):
         copy_row(pairs[k + 1, 0], pairs[k, 0])
         copy_row(pairs[k + 1, 1], pairs[k, 1])
-    return min(held + 1, _MEMORY)
+    return held
 
 
 @kernel
-def _descent(
-    pairs: np.ndarray, x: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray, q: np.ndarray
+def _descend(
+    pairs: np.ndarray,
+    x: np.ndarray,
+    gradient: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    free: np.ndarray,
+    q: np.ndarray,
 ) -> None:
-    """Fill q with the quasi-Newton step, in the variables that no wall holds back."""
-    for j in range(len(x)):
-        q[j] = gradient[j] * (x[j] > low[j] if gradient[j] > 0 else x[j] < high[j])
-    _two_loops(pairs, q)
-    for j in range(len(x)):
-        move = -q[j] * (x[j] > low[j] if gradient[j] > 0 else x[j] < high[j]) * (high[j] - low[j])
+    """Fill q with the quasi-Newton step −P H P ∇f. P is `free`: 0 where a wall holds a variable, or else 1."""
+    for j in spans(len(x)):
+        free[j] = where(x[j] == where(gradient[j] > 0, low[j], high[j]), 0, 1)
+        q[j] = free[j] * gradient[j]
+    unit = 1.0
+    if len(pairs):
+        _two_loops(pairs, q)
+    else:
+        # Steepest descent, scaled so that its longest coordinate is one width.
+        unit = 0.0
+        for coordinate in q:
+            unit = np.maximum(unit, abs(coordinate))
+    for j in spans(len(x)):
+        step = q[j] / unit * free[j] * (low[j] - high[j])
         # Huge costs overflow, which ends in a line of length zero and so in a failed search.
-        q[j] = move if math.isfinite(move) else 0
+        q[j] = where(absolute(step) < math.inf, step, 0)
 
 
-@kernel
+@inline
 def _two_loops(pairs: np.ndarray, q: np.ndarray) -> None:
-    """Multiply q by the estimated inverse Hessian (Nocedal 1980). With no pairs, scale it to a width."""
-    n = len(q)
-    if not len(pairs):
-        most = 0.0
-        for j in range(n):
-            most = abs(q[j]) if abs(q[j]) > most or math.isnan(q[j]) else most
-        for j in range(n):
-            q[j] /= most
-        return
+    """q ← H q, where H estimates the inverse Hessian (Nocedal 1980)."""
     for k in range(len(pairs) - 1, -1, -1):
-        alpha = pairs[k, 1, n] = np.dot(pairs[k, 0, :n], q) / pairs[k, 0, n]
-        for j in range(n):
-            q[j] -= alpha * pairs[k, 1, j]
-    scale = pairs[-1, 0, n] / np.dot(pairs[-1, 1, :n], pairs[-1, 1, :n])
-    for j in range(n):
-        q[j] *= scale
+        s = pairs[k, 0]
+        y = pairs[k, 1]
+        alpha = y[-1] = np.dot(s[:-1], q) / s[-1]
+        for j in spans(len(q)):
+            q[j] -= alpha * y[j]
+    y = pairs[-1, 1, :-1]
+    gamma = pairs[-1, 0, -1] / np.dot(y, y)
+    for j in spans(len(q)):
+        q[j] *= gamma
     for k in range(len(pairs)):
-        beta = np.dot(pairs[k, 1, :n], q) / pairs[k, 0, n]
-        for j in range(n):
-            q[j] += (pairs[k, 1, n] - beta) * pairs[k, 0, j]
+        s = pairs[k, 0]
+        y = pairs[k, 1]
+        beta = np.dot(y[:-1], q) / s[-1]
+        for j in spans(len(q)):
+            q[j] += (y[-1] - beta) * s[j]

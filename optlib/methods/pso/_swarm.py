@@ -1,10 +1,17 @@
-"""A swarm and its two steps: the particles move, and then they update their personal bests."""
+"""A swarm and its two steps: the particles move, and then they update their personal bests.
+
+The steps are compiled. The index j stands for up to eight coordinates, which are worked on at once.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from optlib.methods.pso import _velocity, _walls
+from optlib._kernels.jit import inline, kernel
+from optlib._kernels.lanes import clamped, rarely
+from optlib._kernels.random import uniform_pair
+from optlib._kernels.rows import Span, along_row, copy_row, row
+from optlib.methods.pso._walls import CLAMP, confined
 
 
 class Swarm(NamedTuple):
@@ -15,7 +22,7 @@ class Swarm(NamedTuple):
     #: The personal bests, and their costs.
     memory: np.ndarray
     cost: np.ndarray
-    #: Whom each particle sees, itself included; no columns means everyone.
+    #: Whom each particle sees, itself included. With no columns, it sees everyone.
     neighbours: np.ndarray
     low: np.ndarray
     high: np.ndarray
@@ -24,21 +31,66 @@ class Swarm(NamedTuple):
     c2: float
     stream: np.ndarray
     #: An index into `WALLS`.
-    wall: int = 0
+    wall: int = CLAMP
 
 
+@along_row
+def _step(j: Span, swarm: Swarm, i: int, leader: int, w: float, new_x: np.ndarray, new_v: np.ndarray) -> None:
+    """v ← w v + c₁ r₁ (p − x) + c₂ r₂ (g − x), then x ← x + v. Each coordinate has its own r₁ and r₂."""
+    x = row(swarm.position, i)[j]
+    v = row(swarm.velocity, i)[j]
+    p = row(swarm.memory, i)[j]
+    g = row(swarm.memory, leader)[j]
+    r1, r2 = uniform_pair(swarm.stream, j[2])
+
+    v = w * v + swarm.c1 * r1 * (p - x) + swarm.c2 * r2 * (g - x)
+    v = clamped(v, 0 - swarm.speed_limit[j], swarm.speed_limit[j])
+    x, v = confined(x + v, v, swarm.low[j], swarm.high[j], swarm.wall, swarm.stream)
+
+    new_v[j] = v
+    new_x[j] = x
+
+
+@inline
+def _leader(swarm: Swarm, i: int, best: int) -> int:
+    """Whose personal best is particle i's g: its best neighbour's, or else the best of all."""
+    if not swarm.neighbours.shape[1]:
+        return best
+    leader = i
+    for other in row(swarm.neighbours, i):
+        if swarm.cost[other] < swarm.cost[leader]:
+            leader = other
+    return leader
+
+
+@inline
+def move_to(swarm: Swarm, first: int, best: int, w: float, new_x: np.ndarray, new_v: np.ndarray) -> None:
+    """Fill in the next positions and velocities of the particles from `first` on, a row each."""
+    for k in range(len(new_x)):
+        i = first + k
+        _step(len(swarm.low), swarm, i, _leader(swarm, i, best), w, row(new_x, k), row(new_v, k))
+
+
+@inline
+def update_best(swarm: Swarm, i: int, best: int, cost: float) -> int:
+    """p ← x if f(x) < f(p), for particle i. Returns the index of the global best."""
+    if cost < swarm.cost[i]:
+        if rarely(cost < swarm.cost[best]):
+            best = i
+        swarm.cost[i] = cost
+        copy_row(row(swarm.position, i), row(swarm.memory, i))
+    return best
+
+
+@kernel
 def move(swarm: Swarm, first: int, last: int, best: int, w: float) -> None:
-    """x ← x + v, with a new v, for the particles from `first` to before `last`."""
-    x, v, p = swarm.position[first:last], swarm.velocity[first:last], swarm.memory[first:last]
-    g = swarm.memory[_velocity.leaders(swarm.neighbours[first:last], swarm.cost, best)]
-    v[:] = _velocity.updated(v, x, p, g, w, swarm.c1, swarm.c2, swarm.speed_limit, swarm.stream)
-    x[:], v[:] = _walls.confined(x + v, v, swarm.low, swarm.high, _walls.WALLS[swarm.wall], swarm.stream)
+    """Move the particles from `first` to before `last`."""
+    move_to(swarm, first, best, w, swarm.position[first:last], swarm.velocity[first:last])
 
 
+@kernel
 def update_bests(swarm: Swarm, first: int, best: int, costs: np.ndarray) -> int:
-    """p ← x where x is better, from particle `first` on. Returns the index of the global best."""
-    for i, cost in enumerate(costs, first):
-        best = i if cost < swarm.cost[best] else best
-        if cost < swarm.cost[i]:
-            swarm.memory[i], swarm.cost[i] = swarm.position[i], cost
+    """Update the personal bests from particle `first` on. Returns the index of the global best."""
+    for k, cost in enumerate(costs):
+        best = update_best(swarm, first + k, best, cost)
     return best

@@ -208,3 +208,19 @@ def test_the_de_swarm_gives_each_personal_best_a_trial_after_the_sweep():
     run.tell([9, 2, 0.5])
     assert run.state.x.ravel().tolist() == [2, 4, trials[2]]
     assert (run.result.nit, run.nfev) == (1, 9)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_subclass_may_give_the_inertia_another_course(compiled):
+    class Braking(optlib.methods.InertiaPSO):
+        def inertia(self, progress):
+            return 1 if progress < 0.5 else 0.5
+
+    run = optlib.Optimizer([(-100, 100)], Braking(population=1, c1=0, c2=0), x0=[0], generations=4)
+    by_hand.answer(run, 0)
+    run.state.swarm.velocity[:] = 8
+    if compiled:
+        assert run.advance(optlib.problem("sphere", 1).compiled(), 4)
+    else:
+        path(run, 4)
+    assert run.result.population.item() == 8 + 8 + 4 + 2
