@@ -18,19 +18,36 @@ from optlib.methods.auto._solver import Batch, Solver
 
 #: The share of a round that is left for the searches that need no smoothness.
 _FOR_OTHERS = 0.25
-#: Without a budget, the run ends once so many descents from fresh samples have come to the best value, and
-#: so many descents of any kind have not bettered it: either pair.
-_ENOUGH = ((5, 12), (2, 150))
+#: Without a budget, the run ends once so many descents from new samples have come to the best value, and
+#: so many descents of any kind have not bettered it: any pair.
+_ENOUGH = ((5, 12), (2, 150), (0, 400))
+#: If the best fit is doubtful, that takes at least so many descents; and from so many on, most samples are
+#: large enough to hit a narrow minimum.
+_ENOUGH_IN_DOUBT = 80
+_LARGE_SAMPLES_FROM = 4
+_LARGE_SAMPLE = 100
+#: A lane is opened for every so many evaluations per variable in the budget, so that its descents can end.
+_PER_LANE = 60
 #: A residual that is not finite at the first so many points is taken for a fault of the data.
 _MOST_MISSING = 300
 #: With discrete variables, so many residuals of the latest points are kept.
 _MOST_KEPT = 2**23
 
 
-def _draw(s: State, count: int) -> np.ndarray:
-    """Random points: three in ten uniform in the box, and the others over its orders of magnitude."""
-    uniform = (s.rng.random((count, 1)) < 0.3) | ~s.space.continuous | s.space.logarithmic
-    return np.where(uniform, s.rng.uniform(s.low, s.high, (count, len(s.low))), by_magnitude(s, count))
+def is_systematic(r: np.ndarray) -> bool:
+    """Whether neighbouring residuals are plainly correlated. About one random series in 1,000 seems so."""
+    # For random residuals, each autocorrelation has a standard deviation of about 1/√m.
+    products = np.array([r[lag:] @ r[:-lag] for lag in range(1, 5)]) * math.sqrt(len(r))
+    return bool(products[0] > 3 * r @ r or abs(products).max() > 4 * r @ r)
+
+
+def _draw(s: State, count: int, uniform_share: Any = None) -> np.ndarray:
+    """Random points. Each coordinate is uniform in the box with this chance, or else over its magnitudes."""
+    if uniform_share is None:
+        uniform_share = s.rng.random((count, 1)) < 0.3
+    shape = (count, len(s.low))
+    uniform = (s.rng.random(shape) < uniform_share) | ~s.space.continuous | s.space.logarithmic
+    return np.where(uniform, s.rng.uniform(s.low, s.high, shape), by_magnitude(s, count))
 
 
 class Redrawing(Sampling):
@@ -40,8 +57,8 @@ class Redrawing(Sampling):
     a peak in the right place, even of the wrong height.
     """
 
-    def __init__(self, s: State, base: Batch, chosen: np.ndarray, count: int) -> None:
-        super().__init__(np.where(chosen, _draw(s, count), base.points))
+    def __init__(self, base: Batch, chosen: np.ndarray, drawn: np.ndarray) -> None:
+        super().__init__(np.where(chosen, drawn, base.points))
         self.r = base.residuals[0]
 
     def tell(self, batch: Batch) -> None:
@@ -49,85 +66,113 @@ class Redrawing(Sampling):
         if batch.residuals is not None:
             changes = batch.residuals - self.r
             lengths = np.linalg.norm(changes, axis=1) + 1e-9 * np.linalg.norm(self.r)
-            self.best = batch.row(int(np.fmin(changes @ self.r / lengths, math.inf).argmin()))
+            self.best = batch.row(np.fmin(changes @ self.r / lengths, math.inf).argmin())
 
 
 class FitPolicy(Policy):
     """Descends from sample after sample, and then leaves the rest of the round to `auto`'s other searches."""
 
+    #: Which residuals have had no finite value, and at how many points.
+    missing: Any = np.True_
+    points_checked = 0
+    #: The widest of the `DIFFERENCES` that have been of use.
+    roughness = 0
+    #: The best cost after the last gain that counts, the descents since, and those of them that came to it.
+    cost_at_last_gain = math.inf
+    descents_without_gain = 0
+    confirmations = 0.0
+
     def __init__(self, s: State, first: Batch, parts: set[str]) -> None:
-        #: Which residuals have had no finite value, and at how many points.
-        self.missing: Any = True
-        self.valueless = 0
-        #: The widest of the `DIFFERENCES` that have been of use.
-        self.roughness = 0
         #: The variables that have next to no effect at the best point.
         self.idle_variables = np.zeros(len(s.low), dtype=bool)
-        #: The descents since the last that gained, and the weight of those that agree with it.
-        self.in_vain, self.witnesses = 0, 0.0
-        #: Of the descent in hand: the record before it, its lowest cost, and whether its sample was all new.
-        self.before, self.reached, self.fresh = math.inf, math.inf, True
-        self._check(first)
+        #: The costs at which descents have ended.
+        self.minima: list[float] = []
         super().__init__(s, first, parts)
 
-    def tell(self, lane: Lane, batch: Batch) -> None:
-        if np.any(self.missing):
-            self._check(batch)
-        super().tell(lane, batch)
+    @property
+    def descends(self) -> bool:
+        return "local" in self.parts and self.lattice.movable.any()
 
-    def _check(self, batch: Batch) -> None:
-        allowed = (batch.outputs[:, 1:] <= 0).all(axis=1)
-        if batch.residuals is None or not allowed.any():
-            return
-        self.missing = self.missing & ~np.isfinite(batch.residuals[allowed]).any(axis=0)
-        self.valueless += allowed.sum()
-        if self.valueless >= _MOST_MISSING and self.missing.any():
-            which = np.array2string(np.flatnonzero(self.missing), separator=", ", threshold=6)
-            raise ValueError(
-                f"residuals{which} had no finite value at any of the first {self.valueless} points: "
-                "leave out data that are NaN, or give bounds or an x0 where the model has a value"
-            )
+    @property
+    def in_doubt(self) -> bool:
+        """Whether the best fit leaves so much unexplained that a narrow minimum elsewhere may be better.
+
+        So it is if it is hardly better than a random point, or if it leaves a pattern in the residuals and is
+        hardly better than another minimum.
+        """
+        best = self.best_cost
+        contested = any(1.02 * best < cost < 5 * best for cost in self.minima)
+        return self.first.costs.min() < 5 * best or (contested and is_systematic(self.best.residuals[0]))
+
+    def has_turn(self, lane: Lane) -> bool:
+        if not self.descends or self.exploring:
+            return super().has_turn(lane)
+        is_filler = self.fills and lane is self.lanes[-1]
+        return not is_filler and self.lanes.index(lane) * _PER_LANE * self.n < self.s.budget
+
+    def observe(self, batch: Batch) -> bool:
+        if self.missing.any() and batch.residuals is not None and batch.any_feasible:
+            rows = batch.residuals[batch.feasible]
+            self.missing &= ~np.isfinite(rows).any(axis=0)
+            self.points_checked += len(rows)
+            if self.points_checked >= _MOST_MISSING and self.missing.any():
+                which = np.array2string(np.flatnonzero(self.missing), separator=", ", threshold=6)
+                raise ValueError(
+                    f"residuals{which} had no finite value at any of the first {self.points_checked} points: "
+                    "leave out or mask data that are NaN, or give bounds or an x0 where the model has a value"
+                )
+        return super().observe(batch)
 
     def _plan_round(self) -> None:
         super()._plan_round()
-        if "local" not in self.parts or not self.lattice.movable.any():
-            return
-        others = [
-            step for step in self.agenda if step not in (self.scan, self.sample_magnitudes, self.confirm)
-        ]
-        self.agenda[:] = [*[self.begin] * (self.rounds == 1), self.resample, *others]
+        if self.descends:
+            needless = (self.scan, self.sample_magnitudes, self.confirm)
+            self.agenda[:] = [self.resample, *(step for step in self.agenda if step not in needless)]
+            if self.rounds == 1:
+                self.agenda[:0] = [self.begin, partial(self.tally, True)]
 
     def begin(self) -> Solver | None:
         """Descend from the user's guess, even if a random point is better."""
-        self.agenda.insert(0, self.tally)
-        return self._descent(self.first.row(int(self.first.costs[: self.s.given or None].argmin())), False)
+        return self._descent(self.first.row(self.first.costs[: self.s.given or None].argmin()), False)
 
     def resample(self) -> Solver | None:
-        """Draw all the variables anew, or from the best point only the idle ones or a random half."""
-        s, n = self.s, self.n
         if self.left <= _FOR_OTHERS * self.round_size:
             return None
-        self.agenda[:0] = [self.restart, self.tally, self.resample]
-        self.before, self.reached, self.fresh = self.best_cost, math.inf, False
-        if self.best.residuals is not None and math.isfinite(self.best.outputs[0, 0]):
-            if self.idle_variables.any() and s.rng.random() < 0.5:
-                return Redrawing(s, self.best, self.idle_variables, min(100, 5 * n))
-            if s.rng.random() < 0.4:
-                chosen = s.rng.random(len(s.low)) < 0.5
-                chosen[s.rng.choice(np.flatnonzero(self.width))] = True
-                return Redrawing(s, self.best, chosen, min(100, 2 * n))
-        self.fresh = True
-        return Sampling(_draw(s, min(100, 2 * n)))
+        self.agenda.insert(0, self.resample)
+        return self.assist()
+
+    def assist(self) -> Solver | None:
+        """Draw all the variables anew, or from the best point only the idle ones or a random half."""
+        if not self.descends:
+            return super().assist()
+        s = self.s
+        count = min(_LARGE_SAMPLE, 2 * self.n)
+        search = Sampling(_draw(s, count))
+        if _has_residuals(self.best):
+            half = s.rng.random(len(s.low)) < 0.5
+            half[s.rng.choice(np.flatnonzero(self.width))] = True
+            if self.descents_without_gain >= _LARGE_SAMPLES_FROM and s.rng.random() < 0.6 and self.in_doubt:
+                search = Redrawing(self.best, half | self.idle_variables, _draw(s, _LARGE_SAMPLE, 0.6))
+            elif self.idle_variables.any() and s.rng.random() < 0.5:
+                search = Redrawing(self.best, self.idle_variables, _draw(s, min(_LARGE_SAMPLE, 5 * self.n)))
+            elif s.rng.random() < 0.4:
+                search = Redrawing(self.best, half, search.points)
+        self.agenda[:0] = [self.restart, partial(self.tally, type(search) is Sampling)]
+        return search
 
     def _descent(self, start: Batch, log_scale: bool, moving: str = "all") -> Solver | None:
-        s, known = self.s, start.residuals is not None and np.isfinite(start.residuals).all()
-        if not (known and "local" in self.parts and self.lattice.movable.any()):
+        if not (self.descends and _has_residuals(start)):
             return super()._descent(start, log_scale, moving)
-        roughness = s.rng.integers(2, len(DIFFERENCES)) if s.noisy else s.rng.integers(self.roughness + 1)
-        method = partial(Marquardt, roughness=int(roughness))
-        # Under constraints, the discrete variables wait for the descent that sees them.
-        self.agenda[:0] = [partial(self.constrain, moving)] * self.constrained
-        return self._local(method, start, self.width, "continuous" if self.constrained else moving)
+        if self.constrained:
+            # The discrete variables wait for the descent that sees the constraints.
+            self.agenda.insert(0, partial(self.constrain, moving))
+            moving = "continuous"
+        return self._local(self._marquardt(), start, self.width, moving)
+
+    def _marquardt(self) -> Any:
+        rng = self.s.rng
+        roughness = rng.integers(2, len(DIFFERENCES)) if self.s.noisy else rng.integers(self.roughness + 1)
+        return partial(Marquardt, roughness=roughness, by_factors=rng.random() < 0.5, radius=1.0)
 
     def constrain(self, moving: str) -> Solver | None:
         """Go on under the constraints from where a descent that did not see them has ended."""
@@ -136,65 +181,89 @@ class FitPolicy(Policy):
             return None
         # Constraints that must be kept may have blocked it. Others can only raise its value.
         settled = last.reached.any_feasible and not len(self.lattice.axes)
-        if not self.s.space.keeps_feasible and (
-            settled or last.value > self.best_cost + last.cost_resolution
-        ):
+        hopeless = last.value > self.best_cost + last.cost_resolution
+        if (settled or hopeless) and not self.s.space.keeps_feasible:
             return None
         unit = self.width.copy()
-        unit[last.free] = last.grown
+        unit[last.free] = last.reach
         return self._local(ConstrainedFit, last.reached, unit, moving)
 
     def _local(self, method: Any, start: Batch, unit: np.ndarray, moving: str) -> Solver:
+        search: Solver
         if moving != "continuous" and len(self.lattice.axes):
-            search: Solver = NeighbourSearch(
-                self.s, start, unit, method, self.searched if moving == "all" else None
-            )
+            search = NeighbourSearch(self.s, start, unit, method, self.searched if moving == "all" else None)
         else:
             search = method(self.s, start, unit)
-        search.allowance = max(300 * max(self.n, self.s.batch), 0.1 * self.round_size)
+        search.allowance = self._descent_allowance()
         return search
+
+    def _descent_allowance(self) -> float:
+        return max(300 * self.n * self.s.batch, 0.1 * self.round_size)
 
     def _review(self, search: Solver) -> None:
         super()._review(search)
-        if not isinstance(search, Sampling):
-            self.reached = min(self.reached, search.lowest)
-        if not isinstance(search, Marquardt) or search.lowest >= search.cost_to_beat:
-            return
-        self.idle_variables[search.free] = search.idle
-        if search.helpful > self.roughness:
-            self.roughness = search.helpful
+        if isinstance(search, Marquardt) and search.leads:
+            self.idle_variables[search.free] = search.idle
+            self.roughness = max(self.roughness, search.useful_roughness)
 
-    def tally(self) -> Solver | None:
-        """Without a budget, end the run once enough descents agree."""
+    def tally(self, independent: bool) -> None:
+        """Count the descent that has just ended. Without a budget, end the run once enough agree."""
         # A tenth of the residuals' variance is nothing that the data could tell, but covers a solver's error.
-        blur = max(self.cost_resolution, 0.1 * self.best_cost / max(10, np.size(self.best.residuals)))
-        if self.best_cost < self.before - blur:
-            self.in_vain, self.witnesses = 0, 0.0
-        self.in_vain += 1
-        if self.fresh and self.reached <= self.best_cost + blur < math.inf:
+        margin = max(self.cost_resolution, 0.1 * self.best_cost / max(10, np.size(self.best.residuals)))
+        if self.best_cost < self.cost_at_last_gain - margin:
+            self.descents_without_gain = 0
+            self.confirmations = 0.0
+        else:
+            self.descents_without_gain += 1
+        self.cost_at_last_gain = self.best_cost
+        self.minima.append(self.search.lowest)
+        if independent and self.search.lowest <= self.best_cost + margin < math.inf:
             # Many descents end on a plateau, so there each says less.
-            self.witnesses += 1 / (1 + self.idle_variables.sum() ** 2)
-        enough = any(self.witnesses >= agreeing and self.in_vain > idle for agreeing, idle in _ENOUGH)
-        if enough and self.s.open_ended and self.best.any_feasible:
+            self.confirmations += 1 / (1 + self.idle_variables.sum() ** 2)
+        count = self.descents_without_gain
+        agreed = any(self.confirmations >= agreeing and count >= without for agreeing, without in _ENOUGH)
+        if agreed and self.s.open_ended and self.found and (count >= _ENOUGH_IN_DOUBT or not self.in_doubt):
             self.s.finished = (
-                f"descents from different points agree, and the last {self.in_vain - 1} found nothing better"
+                f"descents from different points agree, and the last {count} found nothing better"
             )
-        return None
+
+
+class OneDescent(FitPolicy):
+    """Descends from the user's guess, and ends."""
+
+    def has_turn(self, lane: Lane) -> bool:
+        return lane is self.lanes[0]
+
+    def _plan_round(self) -> None:
+        super()._plan_round()
+        self.agenda[:] = [self.begin, self.finish]
+
+    def _marquardt(self) -> Any:
+        return partial(super()._marquardt(), by_factors=False, radius=100.0)
+
+    def finish(self) -> Solver | None:
+        self.s.finished = "the descent from x0 has ended"
+        # A step must start a search, though this one is never asked for points.
+        return self.repeat()
+
+
+def _has_residuals(point: Batch) -> bool:
+    return point.residuals is not None and np.isfinite(point.residuals).all()
 
 
 class ResidualCache(PointCache):
     """Also has the residuals of the latest points."""
 
-    def __init__(self, grid: PointCache) -> None:
-        vars(self).update(vars(grid))
+    def __init__(self, s: State) -> None:
+        super().__init__(s)
         self.residuals: dict[bytes, np.ndarray] = {}
 
     def keep(self, points: np.ndarray, rows: np.ndarray) -> None:
         """Keep the residuals of evaluated points, and forget the oldest."""
         kept = self.residuals
-        kept.update(pair for pair in zip(self._keys(points), rows, strict=True) if np.isfinite(pair[1]).all())
         if len(kept) * rows.shape[1] > _MOST_KEPT:
             self.residuals = dict(list(kept.items())[len(kept) // 2 :])
+        self.residuals.update(zip(self._keys(points), rows, strict=True))
 
     def look_up(self, points: np.ndarray) -> Batch:
         blank = np.nan * next(iter(self.residuals.values()), np.ones(1))
@@ -208,7 +277,7 @@ class AutoFit(Auto):
     def prepare(self, s: AutoState) -> None:
         s.x[s.given :] = _draw(s, len(s.x) - s.given).clip(s.low, s.high)
         super().prepare(s)
-        s.grid = s.grid and ResidualCache(s.grid)
+        s.grid = s.grid and ResidualCache(s)
 
     def _policy(self, s: AutoState, first: Batch, parts: set[str]) -> Policy:
         return FitPolicy(s, first, parts)
@@ -217,3 +286,10 @@ class AutoFit(Auto):
         if isinstance(s.grid, ResidualCache) and s.residuals is not None:
             s.grid.keep(points, s.residuals)
         return super()._batch(s, points, costs)._replace(residuals=s.residuals)
+
+
+class LocalFit(AutoFit):
+    """`fit`'s method "local"."""
+
+    def _policy(self, s: AutoState, first: Batch, parts: set[str]) -> Policy:
+        return OneDescent(s, first, parts)

@@ -15,58 +15,68 @@ from optlib.methods.auto._sqp import ConstrainedDescent
 DIFFERENCES = (1e-7, 1e-4, 1e-2, 0.2)
 #: One step takes a variable at most this share of the way to a limit of 0, where others may lose all effect.
 _TOWARDS_ZERO = 0.9
-#: The most steps that fail in a row, and the most corrections of one step.
-_MOST_FAILED, _MOST_CORRECTED = 8, 2
+#: The most steps that fail in a row, and the most trials for one step, its corrections included.
+_MOST_FAILED = 8
+_MOST_TRIALS = 3
 
 
 def damped_inverse(A: np.ndarray, r: np.ndarray, radius: float) -> np.ndarray:
     """K = −(AᵀA + λI)⁻¹Aᵀ, with the least λ that keeps the step Kr about within the radius (Moré 1978)."""
-    if not 0 < (scale := abs(A).max()) < math.inf:
+    scale = abs(A).max()
+    if not 0 < scale < math.inf:
         return np.zeros(A.T.shape)
     U, sigma, Vt = np.linalg.svd(A / scale, full_matrices=False)
-    pull, damping = sigma * (r @ U) / scale, 1e-24
+    gradient = sigma * (r @ U) / scale
+    curvature = sigma**2 + 1e-30
     for _ in range(20):
-        d = pull / (sigma**2 + damping)
-        if not (length := math.sqrt(d @ d)) > 1.1 * radius:
+        d = gradient / curvature
+        length = math.sqrt(d @ d)
+        if not length > 1.1 * radius:
             break
-        damping += (length / radius - 1) * length**2 / (d @ (d / (sigma**2 + damping)))
-    return -(Vt.T * (sigma / (sigma**2 + damping) / scale)) @ U.T
+        curvature += (length / radius - 1) * length**2 / (d @ (d / curvature))
+    return -(Vt.T * (sigma / curvature / scale)) @ U.T
+
+
+def _jacobian(around: Batch, centre: Batch, offsets: np.ndarray) -> np.ndarray:
+    """The residuals' derivatives, a column for each variable, from the points at these offsets."""
+    changes = (around.residuals - centre.residuals).reshape(*offsets.shape, -1)
+    return derivatives(changes, offsets[:, :, None])[0].T
 
 
 class Marquardt(Descent):
     """Gauss–Newton steps in a trust region. It sees the box, but no constraint.
 
-    Each variable's unit is its own size, so that a box of many orders of magnitude needs no log scale. At
-    random, a descent moves the variables that keep their sign either by amounts, which suits an amplitude,
-    or by factors, which straightens the valley of an a exp(b t).
+    Each variable's unit is its own size, so that a box of many orders of magnitude needs no log scale. The
+    variables that keep their sign move by amounts, which suits an amplitude, or else `by_factors`, which
+    straightens the valley of an a exp(b t).
     """
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray, roughness: int = 0) -> None:
+    #: The widest of the `DIFFERENCES` that have gained a hundredth of the value.
+    useful_roughness = 0
+    #: For each free variable: its size, and whether it has next to no effect here.
+    size = np.zeros(1)
+    idle = np.zeros(1, dtype=bool)
+
+    def __init__(
+        self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float
+    ) -> None:
         super().__init__(s, start, unit)
-        #: Which of the `DIFFERENCES` it takes, and the widest that have gained a hundredth of the value.
-        self.roughness, self.helpful = roughness, 0
-        self.reached, self.radius, self.logarithms = start, 1.0, s.space.logarithmic[self.free]
+        #: Which of the `DIFFERENCES` it takes.
+        self.roughness = roughness
+        self.radius = radius
+        self.logarithms = s.space.logarithmic[self.free]
         self.signed = (self.low < 0) & (self.high > 0)
-        self.by_factors = ~(self.signed | self.logarithms) & (s.rng.random() < 0.5)
-        #: The variables that have next to no effect here.
-        self.idle = np.zeros(len(self.x), dtype=bool)
-        self.grown = self.unit
-        self.size, self.done = 0 * self.x, not math.isfinite(self.value)
-        self._probe(np.where(self.logarithms, 1.0, magnitude(self.x, self.width)))
-
-    @property
-    def r(self) -> np.ndarray:
-        """The residuals at x."""
-        return self.reached.residuals[0]
-
-    @property
-    def value(self) -> float:
-        """The sum of squares at x."""
-        return float(self.r @ self.r)
+        self.by_factors = by_factors & ~(self.signed | self.logarithms)
+        #: How far each variable must move to matter.
+        self.reach = self.unit
+        self._move_to(start)
+        self.done = not math.isfinite(self.value)
+        self._probe(magnitude(self.x, self.width))
 
     def tell(self, batch: Batch) -> None:
-        self.batch, rows = batch, batch.residuals
-        self.on_outputs(np.full((len(batch.costs), len(self.r)), np.nan) if rows is None else rows)
+        if batch.residuals is None:
+            batch = batch._replace(residuals=np.full((len(batch.costs), 1), np.nan))
+        self.on_outputs(batch)
 
     def inherit(self, earlier: Descent) -> None:
         """Nothing is worth keeping: one Jacobian gives all the curvatures."""
@@ -74,120 +84,148 @@ class Marquardt(Descent):
     def is_near_end(self) -> bool:
         return self.done
 
+    def _move_to(self, point: Batch) -> None:
+        self.reached = point
+        self.x = point.points[0, self.free]
+        self.r = point.residuals[0]
+        self.value = self.r @ self.r
+
     def _probe(self, lengths: np.ndarray) -> None:
         """Ask for forward differences, or on a rough model for central ones."""
-        x, self.lengths = self.x, lengths
-        h = np.maximum(DIFFERENCES[self.roughness] * np.minimum(lengths, self.width), 4 * np.spacing(abs(x)))
-        h = inward(x, h, self.high)
+        x = self.x
+        self.lengths = np.minimum(np.where(self.logarithms, 1.0, lengths), self.width)
+        h = inward(
+            x, np.maximum(DIFFERENCES[self.roughness] * self.lengths, 4 * np.spacing(abs(x))), self.high
+        )
         ends = np.clip([x + h, x - h] if self.roughness else [x + h], self.low, self.high)
         self.offsets = ends - x
         self._request(nudged(x, ends), self._on_differences)
 
-    def _on_differences(self, rows: np.ndarray) -> None:
-        changes = (rows - self.r).reshape(*self.offsets.shape, -1)
-        J, x, norm = derivatives(changes, self.offsets[:, :, None])[0].T, self.x, math.sqrt(self.value)
-        self.effects = effects = np.hypot.reduce(J, axis=0, initial=0.0)
+    def _on_differences(self, batch: Batch) -> None:
+        """Scale the Jacobian to the variables' units, and find the least and the greatest step of each."""
+        x = self.x
+        J = _jacobian(batch, self.reached, self.offsets)
+        norm = math.sqrt(self.value)
+        self.slopes = np.hypot.reduce(J, axis=0, initial=0.0)
         # A variable that crosses 0 must not lose its size there.
         self.size = np.where(self.logarithms, 1.0, np.maximum(abs(x), 0.3 * self.size * self.signed))
-        self.idle = effects * self.size < 0.01 * norm
+        effects = self.slopes * self.size
+        self.idle = effects < 0.01 * norm
         #: About the norm of the data, on which the rounding of the residuals depends.
-        self.signal = max(norm, (effects * self.size).max())
+        self.signal = max(norm, effects.max())
         self.cost_resolution = 1e-7 * self.value + (1e-11 * self.signal) ** 2
-        # One that is too small to matter may grow until it does.
         self.factors = self.by_factors & (x != 0)
-        self.grown = grown = np.maximum(self.size, np.fmin(0.3 * norm / effects, self.width))
-        self.unit = np.where(self.factors | self.logarithms, self.size, grown)
-        self.A, self.failed = J * self.unit, 0
-        self.walls = self._walls()
+        self.reach = np.maximum(self.size, np.fmin(0.3 * norm / self.slopes, self.width))
+        self.unit = np.where(self.factors | self.logarithms, self.size, self.reach)
+        self.A = J * self.unit
+
+        limits = np.array(self.box)
+        amounts = (limits - x) / self.unit
+        # A variable that hardly matters any more may go all the way.
+        amounts[(limits == 0) & (self.slopes * abs(x) > 1e-3 * norm)] *= _TOWARDS_ZERO
+        self.walls = np.where(self.factors, np.sign(x) * np.log(np.maximum(limits / x, 1e-4)), amounts)
+        self.failed = 0
         self._choose_direction()
 
-    def _walls(self) -> np.ndarray:
-        """The least and the greatest step of each variable."""
-        limits = np.array([self.low, self.high])
-        amounts = (limits - self.x) / self.unit
-        # A variable that hardly matters any more may go all the way.
-        amounts[(limits == 0) & (self.effects * abs(self.x) > 1e-3 * math.sqrt(self.value))] *= _TOWARDS_ZERO
-        return np.where(self.factors, np.sign(self.x) * np.log(np.maximum(limits / self.x, 1e-4)), amounts)
-
-    def _choose_direction(self) -> None:
-        """The damped step, with each variable in turn held at the wall that it would pass."""
-        A, r, (low, high) = self.A, self.r, self.walls
-        loose, d = np.where(r @ A > 0, low < 0, high > 0), np.zeros(len(self.x))
+    def _damped_step(self) -> np.ndarray:
+        """The step in the trust region, with each variable in turn held at the wall that it would pass."""
+        A = self.A
+        low, high = self.walls
+        loose = np.where(self.r @ A > 0, low < 0, high > 0)
+        d = np.zeros(len(low))
         self.K = np.zeros(A.T.shape)
         while loose.any():
-            held = r + A[:, ~loose] @ d[~loose]
-            self.K[loose] = damped_inverse(A[:, loose], held, self.radius)
-            d[loose] = self.K[loose] @ held
-            inside = d.clip(low, high)
-            if not (passed := (d < low) | (d > high)).any():
+            remaining = self.r + A[:, ~loose] @ d[~loose]
+            self.K[loose] = damped_inverse(A[:, loose], remaining, self.radius)
+            d[loose] = self.K[loose] @ remaining
+            passed = (d < low) | (d > high)
+            if not passed.any():
                 break
+            inside = d.clip(low, high)
             j = np.where(passed, inside / d, np.inf).argmin()
-            d[j], loose[j], self.K[j] = inside[j], False, 0
-        self.linear, self.length = r + A @ d, math.sqrt(d @ d)
-        self.promise = self.value - self.linear @ self.linear
-        if self.promise < -self.cost_resolution and self.failed < _MOST_FAILED:
-            # The walls have spoilt it.
-            self.radius, self.failed = self.radius / 4, self.failed + 1
-            return self._choose_direction()
-        if not self.promise > 1e-3 * self.cost_resolution:
-            return self._end(
-                rough=self.failed > 2 or (self.value <= self.cost_to_beat and not self.effects.all())
-            )
-        if self.length < self.radius / 2 and self.promise < 0.01 * (self.value - self.cost_to_beat):
+            d[j] = inside[j]
+            loose[j] = False
+            self.K[j] = 0
+        return d
+
+    def _choose_direction(self) -> None:
+        d = self._damped_step()
+        self.length = math.sqrt(d @ d)
+        self.predicted = self.r + self.A @ d
+        self.predicted_gain = gain = self.value - self.predicted @ self.predicted
+        lag = self.value - self.cost_to_beat
+        if gain < -self.cost_resolution and self.failed < _MOST_FAILED:
+            # The walls have spoilt the step.
+            self.radius /= 4
+            self.failed += 1
+            self._choose_direction()
+        elif not gain > 1e-3 * self.cost_resolution:
+            self._end(rough=self.failed > 2 or (lag <= 0 and not self.slopes.all()))
+        elif self.length < self.radius / 2 and gain < 0.01 * lag:
             # It is settling well above the best.
-            return self._end(rough=False)
-        self.tried: list[tuple[float, np.ndarray, np.ndarray, Batch]] = []
-        return self._take(d)
+            self.done = True
+        else:
+            #: The best trial for this step, what it gained, and the number of trials.
+            self.best_trial = self.reached
+            self.gain = -math.inf
+            self.tries = 0
+            self._take(d)
 
     def _take(self, d: np.ndarray) -> None:
-        x, self.step = self.x, d
+        x = self.x
+        self.step = d
+        self.tries += 1
         moved = np.where(self.factors, x * np.exp(np.sign(x) * d), x + d * self.unit)
-        self._request(moved.clip(self.low, self.high)[None], self._on_trial)
+        self._request(moved.clip(*self.box)[None], self._on_trial)
 
-    def _on_trial(self, rows: np.ndarray) -> None:
-        """A step that disappoints shows how the valley bends, and a correction allows for that."""
-        r = rows[0]
-        self.tried.append((float(np.fmin(r @ r, math.inf)), self.step, r, self.batch))
-        value, d, r, batch = best = min(self.tried, key=lambda tried: tried[0])
-        gain = self.value - value
-        if gain < 0.75 * self.promise and best is self.tried[-1] and len(self.tried) <= _MOST_CORRECTED:
-            correction = self.K @ (r - self.linear)
-            hoped = np.sum((r + self.A @ correction) ** 2)
-            worthwhile = hoped < min(self.value - 0.25 * self.promise, value - 0.1 * self.promise)
-            if worthwhile and np.linalg.norm(correction) < 0.75 * self.length:
-                return self._take((d + correction).clip(*self.walls))
-        if gain < 0.25 * self.promise:
+    def _on_trial(self, batch: Batch) -> None:
+        r = batch.residuals[0]
+        gain = self.value - r @ r
+        expected = self.predicted_gain
+        if gain > self.gain:
+            self.gain = gain
+            self.best_trial = batch
+            # A step that disappoints shows how the valley bends, and a correction allows for that.
+            if gain < 0.75 * expected and self.tries < _MOST_TRIALS:
+                correction = self.K @ (r - self.predicted)
+                hoped = self.value - np.sum((r + self.A @ correction) ** 2)
+                worthwhile = hoped > max(0.25 * expected, gain + 0.1 * expected)
+                if worthwhile and np.linalg.norm(correction) < 0.75 * self.length:
+                    return self._take((self.step + correction).clip(*self.walls))
+        if self.gain < 0.25 * expected:
             self.radius = 0.4 * min(self.radius, self.length)
-        elif gain > 0.75 * self.promise:
+        elif self.gain > 0.75 * expected:
             self.radius = max(self.radius, 2 * self.length)
-        if gain > 0:
-            return self._go(batch, gain)
+        if self.gain > 0:
+            return self._accept()
         self.failed += 1
-        return (
-            self._choose_direction()
-            if self.failed < _MOST_FAILED
-            else self._end(rough=self.promise > self.cost_resolution)
-        )
+        if self.failed < _MOST_FAILED:
+            return self._choose_direction()
+        return self._end(rough=expected > self.cost_resolution)
 
-    def _go(self, batch: Batch, gain: float) -> None:
-        self.helpful = self.roughness if gain > 0.01 * self.value else self.helpful
-        self.reached, self.x = batch, batch.points[0, self.free]
+    def _accept(self) -> None:
+        if self.gain > 0.01 * self.value:
+            self.useful_roughness = self.roughness
+        self._move_to(self.best_trial)
         self.values.append(self.value)
-        recent = self.values[-5] - self.value if len(self.values) >= 5 else math.inf
-        # Give up if, at the recent pace, it would take thirty such spells to catch up with the best.
-        self.done = recent < 0.03 * (self.value - self.cost_to_beat)
-        if recent < self.cost_resolution:
-            return self._end(rough=self.radius < 1e-4)
+        if len(self.values) >= 5:
+            recent_gain = self.values[-5] - self.value
+            # Give up if, at that pace, it would take thirty times as many steps to catch up with the best.
+            self.done = recent_gain < 0.03 * (self.value - self.cost_to_beat)
+            if recent_gain < self.cost_resolution:
+                return self._end(rough=self.radius < 1e-4)
         # Near 0, a share of the variable itself would be lost in rounding.
-        least = 1e-3 * np.fmin(self.signal / self.effects, self.width)
-        return self._probe(np.where(self.logarithms, 1.0, np.maximum(abs(self.x), least)))
+        least = 1e-3 * np.fmin(self.signal / self.slopes, self.width)
+        return self._probe(np.maximum(abs(self.x), least))
 
     def _end(self, rough: bool) -> None:
         """If the differences may have misled it, it goes on with wider ones."""
-        self.done = self.done or not (rough and self.roughness + 1 < len(DIFFERENCES))
-        if not self.done:
-            self.roughness, self.radius = self.roughness + 1, 1.0
+        if rough and self.roughness + 1 < len(DIFFERENCES):
+            self.roughness += 1
+            self.radius = 1.0
             self._probe(self.lengths)
+        else:
+            self.done = True
 
 
 class ConstrainedFit(ConstrainedDescent):
@@ -195,7 +233,7 @@ class ConstrainedFit(ConstrainedDescent):
 
     def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
-        self.batch = self.reached = start
+        self.reached = start
 
     def tell(self, batch: Batch) -> None:
         self.batch = batch
@@ -208,7 +246,7 @@ class ConstrainedFit(ConstrainedDescent):
     def _begin(self, J: np.ndarray, curvature: np.ndarray) -> None:
         super()._begin(J, curvature)
         if self.batch.residuals is not None and self.reached.residuals is not None:
-            changes = (self.batch.residuals - self.reached.residuals).reshape(*self.offsets.shape, -1)
-            A = derivatives(changes, (self.offsets / self.unit)[:, :, None])[0]
-            B = 2 * A @ A.T
-            self.B = B + 1e-10 * np.diag(B.diagonal()) + 1e-3 * self.B if B.any() else self.B
+            A = _jacobian(self.batch, self.reached, self.offsets / self.unit)
+            B = 2 * A.T @ A
+            if B.any():
+                self.B = B + 1e-10 * np.diag(B.diagonal()) + 1e-3 * self.B
