@@ -12,7 +12,6 @@ import numpy as np
 
 from optlib._driver import newton
 from optlib._space.constraints import penalised, violation
-from optlib._space.space import Space
 from optlib.methods._state import State
 
 HANDLINGS = ("rules", "epsilon", "assisted")
@@ -38,10 +37,6 @@ _MOST_VARIABLES = 1000
 
 #: Rows of points, their costs apart from the constraints, and the constraints' values.
 Evaluated = tuple[np.ndarray, ...]
-
-
-def slack_tolerance(space: Space, excess: np.ndarray) -> str:
-    return ""
 
 
 class _Repair:

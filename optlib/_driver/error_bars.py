@@ -1,112 +1,145 @@
-"""After a fit: what the data say of each parameter, from the covariance s² (JᵀJ)⁻¹."""
+"""After a fit: whether it is at a minimum, and what the data say of each parameter, from s² (JᵀJ)⁻¹."""
 
-import dataclasses
 import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg import null_space
 
-from optlib._driver import jacobian
-from optlib._driver.jacobian import Evaluate, Linearised
-from optlib._driver.optimizer import Optimizer
+from optlib._driver.jacobian import UNKNOWN, Linearised, lengths, linearised
 from optlib._driver.result import FitResult, Result
-from optlib._space.space import Space
+from optlib._driver.run import Run
+from optlib.methods._cmaes import magnitude
+from optlib.methods.auto._fit import is_systematic
 from optlib.methods.auto._lattice import Lattice
-
-#: The share of a time limit that the search gets.
-SEARCHING = 0.9
+from optlib.methods.auto._sqp import quadratic_step
 
 
-def reserve(budget: float, space: Space, noisy: bool) -> int:
-    """How many evaluations of the budget the search must leave: never more than half."""
-    fewest, most = jacobian.calls(int(Lattice(space).movable.sum()), noisy)
-    wanted = min(most, max(fewest, budget / (5 if noisy else 10)))
-    return int(wanted) if 2 * fewest <= budget < math.inf else 0
-
-
-def with_errors(run: Optimizer, result: Result, evaluate: Evaluate, left: float) -> FitResult:
-    """The result with its standard errors, from no more calls than are `left`."""
-    space, x = run.space, np.ravel(run.space.starting_points(result.x)).astype(float)
-    bars = _ErrorBars(space, x)
+@np.errstate(all="ignore")
+def with_errors(run: Run, result: Result, absolute_sigma: bool) -> FitResult:
+    """The result with its standard errors. It is a success only if it proves to be at a minimum."""
+    space = run.space
+    x = np.ravel(space.starting_points(result.x)).astype(float)
+    bars = _ErrorBars(run, x)
     if math.isfinite(result.fun) and not result.violation:
-        if model := jacobian.linearised(run, x, bars.free, evaluate, left):
-            bars.estimate(model, result.fun)
-        else:
-            bars.notes.append("the calls for the standard errors failed, or none were left")
+        bars.estimate(result.fun, absolute_sigma)
     keys: list[Any] = list(space.variables or range(space.dim))
-    on_bound, undetermined = (
-        [keys[j] for j in np.flatnonzero(m)] for m in (bars.on_bound, bars.undetermined)
-    )
+    on_bound = [keys[j] for j in np.flatnonzero(bars.on_bound)]
+    undetermined = [keys[j] for j in np.flatnonzero(bars.undetermined)]
     for words, listed in (("on a bound", on_bound), ("not determined by the data", undetermined)):
         if listed:
             bars.notes.append(f"{words}: {', '.join(k if space.variables else f'x[{k}]' for k in listed)}")
     stderr = bars.stderr * np.exp(np.where(space.logarithmic, x, 0))
+    products = np.outer(stderr, stderr)
+    covariance = np.where(products == 0, 0, bars.correlation * products)
+    np.fill_diagonal(covariance, stderr**2)
+    changes = {
+        "success": result.success and bars.at_minimum,
+        "message": "; ".join([result.message, *bars.notes]),
+    }
     return FitResult(
-        **dataclasses.replace(result, message="; ".join([result.message, *bars.notes])),
-        residuals=bars.residuals, correlation=bars.correlation, on_bound=on_bound, undetermined=undetermined,
+        **dict(result) | changes,
+        residuals=bars.residuals,
         stderr=dict(zip(keys, stderr.tolist(), strict=True)) if space.variables else stderr,
-    )  # fmt: skip
+        covariance=covariance,
+        correlation=bars.correlation,
+        on_bound=on_bound,
+        undetermined=undetermined,
+    )
 
 
 class _ErrorBars:
     """What is known of each coordinate at x. Discrete ones are held where they are, and get no error."""
 
-    def __init__(self, space: Space, x: np.ndarray) -> None:
-        self.space, self.x, self.lattice = space, x, Lattice(space)
-        self.free, self.width = np.flatnonzero(self.lattice.movable), space.high - space.low
-        self.residuals, self.notes = np.empty(0), list[str]()
-        self.stderr = np.where(self.width > 0, math.nan, 0.0)
+    def __init__(self, run: Run, x: np.ndarray) -> None:
+        self.run = run
+        self.x = x
+        space = run.space
+        lattice = Lattice(space)
+        self.free = np.flatnonzero(lattice.movable)
+        width = space.high - space.low
+        #: Of the free coordinates: the width, the size, and the distance to the lower and the upper bound.
+        self.width = width[self.free]
+        self.size = np.minimum(np.where(space.logarithmic, 1.0, magnitude(x, width)), width)[self.free]
+        self.room = np.array([x - space.low, space.high - x])[:, self.free]
+
+        self.at_minimum = False
+        self.notes: list[str] = []
+        self.residuals = np.empty(0)
+        self.stderr = np.where(width > 0, math.nan, 0.0)
         self.correlation = np.full((space.dim, space.dim), math.nan)
         self.undetermined = np.zeros(space.dim, dtype=bool)
-        #: Within this distance, a coordinate counts as on its bound.
-        self.reach = 1e-9 * np.minimum(abs(x), self.width)
-
-    @property
-    def on_bound(self) -> np.ndarray:
-        """A fixed variable is on no bound, and neither is a category without an order."""
-        space, x, lattice = self.space, self.x, self.lattice
-        found = lattice.movable & (np.minimum(x - space.low, space.high - x) <= self.reach)
+        # A fixed variable is on no bound, and neither is a category without an order.
+        self.on_bound = self.undetermined.copy()
+        self.on_bound[self.free] = self.room.min(axis=0) <= 1e-9 * self.size
         z = lattice.values(x)
-        found[lattice.axes] = lattice.ordered & ((z == lattice.low) != (z == lattice.high))
-        return found
+        self.on_bound[lattice.axes] = lattice.ordered & ((z == lattice.low) != (z == lattice.high))
 
-    @np.errstate(all="ignore")
-    def estimate(self, model: Linearised, squares: float) -> None:
+    def estimate(self, squares: float, absolute_sigma: bool) -> None:
         """Fill in the errors, given the sum of squares."""
-        self.residuals, free, width = model.r, self.free, self.width[self.free]
-        if not len(free):
+        free = self.free
+        space = self.run.space
+        model = linearised(self.run, self.x, free, self.size)
+        if model is None:
+            self.notes.append("x is unchecked: the calls for its standard errors failed, or none were left")
             return
-        held = _equalities(model, self.space.tolerance or 1e-4)
+        # A masked datum is −0.
+        self.residuals = model.r[(model.r != 0) | ~np.signbit(model.r)]
+        if not len(free):
+            self.at_minimum = True
+            return
+        held = _equalities(model, self.size, space.tolerance or 0)
         root, lost = _root_of_inverse(model, held)
-        if not (spare := len(model.r) - root.shape[1]):
+        spare = len(self.residuals) - root.shape[1]
+        variance = 1.0 if absolute_sigma else squares / (spare or math.nan)
+        if math.isnan(variance):
             self.notes.append("no residuals are to spare for the standard errors")
-        lengths = np.hypot.reduce(root, axis=1, initial=0.0)
-        self.stderr[free] = np.where(lost, math.inf, lengths * math.sqrt(squares / (spare or math.nan)))
-        known = ~lost & (lengths > 0)
-        directions = root[known] / lengths[known, None]
-        self.correlation[np.ix_(free[known], free[known])] = (directions @ directions.T).clip(-1, 1)
+        spreads = lengths(root)
+        self.stderr[free] = np.where(lost, math.inf, spreads * math.sqrt(variance))
+        directions = np.where(lost, math.nan, root.T / spreads)
+        self.correlation[np.ix_(free, free)] = (directions.T @ directions).clip(-1, 1)
         # Two errors either way cover the box; or on a log scale, the error is as large as the value.
-        most = np.where(self.space.logarithmic[free], np.minimum(width / 4, 1), width / 4)
+        most = np.minimum(self.width / 4, np.where(space.logarithmic[free], 1, math.inf))
         self.undetermined[free] = self.stderr[free] > most
 
-        # This is about the error that each would have if the others were known.
-        alone = math.sqrt(squares / len(model.r)) / np.hypot.reduce(model.J, axis=0, initial=0.0)
-        near = np.minimum(1e-3 * alone, 1e-6 * width) * (alone < width)
-        self.reach[free] = np.fmax(self.reach[free], near)
-        pressed = ~held & (-model.g < abs(model.G) @ self.reach[free])
-        if active := dict.fromkeys(np.compress(pressed, self.space.constraint_names(len(pressed))).tolist()):
-            self.notes.append(f"active, and disregarded in the standard errors: {', '.join(active)}")
-        # The length of Gauss and Newton's step, in the residuals' units; rounding alone makes a short one.
-        step = np.linalg.norm(model.r @ model.J @ root)
-        rounding = 1e-9 * np.linalg.norm(model.J * self.x[free])
-        if step > max(math.sqrt(squares / (spare or 1)), rounding) and not (active or self.on_bound.any()):
+        # A thousandth of the error that each would have if the others were known counts as no distance.
+        alone = math.sqrt(squares / len(model.r)) / lengths(model.J.T)
+        near = np.where(alone < self.width, np.minimum(1e-3 * alone, 1e-6 * self.width), 0)
+        self.on_bound[free] |= self.room.min(axis=0) <= near
+        active = ~held & (-model.g < abs(model.G) @ (near + 1e-9 * self.size))
+        if active.any():
+            names = dict.fromkeys(np.compress(active, space.constraint_names(len(active))))
+            self.notes.append(f"active, and disregarded in the standard errors: {', '.join(names)}")
+        self._judge(model, root, held, max(spare, 1))
+
+    def _judge(self, model: Linearised, root: np.ndarray, held: np.ndarray, spare: int) -> None:
+        """Decide whether x is at a minimum, by what a Gauss–Newton step within the limits would gain."""
+        squares = model.r @ model.r
+        # Residuals as small as this are rounding.
+        exact = squares <= (1e-11 * lengths(self.size @ abs(model.J.T))) ** 2
+        if not (exact or root.size or held.any()):
+            self.notes.append("x is unchecked: no parameter has a smooth effect there")
+            return
+        # In the coordinates z with step = root z, the sum of squares changes by 2 q·z + z·z.
+        q = model.r @ model.J @ root
+        limits = np.vstack([model.G[~held] @ root, -root, root])
+        room = np.concatenate([-model.g[~held], *self.room])
+        found = quadratic_step(np.eye(len(q)), q, limits, room) if root.size else None
+        z = found[0] if found else -q
+        gain = -z @ (2 * q + z)
+        # A noisy search cannot come as near, and may be two standard errors off in each direction.
+        allowed = (squares - gain) / spare * (4 * len(q) if self.run.optimizer.noisy else 1)
+        self.at_minimum = bool(exact or gain <= allowed or (abs(root @ z) <= 1e-9 * self.size).all())
+        if not self.at_minimum:
             self.notes.append("x is over a standard error from the minimum, so its errors are rough")
+        elif not exact and is_systematic(self.residuals):
+            self.notes.append("the residuals are not random, so the errors are too small: check the model")
 
 
-def _equalities(model: Linearised, tolerance: float) -> np.ndarray:
-    """Which constraints are the two faces of an equality."""
-    normals = model.G / np.linalg.norm(model.G, axis=1, keepdims=True)
-    thin = abs(model.g[:, None] + model.g) <= 2.001 * tolerance + 1e-12
+def _equalities(model: Linearised, size: np.ndarray, tolerance: float) -> np.ndarray:
+    """Which constraints are the two faces of an equality: opposite ones with next to no room between them."""
+    normals = model.G / lengths(model.G)[:, None]
+    thin = abs(model.g[:, None] + model.g) <= 2.001 * tolerance + 1e-3 * abs(model.G) @ size
     return (thin & (normals @ normals.T < 1e-6 - 1)).any(axis=1)
 
 
@@ -115,18 +148,16 @@ def _root_of_inverse(model: Linearised, held: np.ndarray) -> tuple[np.ndarray, n
 
     Also which variables have a part in a direction that the data do not see.
     """
-    known = model.errors < jacobian.UNKNOWN
-    norms = np.hypot.reduce(model.J, axis=0, initial=0.0)
-    norms = np.where(known, norms, norms[known].min(initial=1.0))
-    normals, basis = model.G[held] / norms, np.eye(len(norms))
-    if held.any():
-        _, sigma, Vt = np.linalg.svd(normals / np.linalg.norm(normals, axis=1, keepdims=True))
-        basis = Vt[(sigma > 1e-6).sum() :].T
+    known = model.errors < UNKNOWN
+    norms = lengths(model.J.T)
+    norms[~known] = norms[known].min(initial=1.0)
+    normals = model.G[held] / norms
+    basis = null_space(normals / lengths(normals)[:, None], rcond=1e-6)
     # The rows of zeros give each direction a singular value, even if the residuals are fewer.
     _, sigma, Vt = np.linalg.svd(np.vstack([model.J * known / norms @ basis, 0 * basis]), full_matrices=False)
     V = basis @ Vt.T
     # A singular value that the differences' own error could explain counts as 0.
-    blur = np.linalg.norm(np.where(known, model.errors, 0)[:, None] * V, axis=0)
-    flat = sigma < np.minimum(2 * blur + 1e-9, 0.7)
-    lost = (abs(V[:, flat]) > np.sqrt(sigma + blur)[flat].clip(1e-4, 0.1)).any(axis=1)
+    uncertainty = lengths(V.T * np.where(known, model.errors, 0))
+    flat = sigma < np.minimum(2 * uncertainty + 1e-14, 0.7)
+    lost = (abs(V[:, flat]) > np.sqrt(sigma + uncertainty)[flat].clip(1e-4, 0.1)).any(axis=1)
     return V[:, ~flat] / sigma[~flat] / norms[:, None], lost

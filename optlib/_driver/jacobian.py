@@ -1,21 +1,21 @@
 """The Jacobian of a fit's residuals at one point, with a measure of its own error."""
 
+import itertools
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from optlib._driver.batch import Batch
-from optlib._driver.optimizer import Optimizer
-from optlib.methods._cmaes import magnitude
+from optlib._driver.run import Run
 from optlib.methods._finite_differences import derivatives, inward, nudged
 
-Evaluate = Callable[[np.ndarray], Batch]
-#: The differences' steps in turn, as shares of each variable; and under noise, when each call is repeated.
-_STEPS, _NOISY_STEPS, _REPEATS = (1e-5, 1e-3, 0.03, 0.2, 100.0), (0.01, 0.05, 0.2), 4
-#: A derivative with the first of these relative errors needs no other step. With the second it is unknown.
-_EXACT, UNKNOWN = 1e-6, 0.5
+#: The differences' steps in turn, as shares of each variable. Each is also taken doubled.
+_STEPS = (1e-5, 1e-3, 0.03, 0.2, 100.0)
+#: Those under noise, when each call is repeated.
+_NOISY_STEPS = (0.01, 0.05, 0.2)
+_REPEATS = 4
+#: A derivative with this relative error is unknown.
+UNKNOWN = 0.5
 
 
 class Linearised(NamedTuple):
@@ -28,76 +28,84 @@ class Linearised(NamedTuple):
     errors: np.ndarray
 
 
-def calls(dim: int, noisy: bool) -> tuple[int, int]:
-    """The fewest and the most evaluations that `linearised` makes."""
-    most = _REPEATS * (4 * dim * len(_NOISY_STEPS) + 1) if noisy else 4 * dim * len(_STEPS) + 1
-    return 4 * dim + 1, most
+def most_calls(dim: int, noisy: bool) -> int:
+    return _REPEATS * (4 * dim * len(_NOISY_STEPS) + 1) if noisy else 4 * dim * len(_STEPS) + 1
 
 
-def linearised(
-    run: Optimizer, x: np.ndarray, free: np.ndarray, evaluate: Evaluate, left: float
-) -> Linearised | None:
-    """By differences of second order, each over the shortest step at which the model proves smooth.
+def lengths(rows: np.ndarray) -> np.ndarray:
+    """The length of each row, without overflow."""
+    return np.hypot.reduce(rows, axis=-1, initial=0.0)
 
-    Returns None if the calls that are `left`, or the time, do not suffice.
+
+def linearised(run: Run, x: np.ndarray, free: np.ndarray, size: np.ndarray) -> Linearised | None:
+    """By central differences, over ever longer steps for as long as that makes them more exact.
+
+    They are exact enough once their error is a thousandth of the least singular value of J with columns of
+    length 1. Returns None if the calls fail, or if the budget or the time do not allow them.
     """
-    space, noisy = run.space, run.state.noisy
-    fewest, most = calls(len(free), noisy)
-    repeats = _REPEATS if noisy and left >= most else 1
-    if left < fewest or (centre := _outputs(run, x[None], evaluate, repeats)) is None:
+    noisy = run.optimizer.noisy
+    repeats = _REPEATS if noisy and run.left >= most_calls(len(free), noisy) else 1
+    centre = _outputs(run, x[None], repeats)
+    if centre is None:
         return None
     (at_x,), m = centre
-    width = space.high - space.low
-    size = np.minimum(np.where(space.logarithmic, 1.0, magnitude(x, width)), width)
-    slopes, errors = np.zeros((len(free), len(at_x))), np.full(len(free), math.inf)
-    todo, left = np.arange(len(free)), left - repeats
-    for k, share in enumerate(_NOISY_STEPS if noisy else _STEPS):
-        j, left = free[todo], left - 4 * len(todo) * repeats
-        if left < 0 or not len(j):
+    slopes = np.zeros((len(free), len(at_x)))
+    previous = slopes.copy()
+    errors = np.full(len(free), math.inf)
+    todo = np.arange(len(free))
+    for k, (share, factor) in enumerate(itertools.product(_NOISY_STEPS if noisy else _STEPS, (1, 2))):
+        if not len(todo):
             break
-        ends = _four_ends(x[j], share * size[j], space.low[j], space.high[j])
-        if not (found := _outputs(run, nudged(x, ends, j), evaluate, repeats)):
+        j = free[todo]
+        ends = _ends(x[j], share * size[todo], factor, run.space.low[j], run.space.high[j])
+        found = _outputs(run, nudged(x, ends, j), repeats)
+        if found is None:
             if k:
                 break
             return None
-        new, error = _compared((found[0] - at_x).reshape(4, len(j), -1), ends - x[j], m)
-        better = error < errors[todo]
-        slopes[todo[better]], errors[todo[better]] = new[better], error[better]
-        todo = todo[(errors[todo] > _EXACT) & (better | (errors[todo] > UNKNOWN))]
+        changes = (found[0] - at_x).reshape(2, len(j), -1)
+        h = (ends - x[j])[:, :, None]
+        latest = derivatives(changes, h)[0]
+        # Each estimate is judged by the next one; and at first, by how far its two sides differ.
+        if k:
+            difference = latest - previous[todo]
+        else:
+            difference = np.subtract(*changes / h)
+            previous = latest
+        # Two estimates may agree by chance, but neither is more exact than rounding allows.
+        rounding = 1e-16 * lengths(abs(x[free]) @ abs(previous[:, :m])) / abs(h[0, :, 0])
+        error = (lengths(difference[:, :m]) + rounding) / lengths(previous[todo, :m])
+        better = todo[error < errors[todo]]
+        slopes[better] = previous[better]
+        previous[todo] = latest
+        errors[todo] = np.fmin(errors[todo], error)
+
+        directions = np.nan_to_num(slopes[:, :m] / lengths(slopes[:, :m])[:, None])
+        needed = 1e-3 * np.linalg.svdvals(directions).min()
+        todo = todo[(errors[todo] > UNKNOWN) | ((errors[todo] > needed) & (error < 3 * errors[todo]))]
     return Linearised(at_x[:m], slopes[:, :m].T, at_x[m:], slopes[:, m:].T, errors)
 
 
-def _outputs(
-    run: Optimizer, points: np.ndarray, evaluate: Evaluate, repeats: int
-) -> tuple[np.ndarray, int] | None:
+def _outputs(run: Run, points: np.ndarray, repeats: int) -> tuple[np.ndarray, int] | None:
     """For each point its mean residuals and then its constraints, and the number of residuals.
 
-    A call that fails, or that a constraint forbids, gives NaN. Returns None if all do, or time runs out.
+    A point whose calls fail gets NaN. Returns None if all do, or if the run may not make the calls.
     """
-    batch = evaluate(points.repeat(repeats, axis=0))
-    good = np.isfinite(batch.values)
-    if not batch.complete or not good.any() or batch.residuals is None:
+    if run.left < repeats * len(points):
         return None
-    rows = np.arange(len(points)).repeat(repeats)[good]
-    residuals = batch.residuals[good]
-    outputs = residuals if batch.excess is None else np.column_stack([residuals, batch.excess[good]])
-    sums = np.zeros((len(points), outputs.shape[1]))
-    np.add.at(sums, rows, outputs)
-    counts = np.bincount(rows, minlength=len(points))
-    return sums / np.where(counts, counts, math.nan)[:, None], residuals.shape[1]
+    batch = run.evaluate(points.repeat(repeats, axis=0), "stderr")
+    good = np.isfinite(batch.values).reshape(-1, repeats, 1)
+    if not (batch.complete and good.any()):
+        return None
+    parts: Any = [part for part in (batch.residuals, batch.excess) if part is not None]
+    outputs = np.hstack(parts).reshape(len(points), repeats, -1)
+    # Starting from −0 keeps that mark of a masked datum.
+    return outputs.sum(axis=1, where=good, initial=-0.0) / good.sum(axis=1), parts[0].shape[1]
 
 
-def _four_ends(x: np.ndarray, h: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """x ± h and x ± 2h; or near a wall, four steps away from it."""
-    h = np.maximum(np.minimum(h, (high - low) / 8), 4 * np.spacing(abs(x)))
-    away = np.outer([1, 2, 3, 4], inward(x, 4 * h, high) / 4)
-    between = (low <= x - 2 * h) & (x + 2 * h <= high)
-    return (x + np.where(between, np.outer([1, -1, 2, -2], h), away)).clip(low, high)
-
-
-@np.errstate(all="ignore")
-def _compared(changes: np.ndarray, offsets: np.ndarray, m: int) -> tuple[np.ndarray, np.ndarray]:
-    """Derivatives from the first two steps, and how far the other two disagree on the first m of them."""
-    near, far = (derivatives(changes[pair], offsets[pair, :, None])[0] for pair in (slice(2), slice(2, 4)))
-    apart, length = (np.hypot.reduce(each[:, :m], axis=1, initial=0.0) for each in (near - far, near))
-    return near, np.fmin(apart / length, math.inf)
+def _ends(x: np.ndarray, h: np.ndarray, factor: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A step to either side; or near a wall, two steps away from it."""
+    h = factor * np.maximum(np.minimum(h, (high - low) / 8), 4 * np.spacing(abs(x)))
+    away = inward(x, 2 * h, high)
+    between = (low <= x - h) & (x + h <= high)
+    return (x + np.where(between, [h, -h], [away / 2, away])).clip(low, high)

@@ -138,6 +138,7 @@ class FitResult(Result):
 
     residuals: np.ndarray
     stderr: Any
+    covariance: np.ndarray
     correlation: np.ndarray
     on_bound: list[Any]
     undetermined: list[Any]

@@ -1,8 +1,6 @@
 """Constraints in the forms that users write them, each as a function that is met where it is at most 0."""
 
 import copy
-import math
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
@@ -10,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from optlib import _checks
+from optlib._kernels import rules
 from optlib._kernels.jit import kernel
-from optlib._space.tolerance import ABSOLUTE, tolerance
+from optlib._space.tolerance import ABSOLUTE, RELATIVE, RELATIVE_IF_KEPT, tolerance
 
 Constraint = Callable[[np.ndarray], Any]
-#: Feasibility rules as one number. A feasible point's cost is its own up to the first of these, and grows as
-#: a logarithm beyond. An infeasible one costs the second times the eighth root of its violation, which lies
-#: between 1e-41 and 1e39 at any scale.
-DEAREST_EXACT, _INFEASIBLE, _LARGEST = 1e200, 1e250, sys.float_info.max
 #: The keys of SciPy's dicts, and the upper limit of each type. The lower one is 0.
 _KEYS = ("type", "fun", "args", "jac")
 _UPPER_LIMITS = {"eq": 0.0, "ineq": np.inf}
@@ -83,7 +78,8 @@ class Between:
                 rows.append(self._beyond(np.ravel(self.function(x.copy(), *self.args))))
         measured = copy.copy(self)
         if len({row.shape for row in rows}) == 1:
-            tolerances = np.apply_along_axis(tolerance, 0, np.array(rows), low, high)
+            share = RELATIVE_IF_KEPT if self.keep_feasible.any() else RELATIVE
+            tolerances = np.apply_along_axis(tolerance, 0, np.array(rows), low, high, share)
             measured.slack = np.where(self.equal, tolerances.squeeze(), 0.0)
         return measured
 
@@ -115,7 +111,7 @@ def _add_excess(excess: np.ndarray, sums: np.ndarray) -> None:
     for i in range(len(sums)):
         sums[i] = 0.0
         for g in excess[i]:
-            sums[i] += math.inf if math.isnan(g) else max(g, 0.0)
+            sums[i] += rules.excess(g)
 
 
 def penalised(costs: np.ndarray, violations: np.ndarray, level: float = 0.0) -> np.ndarray:
@@ -128,12 +124,7 @@ def penalised(costs: np.ndarray, violations: np.ndarray, level: float = 0.0) -> 
 @kernel
 def _penalise(costs: np.ndarray, violations: np.ndarray, level: float, ranked: np.ndarray) -> None:
     for i in range(len(costs)):
-        if violations[i] > (level if costs[i] < math.inf else 0.0):
-            ranked[i] = _INFEASIBLE * min(violations[i], _LARGEST) ** 0.125
-        elif costs[i] > DEAREST_EXACT:
-            ranked[i] = DEAREST_EXACT * (1 + math.log(costs[i] / DEAREST_EXACT))
-        else:
-            ranked[i] = costs[i]
+        ranked[i] = rules.ranked(costs[i], violations[i], level)
 
 
 def listed(constraints: Any, slack: float | None, adapted: Callable[[Any], Any]) -> list[Constraint]:

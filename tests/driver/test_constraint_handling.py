@@ -69,3 +69,54 @@ def test_huge_values_keep_their_order_under_constraints(method):
 def test_an_infeasible_point_reaches_no_target_however_high():
     r = optlib.minimize(np.sum, BOX, constraints=lambda x: 1.0, target=1e300, max_evals=200)
     assert (r.reason, r.success) == ("max_evals", False)
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE", "PSO/inertia", "CMA-ES"])
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1, 1e12])
+def test_an_equality_gives_the_same_answer_in_any_unit(method, unit):
+    circle = {"type": "eq", "fun": lambda x: unit * ((x * x).sum(axis=1) - 1)}
+    r = optlib.minimize(
+        lambda x: x.sum(axis=1), BOX, method, constraints=circle, max_evals=4000, vectorized=True, seed=1
+    )
+    assert r.success and r.fun == pytest.approx(-math.sqrt(2), abs=1e-6)
+
+
+@pytest.mark.parametrize("volume", [3.3e-4, 1e-4])
+@pytest.mark.parametrize(
+    "limits", [(0.001, 0.3), (0, 100), optlib.Real(1e-4, 10, log=True)], ids=["snug", "generous", "log"]
+)
+def test_a_can_in_metres_holds_what_it_should(limits, volume):
+    """The least area is 6πr², with 2πr³ = V."""
+    holds = NonlinearConstraint(lambda v: math.pi * v["r"] ** 2 * v["h"], volume, volume)
+    can = {"r": limits, "h": limits}
+    r = optlib.minimize(
+        lambda v: 2 * math.pi * v["r"] * (v["r"] + v["h"]), can, constraints=holds, max_evals=1000, seed=1
+    )
+    assert r.success and r.fun == pytest.approx(6 * math.pi * (volume / 2 / math.pi) ** (2 / 3), rel=1e-5)
+
+
+def test_each_value_of_one_equality_has_its_own_scale_also_by_ask_and_tell():
+    both = NonlinearConstraint(lambda x: [1e-10 * (x @ x - 1), 1e10 * (x[0] - 0.6)], 0, 0)
+    run = optlib.Optimizer(optlib.Space(BOX, constraints=both), max_evals=500, seed=1)
+    while not run.done:
+        run.tell(run.ask().sum(axis=1))
+    assert run.result.success and run.result.x == pytest.approx([0.6, -0.8], abs=1e-6)
+
+
+def test_an_equality_that_fails_in_a_part_of_the_box_is_measured_in_the_rest():
+    root = {"type": "eq", "fun": lambda x: 1e-9 * (math.sqrt(x[0]) - 1)}
+    r = optlib.minimize(lambda x: x @ x, BOX, constraints=root, catch=ValueError, max_evals=500, seed=1)
+    assert r.success and r.fun == pytest.approx(1, abs=1e-6)
+
+
+def test_a_narrow_box_far_from_nought_leaves_room_for_rounding():
+    total = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2e9 - 0.3}
+    r = optlib.minimize(lambda x: x[0] - 1e9, [(1e9, 1e9 + 1)] * 2, constraints=total, max_evals=500, seed=1)
+    assert r.success and r.x - 1e9 == pytest.approx([0, 0.3], abs=1e-4)
+
+
+def test_a_given_tolerance_is_absolute_and_costs_no_calls():
+    calls = []
+    tiny = {"type": "eq", "fun": lambda x: calls.append(x) or 1e-6 * (x @ x - 1)}
+    r = optlib.minimize(np.sum, optlib.Space(BOX, constraints=tiny, tolerance=1e-4), max_evals=300, seed=1)
+    assert r.fun == pytest.approx(-4) and len(calls) == r.nfev

@@ -10,12 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit
+from scipy.optimize import LinearConstraint, NonlinearConstraint, curve_fit, leastsq
 
 import optlib
 from optlib import Categorical, Integer, Real
+from optlib.methods.auto._fit import LocalFit, is_systematic
 
 NIST = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "nist.py"))["datasets"]()
+NEEDLES = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "needles.py"))["TUNED_ON"]
 T = np.linspace(0, 10, 30)
 BOX = [(0, 1e4), (0, 100), (-1e3, 1e3)]
 NAMED = {"a": Real(1e-3, 1e4, log=True), "k": Real(1e-6, 100, log=True), "c": (-1e3, 1e3)}
@@ -71,6 +73,90 @@ def test_weights_are_curve_fits_sigma():
     assert (r.x, r.stderr, r.correlation) == tuple(map(close, by_scipy(decay, BEST, sigma=sigma)))
 
 
+@pytest.mark.parametrize("absolute", [False, True])
+@pytest.mark.parametrize("box", [BOX, NAMED], ids=["plain", "log"])
+def test_the_covariance_is_curve_fits(box, absolute):
+    sigma = 0.1 + T / 5
+    r = optlib.fit(lambda x: residuals(x) / sigma, box, absolute_sigma=absolute, max_evals=300, seed=1)
+    _, covariance = curve_fit(decay, T, Y, BEST, sigma, absolute_sigma=absolute, ftol=1e-14, xtol=1e-14)
+    assert r.covariance == close(covariance)
+
+
+def test_known_errors_need_no_residuals_to_spare_and_a_fixed_parameter_has_no_variance():
+    r = optlib.fit(lambda x: [(x[0] - 3) / 0.5], [(0, 9), (1, 1)], absolute_sigma=True, seed=1)
+    assert r.success and r.covariance == close([[0.25, 0], [0, 0]])
+
+
+def test_both_parts_of_a_complex_residual_count():
+    measured = 1 / (1 + 0.7j * T) + 0.01 * np.random.default_rng(0).standard_normal((len(T), 2)) @ [1, 1j]
+
+    def impedance(x):
+        return x[..., :1] / (1 + 1j * x[..., 1:] * T) - measured
+
+    options = {"bounds": [(0, 10)] * 2, "max_evals": 200, "seed": 1}
+    parts = optlib.fit(lambda x: np.concatenate([impedance(x).real, impedance(x).imag]), **options)
+    for vectorized in (False, True):
+        r = optlib.fit(impedance, vectorized=vectorized, **options)
+        assert (r.x, r.stderr, len(r.residuals)) == (close(parts.x), close(parts.stderr), 2 * len(T))
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_masked_data_are_left_out_but_not_what_is_masked_for_overflowing(vectorized):
+    spoilt = np.ma.masked_invalid(np.where(np.arange(len(T)) % 4, Y, np.nan))
+    kept = ~spoilt.mask
+    r = optlib.fit(
+        lambda x: (decay(T, *x.T[..., None]) - spoilt) / 0.05, [BOX[0], (-200, 100), BOX[2]],
+        vectorized=vectorized, max_evals=1000, seed=1,
+    )  # fmt: skip
+    x, covariance = curve_fit(decay, T[kept], Y[kept], BEST, ftol=1e-14, xtol=1e-14)
+    assert (r.x, r.covariance, len(r.residuals)) == (close(x), close(covariance), kept.sum())
+
+
+def test_a_residual_that_is_always_nought_still_counts():
+    r = optlib.fit(lambda x: residuals(x) * (T > 0) * -1, BOX, max_evals=300, seed=1)
+    assert len(r.residuals) == len(T)
+
+
+@pytest.mark.parametrize("guess", [[4, 0.5, 0.8], [6, 1, 1.5], [1, 1, 1], [5, 0.7, 0]])
+def test_one_descent_takes_at_most_twice_the_calls_of_minpack(guess):
+    """lmfit calls MINPACK too, and makes a few more calls."""
+    calls = []
+    leastsq(lambda x: calls.append(x) or residuals(x), guess)
+    r = optlib.fit(residuals, BOX, "local", x0=guess)
+    assert r.success and (r.x, r.stderr) == (close(BEST), close(ERRORS))
+    assert r.method == "local" and r.nfev <= 2 * len(calls)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["frequency", "peak"])
+def test_a_narrow_minimum_is_found_before_descents_agree_on_a_broad_one(name):
+    needle = NEEDLES[name]
+    for seed in range(8):
+        r = optlib.fit(needle.residuals, needle.bounds, target=needle.target, vectorized=True, seed=seed)
+        assert r.reason == "target"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"max_evals": 300}, {"method": "local", "x0": [4, 0.5, 0.8]}], ids=str
+)
+def test_more_workers_shorten_the_wait(options):
+    def ticks(workers):
+        sizes = []
+
+        def model(x):
+            sizes.append(len(x))
+            return decay(T, *x.T[:, :, None]) - Y
+
+        method = optlib.algorithm("auto", batch=workers)
+        if options.get("method"):
+            method = LocalFit(population=1, batch=workers)
+        r = optlib.fit(model, BOX, **options | {"method": method}, vectorized=True, seed=1)
+        assert r.success and r.x == close(BEST)
+        return sum(math.ceil(size / workers) for size in sizes)
+
+    assert ticks(1) > ticks(2) > ticks(8) >= ticks(32)
+
+
 @pytest.mark.parametrize("name", NIST)
 def test_nists_certified_values_and_errors(name):
     data = NIST[name]
@@ -78,6 +164,7 @@ def test_nists_certified_values_and_errors(name):
     r = optlib.fit(data.residuals, ends, max_evals=150 * len(ends), seed=1)
     # To a thousandth of a standard error, or to the ten digits that NIST gives.
     assert (abs(r.x - data.values) < 1e-3 * data.errors + 1e-10 * abs(data.values)).all() and not r.on_bound
+    assert r.success
     # Lanczos1's residuals are the rounding of its data, in the 13th digit.
     assert r.stderr == close(data.errors, 1e-2 if name == "Lanczos1" else 1e-4)
 
@@ -175,7 +262,48 @@ def test_as_many_residuals_as_parameters_give_no_errors():
 
 
 def test_errors_away_from_the_minimum_are_called_rough():
-    assert "its errors are rough" in optlib.fit(residuals, BOX, x0=1.1 * BEST, target=9, seed=1).message
+    r = optlib.fit(residuals, BOX, x0=1.1 * BEST, target=9, seed=1)
+    assert "its errors are rough" in r.message and not r.success
+
+
+@pytest.mark.parametrize("limits", [{}, {"constraints": lambda x: x[2] - 0.5}], ids=["bound", "constraint"])
+def test_a_limit_that_x_presses_on_does_not_excuse_the_other_parameters(limits):
+    box = BOX if limits else [*BOX[:2], (0, 0.5)]
+    r = optlib.fit(residuals, box, "local", x0=[3, 0.2, 0.5], target=1e9, **limits)
+    assert "over a standard error" in r.message and not r.success
+    assert optlib.fit(residuals, box, "local", x0=[3, 0.2, 0.5], **limits).success
+
+
+def test_a_fit_that_could_not_be_checked_is_no_success():
+    for options in ({"max_evals": 20}, {"callback": lambda r: r.nfev > 200}):
+        r = optlib.fit(residuals, BOX, seed=1, **options)
+        assert "unchecked" in r.message and not r.success
+    flat = optlib.fit(lambda x: Y, BOX, max_evals=300, seed=1)
+    assert "no parameter has a smooth effect" in flat.message and not flat.success
+
+
+@pytest.mark.parametrize("equations", [lambda x: x, lambda x: x**2, lambda x: [x[0] - x[1], x[0] ** 3]])
+def test_a_root_at_nought_is_a_success(equations):
+    assert optlib.fit(equations, [(-1, 2)] * 2, max_evals=1000, seed=1).success
+
+
+def test_residuals_with_a_pattern_are_said_to_make_the_errors_too_small():
+    r = optlib.fit(lambda x: x[0] + x[1] * T - Y, [(-9, 9)] * 2, max_evals=100, seed=1)
+    assert r.success and "not random, so the errors are too small" in r.message
+
+
+@pytest.mark.parametrize("size", [5, 30, 500])
+def test_random_residuals_seldom_seem_to_have_a_pattern(size):
+    assert sum(map(is_systematic, np.random.default_rng(0).standard_normal((2000, size)))) <= 8
+
+
+@pytest.mark.parametrize("start", [1.66e9, 1.66e12])
+def test_a_line_over_time_stamps(start):
+    """By hand: the slope is 9.8 / 10, and its variance 0.036 / 3 / 10."""
+    t, y = start + np.arange(5), np.array([0.1, 0.9, 2.1, 2.9, 4])
+    r = optlib.fit(lambda x: x[0] * t + x[1] - y, [(-10, 10), (-1e13, 1e13)], seed=1)
+    assert r.success and not r.undetermined
+    assert (r.x[0], r.stderr[0]) == (close(0.98, 2e-3), close(math.sqrt(0.0012), 1e-2))
 
 
 def test_the_result_shows_and_exports_all_of_it():
@@ -207,8 +335,7 @@ def test_discrete_parameters_are_found_and_held():
 
 
 def test_an_equality_is_as_good_as_substituting_it():
-    space = optlib.Space(BOX, constraints=LinearConstraint([1, 0, 1], 6, 6), tolerance=1e-9)
-    r = optlib.fit(residuals, space, max_evals=600, seed=1)
+    r = optlib.fit(residuals, BOX, constraints=LinearConstraint([1, 0, 1], 6, 6), max_evals=600, seed=1)
     (a, k), errors, _ = by_scipy(lambda t, a, k: decay(t, a, k, 6 - a), [5, 0.7])
     assert (r.x, r.stderr, r.correlation[0, 2]) == (close([a, k, 6 - a]), close(errors[[0, 1, 0]]), close(-1))
 
@@ -309,14 +436,15 @@ def test_a_model_with_noise():
     widened = ERRORS * math.sqrt(1 + len(T) * 0.02**2 / np.sum(residuals(BEST) ** 2))
     for r in runs:
         assert (abs(r.x - BEST) < 2 * ERRORS).all() and r.stderr == close(widened, 0.15) and r.fun_stderr > 0
-    with pytest.warns(UserWarning, match="seems noisy") as warned:
-        optlib.fit(noisy, BOX, max_evals=1500, seed=1)
-    assert warned[0].filename == __file__
+    untold = optlib.fit(noisy, BOX, max_evals=1500, seed=1)
+    assert untold.fun_stderr > 0 and untold.stderr == close(widened, 0.15)
+    assert all(r.success for r in [*runs, untold])
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_fast_wave_is_not_taken_for_noise():
-    assert optlib.fit(lambda x: np.sin(1e12 * x[0] * T) - Y, [(1, 2)], max_evals=600, seed=1).success
+    assert (
+        optlib.fit(lambda x: np.sin(1e12 * x[0] * T) - Y, [(1, 2)], max_evals=600, seed=1).fun_stderr is None
+    )
 
 
 class Killed(BaseException):
@@ -370,7 +498,6 @@ def test_a_larger_budget_goes_on_from_the_journal(tmp_path):
             r"residuals\[4\] had no finite value",
         ),
         (lambda x: residuals(x) / T, ValueError, r"residuals\[0\] had no finite value"),
-        (lambda x: residuals(x) * 1j, TypeError, "the residuals must be real"),
         (lambda x: None, TypeError, "got None"),
         (Y, TypeError, "residuals must be a function"),
     ],
@@ -389,6 +516,8 @@ def test_a_model_without_a_value_in_part_of_the_box():
     ("options", "error", "words"),
     [
         ({"maximize": True}, ValueError, "cannot maximize"),
+        ({"method": "local"}, ValueError, "give x0"),
+        ({"absolute_sigma": "no"}, TypeError, "true or false"),
         ({"p0": BEST}, TypeError, "for SciPy's p0 use x0"),
         ({"sigma": Y}, TypeError, "residuals that are divided by it"),
     ],
