@@ -52,7 +52,8 @@ def solved_by_optlib(problem: Problem, method: str, seed: int, absolute: bool) -
         problem.excess if absolute else NonlinearConstraint(lambda x: problem.rows(x)[:, 1:], low, 0)
     )
     result = optlib.minimize(
-        lambda x: problem.rows(x)[:, 0], problem.bounds, method, constraints=constraints,
+        lambda x: problem.rows(x)[:, 0], optlib.Space(problem.bounds, constraints=constraints, tolerance=TOLERANCE),
+        method, noisy=False,
         max_evals=problem.budget, target=problem.target, vectorized=True, seed=seed,
     )  # fmt: skip
     return problem.solved_at(result.x[None])

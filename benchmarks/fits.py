@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, leastsq
 
 import optlib
-from benchmarks import nist
+from benchmarks import needles, nist
 from benchmarks.timing import print_table, run_chosen
 
 RUNS, EVALUATIONS_PER_PARAMETER = 5, 500
@@ -168,8 +168,47 @@ def _stopping() -> None:
     print_table("`fit` with no budget", header, map(_unbudgeted, BOXES))
 
 
+def _needle(name: str, needle: needles.Needle) -> list[str]:
+    """A run ends when it finds the narrow minimum, or else when `fit` stops by itself."""
+    runs = [
+        optlib.fit(needle.residuals, needle.bounds, target=needle.target, vectorized=True, seed=seed)
+        for seed in range(20)
+    ]
+    return [name, str(sum(r.reason == "target" for r in runs)), f"{np.median([r.nfev for r in runs]):,.0f}"]
+
+
+def _needles() -> None:
+    for title, fits in (("tuned on", needles.TUNED_ON), ("held out", needles.HELD_OUT)):
+        header = ["Fit", "Found, of 20", "Median calls"]
+        print_table(
+            f"Narrow minima with no budget, {title}", header, itertools.starmap(_needle, fits.items())
+        )
+
+
+def _from_guesses(problem: Problem, best: np.ndarray, rng: np.random.Generator) -> list[float]:
+    """The calls of "local" over MINPACK's, from guesses up to 15 % off from which both solve the fit."""
+    ratios = []
+    for guess in best * rng.uniform(0.85, 1.15, (RUNS, len(best))):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            theirs = leastsq(problem.residuals, guess, full_output=True)[2]
+        ours = optlib.fit(problem.residuals, problem.bounds, "local", x0=guess)
+        if max(ours.fun, theirs["fvec"] @ theirs["fvec"]) <= problem.target:
+            ratios.append(ours.nfev / theirs["nfev"])
+    return ratios
+
+
+def _local() -> None:
+    rng = np.random.default_rng(0)
+    ratios = np.concatenate([
+        _from_guesses(_problem(each.residuals, each.values, each.squares, each.y, "Wide"), each.values, rng)
+        for each in nist.datasets().values()
+    ])  # fmt: skip
+    row = [str(len(ratios)), f"{np.median(ratios):.2f}", str((ratios <= 2).sum()), f"{ratios.max():.1f}"]
+    print_table("`local` beside MINPACK", ["Runs", "Median ratio of calls", "At most 2", "Worst"], [row])
+
+
 def main(argv: Sequence[str] | None = None) -> None:
-    run_chosen({"race": _race, "stopping": _stopping}, __doc__, argv)
+    run_chosen({"race": _race, "stopping": _stopping, "needles": _needles, "local": _local}, __doc__, argv)
 
 
 if __name__ == "__main__":

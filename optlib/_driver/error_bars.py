@@ -115,8 +115,10 @@ class _ErrorBars:
     def _judge(self, model: Linearised, root: np.ndarray, held: np.ndarray, spare: int) -> None:
         """Decide whether x is at a minimum, by what a Gauss–Newton step within the limits would gain."""
         squares = model.r @ model.r
-        # Residuals as small as this are rounding.
-        exact = squares <= (1e-11 * lengths(self.size @ abs(model.J.T))) ** 2
+        slopes = lengths(model.J.T)
+        # The residuals' rounding is in proportion to the model's terms.
+        rounding = 1e-13 * slopes @ self.size
+        exact = squares <= rounding**2
         if not (exact or root.size or held.any()):
             self.notes.append("x is unchecked: no parameter has a smooth effect there")
             return
@@ -129,7 +131,8 @@ class _ErrorBars:
         gain = -z @ (2 * q + z)
         # A noisy search cannot come as near, and may be two standard errors off in each direction.
         allowed = (squares - gain) / spare * (4 * len(q) if self.run.optimizer.noisy else 1)
-        self.at_minimum = bool(exact or gain <= allowed or (abs(root @ z) <= 1e-9 * self.size).all())
+        negligible = (abs(root @ z) <= 1e-9 * self.size + 10 * rounding / slopes).all()
+        self.at_minimum = bool(exact or negligible or gain <= allowed)
         if not self.at_minimum:
             self.notes.append("x is over a standard error from the minimum, so its errors are rough")
         elif not exact and is_systematic(self.residuals):

@@ -83,7 +83,9 @@ def fit(
     if type(method) is Auto:
         method = AutoFit(name=method.name, **method.settings)
     returns_constraints = isinstance(options.get("constraints"), str)
-    run = _Fit(Residuals(residuals, options.get("vectorized"), returns_constraints), bounds, method, **options)
+    run = _Fit(
+        Residuals(residuals, options.get("vectorized"), returns_constraints), bounds, method, **options
+    )
     run.absolute_sigma = _checks.flag("absolute_sigma", absolute_sigma)
     return run.perform()  # type: ignore[return-value]
 
@@ -98,7 +100,7 @@ class _Fit(Run):
     def reserve(self, budget: float) -> tuple[int, float]:
         """For the standard errors: a tenth of the time, and never more than half of the evaluations."""
         dim = int(self.space.continuous.sum())
-        fewest = 4 * dim + 1
+        fewest = 2 * dim + 1
         if not 2 * fewest <= budget < math.inf:
             return 0, 0.1
         noisy = self.optimizer.noisy

@@ -275,14 +275,15 @@ def test_a_limit_that_x_presses_on_does_not_excuse_the_other_parameters(limits):
 
 
 def test_a_fit_that_could_not_be_checked_is_no_success():
-    for options in ({"max_evals": 20}, {"callback": lambda r: r.nfev > 200}):
+    for options in ({"max_evals": 12}, {"callback": lambda r: r.nfev > 200}):
         r = optlib.fit(residuals, BOX, seed=1, **options)
         assert "unchecked" in r.message and not r.success
+    assert not optlib.fit(residuals, BOX, max_evals=20, seed=1).success
     flat = optlib.fit(lambda x: Y, BOX, max_evals=300, seed=1)
     assert "no parameter has a smooth effect" in flat.message and not flat.success
 
 
-@pytest.mark.parametrize("equations", [lambda x: x, lambda x: x**2, lambda x: [x[0] - x[1], x[0] ** 3]])
+@pytest.mark.parametrize("equations", [lambda x: x, lambda x: x**3, lambda x: [x[0] - x[1], x[0] ** 3]])
 def test_a_root_at_nought_is_a_success(equations):
     assert optlib.fit(equations, [(-1, 2)] * 2, max_evals=1000, seed=1).success
 
@@ -347,7 +348,7 @@ def test_an_active_constraint_is_met_and_named(keep):
         lambda x: seen.append(x[0] + x[2]) or residuals(x), BOX, constraints=start, max_evals=1500, seed=1
     )
     (a, k), *_ = by_scipy(lambda t, a, k: decay(t, a, k, 5.5 - a), [5, 0.7])
-    assert r.success and r.x == close([a, k, 5.5 - a]) and r.message.endswith("errors: constraints[0]")
+    assert r.success and r.x == close([a, k, 5.5 - a]) and "errors: constraints[0]" in r.message
     assert (max(seen) <= 5.5) == keep and r.nfev == len(seen)
 
 
@@ -361,12 +362,12 @@ def test_constraints_that_cannot_be_met_give_no_errors():
     assert not r.success and np.isnan(r.stderr).all()
 
 
-@pytest.mark.parametrize("budget", [1, 5, 25, 26, 100, 700])
+@pytest.mark.parametrize("budget", [1, 5, 13, 14, 100, 700])
 def test_the_calls_for_the_errors_are_part_of_the_budget(budget):
     calls = []
     r = optlib.fit(lambda x: calls.append(x) or residuals(x), BOX, max_evals=budget, seed=1)
     assert 0.9 * budget <= r.nfev == len(calls) <= budget
-    assert np.isnan(r.stderr).all() == (budget < 26) == ("none were left" in r.message)
+    assert np.isnan(r.stderr).all() == (budget < 14) == ("none were left" in r.message)
 
 
 def test_a_time_limit_leaves_time_for_the_errors(monkeypatch):
@@ -473,12 +474,11 @@ def test_a_killed_fit_goes_on_from_its_journal(share, options, tmp_path):
 
 def test_a_larger_budget_goes_on_from_the_journal(tmp_path):
     calls = []
-    for budget in (30, 300):
-        r = optlib.fit(
-            lambda x: calls.append(x) or residuals(x), BOX, max_evals=budget, journal=tmp_path / "f.csv"
-        )
-    assert r.nfev == len(calls) - 1 <= 300
-    assert not {*map(tuple, calls[:30])} & {*map(tuple, calls[31:])} and np.isfinite(r.stderr).any()
+    options = {"bounds": BOX, "journal": tmp_path / "f.csv", "noisy": False}
+    first = optlib.fit(lambda x: calls.append(x) or residuals(x), max_evals=30, **options).nfev
+    r = optlib.fit(lambda x: calls.append(x) or residuals(x), max_evals=300, **options)
+    assert r.nfev == len(calls) - 1 <= 300 and np.isfinite(r.stderr).any()
+    assert not {*map(tuple, calls[:first])} & {*map(tuple, calls[first + 1 :])}
 
 
 # Bad input

@@ -172,7 +172,7 @@ class FitPolicy(Policy):
     def _marquardt(self) -> Any:
         rng = self.s.rng
         roughness = rng.integers(2, len(DIFFERENCES)) if self.s.noisy else rng.integers(self.roughness + 1)
-        return partial(Marquardt, roughness=roughness, by_factors=rng.random() < 0.5, radius=1.0)
+        return partial(Marquardt, roughness=roughness, by_factors=rng.random() < 0.5)
 
     def constrain(self, moving: str) -> Solver | None:
         """Go on under the constraints from where a descent that did not see them has ended."""
@@ -239,7 +239,7 @@ class OneDescent(FitPolicy):
         self.agenda[:] = [self.begin, self.finish]
 
     def _marquardt(self) -> Any:
-        return partial(super()._marquardt(), by_factors=False, radius=100.0)
+        return partial(super()._marquardt(), by_factors=False)
 
     def finish(self) -> Solver | None:
         self.s.finished = "the descent from x0 has ended"

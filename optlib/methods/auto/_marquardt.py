@@ -51,19 +51,18 @@ class Marquardt(Descent):
     straightens the valley of an a exp(b t).
     """
 
+    #: That of the trust region, in the variables' units.
+    radius = 1.0
     #: The widest of the `DIFFERENCES` that have gained a hundredth of the value.
     useful_roughness = 0
     #: For each free variable: its size, and whether it has next to no effect here.
     size = np.zeros(1)
     idle = np.zeros(1, dtype=bool)
 
-    def __init__(
-        self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float
-    ) -> None:
+    def __init__(self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool) -> None:
         super().__init__(s, start, unit)
         #: Which of the `DIFFERENCES` it takes.
         self.roughness = roughness
-        self.radius = radius
         self.logarithms = s.space.logarithmic[self.free]
         self.signed = (self.low < 0) & (self.high > 0)
         self.by_factors = by_factors & ~(self.signed | self.logarithms)
@@ -113,7 +112,7 @@ class Marquardt(Descent):
         self.idle = effects < 0.01 * norm
         #: About the norm of the data, on which the rounding of the residuals depends.
         self.signal = max(norm, effects.max())
-        self.cost_resolution = 1e-7 * self.value + (1e-11 * self.signal) ** 2
+        self.cost_resolution = 1e-7 * self.value + (3e-13 * self.signal) ** 2
         self.factors = self.by_factors & (x != 0)
         self.reach = np.maximum(self.size, np.fmin(0.3 * norm / self.slopes, self.width))
         self.unit = np.where(self.factors | self.logarithms, self.size, self.reach)
