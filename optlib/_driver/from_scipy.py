@@ -35,9 +35,9 @@ def naming_equivalents(function: Callable[_Arguments, _Returned]) -> Callable[_A
 
     @wraps(function)
     def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
-        advice = [f"for SciPy's {key} use {EQUIVALENTS[key]}" for key in keywords if key in EQUIVALENTS]
-        if advice:
-            raise TypeError("; ".join(advice))
+        foreign = keywords.keys() & EQUIVALENTS.keys()
+        if foreign:
+            raise TypeError("; ".join(f"for SciPy's {key} use {EQUIVALENTS[key]}" for key in sorted(foreign)))
         return function(*args, **keywords)
 
     return checked

@@ -5,8 +5,10 @@ import csv
 import io
 import itertools
 import json
+import math
 import os
 import re
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterable
@@ -57,6 +59,7 @@ class Journal:
         self._names = [normalize("NFC", name) for name in self.variables]
         #: For each categorical variable, its choices by their labels.
         self.choices = {k: v._labelled for k, v in self.variables.items() if isinstance(v, Categorical)}
+        self._categorical = [normalize("NFC", name) for name in self.choices]
         self.goal = "maximize" if maximize else "minimize"
         #: They are written in the first row, and wherever they change.
         self.settings: dict[str, Any] = {}
@@ -94,7 +97,7 @@ class Journal:
             self._separator = table.separator
             self._decimal = table.decimal
             self._written = table.settings
-            self._number = table.columns["eval_number"][-1]
+            self._number = int(table.columns["eval_number"][-1])
             self.stage = int(table.columns["run_stage"].max())
             self.statuses.update(table.columns["status"])
             self.first_error = next(filter(None, table.columns["error"]), "")
@@ -113,28 +116,28 @@ class Journal:
         if outcome.failure:
             error = _one_line(f"{type(outcome.failure.error).__name__}: {outcome.failure.error}")
         for i, x in enumerate(outcome.points):
-            texts = self.variables.texts(x)
-            cells = {
-                name: _as_cell(text) if variable in self.choices else text.replace(".", self._decimal)
-                for name, variable, text in zip(self._names, self.variables, texts, strict=True)
-            }
-            cells["value"] = self._as_number(outcome.values.item(i))
+            cells = dict(zip(self._names, self.variables.texts(x), strict=True))
+            labels = {name: _as_cell(cells[name]) for name in self._categorical}
+            cells["value"] = _as_number(outcome.values.item(i))
             for k, g in enumerate(() if outcome.excess is None else outcome.excess[i].tolist()):
-                cells[f"constraint_{k}"] = self._as_number(g)
+                cells[f"constraint_{k}"] = _as_number(g)
+            if self._decimal != ".":
+                cells = {name: text.replace(".", self._decimal) for name, text in cells.items()}
+            cells |= labels
             self._number += 1
             cells |= {
                 "status": outcome.status,
                 "error": error and protect(error),
                 "eval_number": str(self._number),
                 "eval_purpose": purpose,
-                "eval_seconds": self._as_number(outcome.seconds, ".4g"),
+                "eval_seconds": _as_number(outcome.seconds, ".4g").replace(".", self._decimal),
                 "finished_at": _clock(int(time.time())),
                 "residuals": "",
             }
             if outcome.residuals is not None:
                 cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
             cells["run_settings"] = ""
-            if self.settings != self._written:
+            if self.settings is not self._written and self.settings != self._written:
                 cells |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
             cells["run_seed"] = "" if self.seed is None else str(self.seed)
             cells["run_stage"] = str(self.stage)
@@ -146,13 +149,12 @@ class Journal:
         if not outcome.seconds < _SYNC_SECONDS:
             os.fsync(self._file.fileno())
 
-    def _as_number(self, number: float, form: str = "") -> str:
-        return format(number, form).replace(".", self._decimal) if number == number else ""
-
     def _write(self, cells: dict[str, str]) -> None:
-        if self._file is None or not self._known.issuperset(cells):
-            self._prepare(list(cells))
-        self._file.write(self._line([cells.get(name, "") for name in self._header]))
+        names = list(cells)
+        if self._file is None or (names != self._header and not set(names) <= set(self._header)):
+            self._prepare(names)
+        in_order = list(cells.values()) if names == self._header else [cells.get(k, "") for k in self._header]
+        self._file.write(self._line(in_order).encode(errors="backslashreplace"))
         self._file.flush()
 
     def _line(self, cells: list[str]) -> str:
@@ -168,19 +170,15 @@ class Journal:
         """Open the file for a row with these columns. Only a success shows how many constraints there are."""
         if self._file:
             self._file.close()
-        table = self.table
         if not self._header:
             self._header = names
-            self._replace([self._line(list(map(protect, names)))])
-        elif not set(names) <= set(self._header):
+            self._replace([list(map(protect, names))])
+        elif not set(names) <= set(self._header) or (self.table and not self.table.can_be_appended_to):
             self._replace(self._widened(names))
-        elif table and not table.can_be_appended_to:
-            self._replace(table.pieces())
-        self._known = set(self._header)
-        self._file = self.path.open("a", encoding="utf-8", errors="backslashreplace", newline="")
+        self._file = self.path.open("ab")
 
-    def _widened(self, names: list[str]) -> Iterable[str]:
-        """The file's lines, with each new column after the one that it follows among the names."""
+    def _widened(self, names: list[str]) -> Iterable[list[str]]:
+        """The file's whole rows, with any new column after the one that it follows among the names."""
         added = []
         for before, name in itertools.pairwise(names):
             if name not in self._header:
@@ -191,18 +189,24 @@ class Journal:
             is_header = "run_goal" in (cell.strip().lower() for cell in row)
             for j, name in added:
                 row.insert(j, name if is_header else "")
-            yield self._line(row)
+            yield row
 
-    def _replace(self, texts: Iterable[str]) -> None:
+    def _replace(self, rows: Iterable[list[str]]) -> None:
         """Write the file anew, so that a kill leaves either the old or the new."""
         # Without its mark, Excel takes UTF-8 for its own code page.
-        is_ascii = str([self._names, *map(list, self.choices.values())]).isascii()
+        is_ascii = str([self._header, *map(list, self.choices.values())]).isascii()
         partial = self.path.with_name(f".{self.path.name}.partial")
         with partial.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
-            file.writelines(texts)
-            file.flush()
-            os.fsync(file.fileno())
+            file.writelines(map(self._line, rows))
+            if self.table:
+                file.flush()
+                os.fsync(file.fileno())
+        shutil.copymode(self.path, partial)
         os.replace(partial, self.path)
+
+
+def _as_number(number: float, form: str = "") -> str:
+    return "" if math.isnan(number) else format(number, form)
 
 
 def _cut(name: str, text: str) -> dict[str, str]:

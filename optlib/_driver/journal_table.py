@@ -16,7 +16,7 @@ import numpy as np
 from optlib._results.cells import restore
 from optlib._results.text import encoding_of
 from optlib._space.variables import Categorical
-from optlib.migrations.journals import upgraded_settings
+from optlib.migrations._journals import upgraded_settings
 
 #: The columns after the variables, the value and the constraints. A row that has its goal is whole.
 OWN_COLUMNS = (

@@ -32,7 +32,11 @@ def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: Progres
         generations = len(history)
         before = run.nfev
         began = time.perf_counter()
-        if compiled and run.advance(compiled, evaluator.stride, 1 if each_generation else math.inf):
+        if (
+            compiled
+            and before
+            and run.advance(compiled, evaluator.stride, 1 if each_generation else math.inf)
+        ):
             evaluator.note_speed(run.nfev - before, began)
         else:
             batch = evaluator.evaluate(run.points(), run.purpose, run.deadline, watch)

@@ -106,6 +106,11 @@ class Objective:
 def as_values(returned: Any, x: np.ndarray, what: str, several: bool = False) -> np.ndarray:
     """What a function returned at a point or rows of points `x`: a float for each, or a row of `several`."""
     shape = x.shape[:-1]
+    # The usual kinds of answer need no more checks.
+    if not shape and isinstance(returned, float):
+        return np.array([returned]) if several else returned  # type: ignore[return-value]
+    if type(returned) is np.ndarray and returned.dtype == float and returned.shape == shape and not several:
+        return returned
     try:
         array = np.asarray(returned)
         if array.dtype.kind == "O":

@@ -141,10 +141,6 @@ class Optimizer:
         if isinstance(method, Auto):
             self.workers = method.batch or 1
             size = method.population or max(size, given)
-            if noisy is None:
-                self.noise = Noise(told=False)
-        if noisy is not None and _checks.flag("noisy", noisy):
-            self.noise = Noise(told=True)
         if not 0 < size * space.dim <= _checks.MAX_COORDINATES:
             name = f"population × dimension of {method.name}"
             _checks.whole(name, size * space.dim, 1, _checks.MAX_COORDINATES)
@@ -160,7 +156,7 @@ class Optimizer:
             rng=seed,
             stream=seed.bit_generator.random_raw(1),
             sign=self.sign,
-            noisy=bool(noisy),
+            noisy=noisy is not None and _checks.flag("noisy", noisy),
             generation=0,
             evaluations=0,
             progress=0.0,
@@ -172,6 +168,8 @@ class Optimizer:
             part="",
             finished="",
         )
+        if noisy or (noisy is None and isinstance(method, Auto)):
+            self.noise = Noise(self.state, limits)
         method.prepare(self.state)
         self._best = Incumbent(first[0].copy())
         self._history = RunHistory()
@@ -205,13 +203,6 @@ class Optimizer:
     def purpose(self) -> str:
         """What the next points are for: "search"; or for noise, "check", "finalist" or "winner"."""
         return self.noise.purpose if self.noise and self.noise.wanted is not None else "search"
-
-    def reserve(self, evaluations: int, share_of_seconds: float) -> None:
-        """Keep a part of the budget from the search."""
-        self.limits.evaluations -= evaluations
-        self.limits.seconds *= 1 - share_of_seconds
-        self.state.budget = self.limits.evaluations
-        self.state.clock = self.limits.clock(0.0)
 
     def ask(self) -> Any:
         """The points to evaluate next, as rows or dicts; the same ones until `tell` gets their values."""
@@ -265,7 +256,7 @@ class Optimizer:
             return self.noise.wanted
         if not self._started:
             if self.noise and self.noisy and self.noise.seen is None:
-                self.noise.begin(self)
+                self.noise.begin()
             proposed = s.x
         elif self._steering and self._steering.wanted is not None:
             proposed = self._steering.wanted
@@ -294,7 +285,7 @@ class Optimizer:
         if self.noise is None or self.noise.wanted is None:
             self._learn(points, batch)
             return
-        self._best = self.noise.absorb(self, batch, self._best)
+        self.noise.absorb(batch, self._best, self.workers)
         if self._held:
             self._learn(*self._held)
             self._held = None
@@ -393,10 +384,10 @@ class Optimizer:
         """Run whole generations, of up to `evaluations` in all, in compiled code. False if none can be."""
         s = self.state
         limits = self.limits
-        if not self._started or s.step or self._steering or self._pending is not None:
+        if s.step or not self._started or self._steering or self._pending is not None:
             return False
         if self.noise:
-            evaluations = min(evaluations, self.noise.unwatched(self))
+            evaluations = min(evaluations, self.noise.unwatched)
         until_stall = limits.last_gain + limits.stall - s.generation
         generations = int(min(generations, limits.generations - s.generation, until_stall, _MOST_GENERATIONS))
         evaluations = int(min(evaluations, limits.evaluations - self.nfev, _MOST_EVALUATIONS))
@@ -446,13 +437,15 @@ class Optimizer:
         s.notes.update({name: column[-1] for name, column in notes.items()})
         if costs[0] > earlier.cost:
             costs = np.minimum(costs, earlier.cost)
-        values = self.sign * costs[:-1]
-        if costs[0] == math.inf:
-            # An infinite cost may stand for NaN.
-            values[costs[:-1] == math.inf] = earlier.value
-        if self.space.constraints:
-            values[costs[:-1] > DEAREST_FEASIBLE] = math.nan
-        self._history.extend(values, self.nfev + spent[:-1], notes)
+        if len(costs) > 1:
+            values = self.sign * costs[:-1]
+            if costs[0] > DEAREST_FEASIBLE:
+                # An infinite cost may stand for NaN, and an infeasible point has no value in the history.
+                unchanged = (
+                    costs[:-1] > DEAREST_FEASIBLE if self.space.constraints else costs[:-1] == math.inf
+                )
+                values[unchanged] = earlier.feasible_value
+            self._history.extend(values, self.nfev + spent[:-1], notes)
         if self.limits.stall < math.inf:
             for ahead, cost in enumerate(costs, start=1):
                 self.limits.note_gain(cost, s.generation + ahead)
@@ -473,9 +466,10 @@ class Optimizer:
     def _reason(self, otherwise: str = "") -> str:
         s = self.state
         cost = self.sign * self._best.feasible_value
-        reason = self.limits.reason(cost, s.generation, self.nfev, self.seconds)
+        seconds = self.seconds
+        reason = self.limits.reason(cost, s.generation, self.nfev, seconds)
         reason = reason or ("finished" if s.finished else otherwise)
-        return self.noise.review(self, self._best, reason) if self.noise else reason
+        return self.noise.review(self._best, reason, seconds) if self.noise else reason
 
     def _fault(self) -> str:
         """Why the best point cannot be relied on, if it cannot."""
@@ -489,7 +483,15 @@ class Optimizer:
             return "the best point could not be repeated, so fun is a lucky value"
         if self.sign * best.value > self.limits.target > -math.inf:
             return "the target was not reached"
-        return why_too_small(self)
+        return self.shortfall
+
+    @property
+    def shortfall(self) -> str:
+        """Why the budget was too small, if it plainly was."""
+        spent = self.reason in ("max_evals", "seconds", "generations")
+        if not spent or self.state.finished or self.continues_search:
+            return ""
+        return why_too_small(self.method, self.state, self._best.x)
 
     @property
     def result(self) -> Result:

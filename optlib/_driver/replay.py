@@ -9,8 +9,8 @@ import dataclasses
 import itertools
 import math
 import secrets
-from contextlib import closing
-from typing import TYPE_CHECKING, Any
+from contextlib import closing, suppress
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +19,6 @@ from optlib._driver.journal import Journal
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.result import Result
 from optlib._driver.stored_rows import StoredRows
-from optlib.methods.auto._algorithm import Auto
-
-if TYPE_CHECKING:
-    from optlib._driver.run import Run
 
 #: A seed of up to 15 digits survives a spreadsheet.
 _SEEDS = 10**15
@@ -32,9 +28,9 @@ class Diverged(Exception):
     """The run asks for other points than the journal's last stage has."""
 
 
-def resume(run: "Run", path: Any, method: Any, search: dict[str, Any]) -> Result:
-    """Perform a run, of which the journal may already hold a part."""
-    supervisor: Any = run.evaluator
+def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
+    """Perform a `Run`, of which the journal may already hold a part."""
+    supervisor = run.evaluator
     with closing(Journal(path, run.space, supervisor.sign < 0)) as journal:
         journal.open()
         # Where the call leaves a choice open, the journal's own stands, so that the run can be repeated.
@@ -44,7 +40,7 @@ def resume(run: "Run", path: Any, method: Any, search: dict[str, Any]) -> Result
         if search.get("seed") is None:
             search["seed"] = secrets.randbelow(_SEEDS) if journal.seed is None else journal.seed
         seed = search["seed"]
-        batch = stated.get("batch") or supervisor.width
+        batch = stated["batch"] if stated.get("method") == "auto" else supervisor.width
         chosen = stated.get("default_method") if method is None else method
         # A later call must find a generator as this one did.
         optimizer = asked = run.new_optimizer(chosen, search | {"seed": copy.deepcopy(seed)}, batch)
@@ -55,7 +51,7 @@ def resume(run: "Run", path: Any, method: Any, search: dict[str, Any]) -> Result
             "format": 2,
             "method": asked.method.name,
             "default_method": asked.method.name if method is None else None,
-            "batch": (asked.method.batch or 1) if isinstance(asked.method, Auto) else None,
+            "batch": getattr(asked.method, "batch", None) or 1,
             "workers": workers,
             "max_evals": budget if budget < math.inf else None,
             "noisy": None if search["noisy"] is None else asked.noisy,
@@ -74,18 +70,15 @@ def resume(run: "Run", path: Any, method: Any, search: dict[str, Any]) -> Result
             optimizer.workers = workers
             supervisor.statuses.clear()
             supervisor.replay = replay = Replay(journal, rows, optimizer)
-            try:
+            with suppress(Diverged):
                 result = run.complete(optimizer)
-            except Diverged:
-                pass
-            else:
                 if not replay.waiting or result.reason in ("callback", "seconds"):
                     return result
             journal.stage += 1
 
 
 def _later_stage(
-    run: "Run", asked: Optimizer, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
+    run: Any, asked: Optimizer, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
 ) -> Optimizer:
     """A search from the best of the earlier rows, with the budget that those have left."""
     # The other half is random, since the best points of a finished run lie too close together.
@@ -94,14 +87,15 @@ def _later_stage(
     x0 = best if run.space.variables else [list(point.values()) for point in best]
     optimizer = run.new_optimizer(asked.method, search | {"x0": x0 or None}, 1)
     spent = int(earlier.sum())
-    optimizer.reserve(min(spent, asked.limits.evaluations), 0.0)  # type: ignore[arg-type]
+    optimizer.limits.reserve(optimizer.state, min(spent, asked.limits.evaluations))
     # The starting points are known, and so cost nothing.
     optimizer.nfev = -len(best)
     if optimizer.nfev >= optimizer.limits.evaluations:
         optimizer.reason = "max_evals"
-    optimizer.continues_search = rows.are_of_this_box_and_goal and spent >= 2 * len(asked.state.x)
     optimizer.remark = f"the run began anew from the best of the journal's first {spent:,} rows"
-    if not rows.are_of_this_box_and_goal:
+    if rows.are_of_this_box_and_goal:
+        optimizer.continues_search = spent >= 2 * len(asked.state.x)
+    else:
         optimizer.remark += ", which went on another box or goal"
     return optimizer
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from optlib import _checks
 from optlib._driver.batch import Batch
-from optlib._driver.budget_warning import BudgetWarning, why_too_small
+from optlib._driver.budget_warning import BudgetWarning
 from optlib._driver.evaluation import Evaluator
 from optlib._driver.from_scipy import check_callback
 from optlib._driver.loop import Callback, drive
@@ -132,20 +132,21 @@ class Run:
             self.evaluator.close()
         Run.last_result = result
         if not result.success and result.reason != "generations":
-            shortfall = why_too_small(self.optimizer)
+            shortfall = self.optimizer.shortfall
             if shortfall and shortfall in result.message:
                 _checks.warn(shortfall, BudgetWarning)
         return result
 
     def new_optimizer(self, method: Any, search: dict[str, Any], batch: int) -> Optimizer:
         """A search whose method, if it is auto and has not been told, fills batches of this size."""
-        method = chosen_method(self.space, method, batch, **search)
+        if batch > 1:
+            method = chosen_method(self.space, method, batch, **search)
         optimizer = Optimizer(self.space, method, **search)
         if self.evaluator.width > 1:
             optimizer.workers = max(optimizer.workers, self.evaluator.width)
-            if method.one_point_at_a_time:
+            if optimizer.method.one_point_at_a_time:
                 advice = 'moves one particle at a time, so workers cannot help; set updating="deferred"'
-                _checks.warn(f"{method.name} {advice}")
+                _checks.warn(f"{optimizer.method.name} {advice}")
         return optimizer
 
     def complete(self, optimizer: Optimizer) -> Result:
@@ -154,9 +155,7 @@ class Run:
         self._budget = optimizer.limits.evaluations
         self._deadline = optimizer.deadline
         self._later_calls = 0
-        evaluations, share_of_seconds = self.reserve(self._budget)
-        if evaluations or share_of_seconds:
-            optimizer.reserve(evaluations, share_of_seconds)
+        optimizer.limits.reserve(optimizer.state, *self.reserve(self._budget))
         bar = ProgressBar(optimizer) if self._progress else None
         try:
             drive(optimizer, self.evaluator, self._callback, bar)

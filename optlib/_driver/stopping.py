@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from optlib import _checks
+from optlib.methods._state import State
 
 _DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 #: Each reason for which a run ends, in words.
@@ -78,6 +79,11 @@ class Limits:
         #: The generation of the last improvement that counts against a stall, and the cost that it reached.
         self.last_gain = 0
         self.last_gain_cost = math.inf
+
+    def reserve(self, s: State, evaluations: float, share_of_seconds: float = 0.0) -> None:
+        """Keep a part of the budget from the search."""
+        s.budget = self.evaluations = self.evaluations - evaluations
+        self.seconds *= 1 - share_of_seconds
 
     def note_gain(self, cost: float, generation: int) -> None:
         """Count a stall from this generation, if its lowest cost is better by more than the tolerance."""

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from optlib._driver.journal_table import JournalTable
-from optlib._driver.noise import independent
+from optlib._driver.finals import independent
 from optlib._results.text import read_bytes
 from optlib._space.constraints import violation
 from optlib._space.variables import Categorical, Integer, Real, Variable
