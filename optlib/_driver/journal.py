@@ -45,6 +45,7 @@ class Journal:
     _separator = ","
     _decimal = "."
     _file: Any = None
+    _prepared_for: list[str] | None = None
 
     def __init__(self, path: Any, space: Space, maximize: bool) -> None:
         if not isinstance(path, str | os.PathLike):
@@ -115,25 +116,24 @@ class Journal:
         error = ""
         if outcome.failure:
             error = _one_line(f"{type(outcome.failure.error).__name__}: {outcome.failure.error}")
-        for i, x in enumerate(outcome.points):
-            cells = dict(zip(self._names, self.variables.texts(x), strict=True))
-            labels = {name: _as_cell(cells[name]) for name in self._categorical}
-            cells["value"] = _as_number(outcome.values.item(i))
-            for k, g in enumerate(() if outcome.excess is None else outcome.excess[i].tolist()):
-                cells[f"constraint_{k}"] = _as_number(g)
+        for i in range(len(outcome.points)):
+            cells = dict(zip(self._names, self.variables.texts(outcome.points[i]), strict=False))
             if self._decimal != ".":
-                cells = {name: text.replace(".", self._decimal) for name, text in cells.items()}
-            cells |= labels
+                cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self._categorical}
+            for name in self._categorical:
+                cells[name] = _as_cell(cells[name])
+            cells["value"] = self._as_number(outcome.values.item(i))
+            if outcome.excess is not None:
+                for k, g in enumerate(outcome.excess[i].tolist()):
+                    cells[f"constraint_{k}"] = self._as_number(g)
             self._number += 1
-            cells |= {
-                "status": outcome.status,
-                "error": error and protect(error),
-                "eval_number": str(self._number),
-                "eval_purpose": purpose,
-                "eval_seconds": _as_number(outcome.seconds, ".4g").replace(".", self._decimal),
-                "finished_at": _clock(int(time.time())),
-                "residuals": "",
-            }
+            cells["status"] = outcome.status
+            cells["error"] = error and protect(error)
+            cells["eval_number"] = str(self._number)
+            cells["eval_purpose"] = purpose
+            cells["eval_seconds"] = self._as_number(outcome.seconds, ".4g")
+            cells["finished_at"] = _clock(int(time.time()))
+            cells["residuals"] = ""
             if outcome.residuals is not None:
                 cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
             cells["run_settings"] = ""
@@ -149,13 +149,17 @@ class Journal:
         if not outcome.seconds < _SYNC_SECONDS:
             os.fsync(self._file.fileno())
 
+    def _as_number(self, number: float, form: str = "") -> str:
+        return "" if math.isnan(number) else format(number, form).replace(".", self._decimal)
+
     def _write(self, cells: dict[str, str]) -> None:
         names = list(cells)
-        if self._file is None or (names != self._header and not set(names) <= set(self._header)):
+        if names != self._prepared_for:
             self._prepare(names)
         in_order = list(cells.values()) if names == self._header else [cells.get(k, "") for k in self._header]
-        self._file.write(self._line(in_order).encode(errors="backslashreplace"))
-        self._file.flush()
+        data = self._line(in_order).encode(errors="backslashreplace")
+        while data:
+            data = data[self._file.write(data) :]
 
     def _line(self, cells: list[str]) -> str:
         line = self._separator.join(cells)
@@ -173,9 +177,12 @@ class Journal:
         if not self._header:
             self._header = names
             self._replace([list(map(protect, names))])
-        elif not set(names) <= set(self._header) or (self.table and not self.table.can_be_appended_to):
+        elif not set(names) <= set(self._header) or (
+            self.table and not (self._file or self.table.is_appendable)
+        ):
             self._replace(self._widened(names))
-        self._file = self.path.open("ab")
+        self._file = self.path.open("ab", buffering=0)
+        self._prepared_for = names
 
     def _widened(self, names: list[str]) -> Iterable[list[str]]:
         """The file's whole rows, with any new column after the one that it follows among the names."""
@@ -203,10 +210,6 @@ class Journal:
                 os.fsync(file.fileno())
         shutil.copymode(self.path, partial)
         os.replace(partial, self.path)
-
-
-def _as_number(number: float, form: str = "") -> str:
-    return "" if math.isnan(number) else format(number, form)
 
 
 def _cut(name: str, text: str) -> dict[str, str]:

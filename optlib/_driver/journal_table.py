@@ -44,7 +44,7 @@ class JournalTable:
         # A kill may have cut the last line within a character.
         self.encoding = encoding_of(data[: data.rfind(b"\n") + 1] or data) or "utf-8"
         #: Whether it is UTF-8, and ends with a whole line.
-        self.can_be_appended_to = self.encoding.startswith(("ascii", "utf-8")) and data.endswith(b"\n")
+        self.is_appendable = self.encoding.startswith(("ascii", "utf-8")) and data.endswith(b"\n")
         try:
             self._read(max(_LEAST_PIECE, len(data) // _PIECES))
         except ValueError:

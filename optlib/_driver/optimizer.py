@@ -101,6 +101,8 @@ class Optimizer:
     _screen: Screen | None = None
     #: The first population and its results, while they wait for the check for noise.
     _held: tuple[np.ndarray, Batch] | None = None
+    #: Whether the pending points were asked for by a search that could not be restored.
+    _orphaned = False
     #: Whether the method has had its first population.
     _started = False
     #: Points that `keep_feasible` held back. They spend the budget, but are no calls.
@@ -123,7 +125,8 @@ class Optimizer:
         constraint_handling: str = "assisted",
         noisy: bool | None = None,
     ) -> None:
-        self.space = space = (bounds if isinstance(bounds, Space) else Space(bounds)).measured()
+        space = bounds if isinstance(bounds, Space) else Space(bounds)
+        self.space = space = space.measured() if space.constraints else space
         self.method = method = chosen_method(space, method, 1, generations, stop, constraint_handling)
         self.sign = -1.0 if _checks.flag("maximize", maximize) else 1.0
         if not isinstance(stop, Stop | None):
@@ -282,6 +285,11 @@ class Optimizer:
         self._pending = None
         self.state.evaluations = self.nfev = self.nfev + batch.count
         self._refused += batch.refused
+        if self._orphaned:
+            self._orphaned = False
+            self._rank(points, batch)
+            self._record()
+            return
         if self.noise is None or self.noise.wanted is None:
             self._learn(points, batch)
             return
@@ -434,7 +442,8 @@ class Optimizer:
         """Record generations that ran in compiled code. `earlier` was the best point before them."""
         s = self.state
         costs, spent, notes = finished
-        s.notes.update({name: column[-1] for name, column in notes.items()})
+        for name, column in notes.items():
+            s.notes[name] = column[-1]
         if costs[0] > earlier.cost:
             costs = np.minimum(costs, earlier.cost)
         if len(costs) > 1:
@@ -457,7 +466,8 @@ class Optimizer:
         """Note where the run stands, and decide whether it ends."""
         s = self.state
         self._history.append(self._best.feasible_value, self.nfev - self._refused, s.notes)
-        self.limits.note_gain(self._best.cost, s.generation)
+        if self.limits.stall < math.inf:
+            self.limits.note_gain(self._best.cost, s.generation)
         if self._steering and self._steering.level:
             # The search is not yet after points that count.
             self.limits.last_gain = s.generation

@@ -59,7 +59,9 @@ class Run:
             _checks.one_of("constraints", constraints, ["returned"])
             constraints = ()
         vectorized = _checks.flag("vectorized", vectorized)
-        self.space = _space(fun, bounds, integrality, constraints).measured(vectorized)
+        self.space = _space(fun, bounds, integrality, constraints)
+        if self.space.constraints:
+            self.space = self.space.measured(vectorized)
         if type(fun) in (Problem, Design) and search.get("noisy") is None:
             search["noisy"] = False
         self._method = method
