@@ -75,9 +75,8 @@ class Evaluator:
             self._residual_count = batch.residuals.shape[1]
         return batch
 
-    def accounted(self, result: Result) -> Result:
-        """A run's result, with what only the evaluator knows of it."""
-        return result
+    def account(self, result: Result) -> None:
+        """Add to a run's result what only the evaluator knows."""
 
     def close(self) -> None:
         """End any workers of our own."""

@@ -25,6 +25,7 @@ from optlib._driver.journal_table import CUT, OWN_COLUMNS, JournalTable, is_own
 from optlib._results.cells import protect
 from optlib._space.space import Space
 from optlib._space.variables import Categorical, Integer, Real, Variables
+from optlib.migrations._results import Snapshot as Snapshot  # Pickled results name it here.
 
 #: After a call that took this long, waiting for the disk is cheap, and guards the row against a power cut.
 _SYNC_SECONDS = 0.1
@@ -86,6 +87,8 @@ class Journal:
         if is_one_line and start.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(start)]):
             return
         table = JournalTable(data, self.path)
+        # From here on the columns serve, so the bytes need no memory.
+        del table.data
         table.require_columns(OWN_COLUMNS)
         if set(table.variables) != set(self._names):
             raise ValueError(

@@ -28,10 +28,10 @@ CUT = "~"
 _CHOICES = {"status": ("ok", "error", "timeout", "crashed"), "run_goal": ("minimize", "maximize")}
 _WHOLE = ("eval_number", "run_stage")
 _TEXT = set(OWN_COLUMNS) - {*_WHOLE, "eval_seconds"}
-_HEADER = re.compile(r"(?i)[,;\t|] *\"?run_goal\b|\brun_goal\"? *[,;\t|]")
+_HEADER = re.compile(r"(?i)([,;\t|]) *\"?run_goal\b|\brun_goal\"? *([,;\t|])")
 #: The file is read in so many pieces, since text takes far more memory while it is being split.
-_PIECES = 32
-_LEAST_PIECE = 2**18
+_PIECES = 24
+_LEAST_PIECE = 2**16
 
 
 class JournalTable:
@@ -39,7 +39,7 @@ class JournalTable:
 
     def __init__(self, data: bytes, path: Any) -> None:
         self.path = path
-        self._data = data
+        self.data = data
         csv.field_size_limit(max(csv.field_size_limit(), 2**30))
         # A kill may have cut the last line within a character.
         self.encoding = encoding_of(data[: data.rfind(b"\n") + 1] or data) or "utf-8"
@@ -73,11 +73,12 @@ class JournalTable:
 
     def pieces(self, size: int = _LEAST_PIECE) -> Iterator[str]:
         """The text down to the header, and then its whole rows, in pieces of about this size."""
-        file = io.TextIOWrapper(io.BytesIO(self._data), self.encoding, "replace")
+        file = io.TextIOWrapper(io.BytesIO(self.data), self.encoding, "replace")
         head = ""
         for line in file:
             head += line.lstrip("\ufeff")
-            if _HEADER.search(line):
+            if found := _HEADER.search(line):
+                self.separator = found[1] or found[2]
                 break
         else:
             raise ValueError(f"{self.path} is not a journal: it has no column run_goal")
@@ -96,7 +97,6 @@ class JournalTable:
     def _read(self, size: int) -> None:
         head = next(self.pieces())
         table = self._table(head)
-        self.separator = table.separator
         self.header = [normalize("NFC", restore(name)) for name in table.header]
         # A variable may be called Value or Status.
         for j, name in enumerate(self.header):
@@ -127,9 +127,13 @@ class JournalTable:
 
     def _table(self, text: str) -> Any:
         # This brings in pandas, which a new journal does without.
-        from optlib._results.tables import read_table
+        from optlib._results.header import find_start
+        from optlib._results.tables import read_rows
 
-        return read_table(text, str(self.path), ["run_goal"], ragged=True)
+        data = text.encode()
+        start = find_start(data, lambda cells: 3 * [*map(str.lower, cells)].count("run_goal"), self.separator)
+        as_text = dict.fromkeys(range(len(start.header.cells)), object)
+        return read_rows(data, str(self.path), start, as_text, own=True, ragged=True)
 
     def _joined(self, table: Any, name: str) -> np.ndarray:
         """A column of text, with the columns in which its long cells go on."""

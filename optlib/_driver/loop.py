@@ -20,6 +20,7 @@ Callback = Callable[[Result], Any] | None
 def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: ProgressBar | None) -> None:
     """Whole generations run compiled where they can, since a return to Python costs about as much as one."""
     each_generation = callback is not None or run.limits.seconds < math.inf
+    at_once = 1 if each_generation else math.inf
     compiled = None
     cls: type = type(run.method)
     # A method that handles constraints needs their values, and not only the rules' verdict.
@@ -32,17 +33,13 @@ def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: Progres
         generations = len(history)
         before = run.nfev
         began = time.perf_counter()
-        if (
-            compiled
-            and before
-            and run.advance(compiled, evaluator.stride, 1 if each_generation else math.inf)
-        ):
-            evaluator.note_speed(run.nfev - before, began)
-        else:
+        if not (compiled and before and run.advance(compiled, evaluator.stride, at_once)):
             batch = evaluator.evaluate(run.points(), run.purpose, run.deadline, watch)
             run.absorb(batch)
             if batch.error is not None:
                 raise batch.error
+        if compiled and not run.reason:
+            evaluator.note_speed(run.nfev - before, began)
         if watch:
             watch()
         if callback and len(history) > generations and _stops(callback, run.result):

@@ -1,6 +1,5 @@
 """Noise in the objective: finding it, and keeping a part of the budget from the search."""
 
-import copy
 import math
 
 import numpy as np
@@ -41,9 +40,8 @@ class Noise:
     stderr = math.nan
     _rounding = _ABSOLUTE_ROUNDING
 
-    def __init__(self, s: State, limits: Limits) -> None:
+    def __init__(self, s: State) -> None:
         self.s = s
-        self.limits = limits
         #: How many calls each of the checks to come will make.
         self.checks = [] if s.noisy else [2, 1]
 
@@ -71,14 +69,13 @@ class Noise:
             )
         return not same
 
-    def begin(self) -> None:
+    def begin(self, limits: Limits) -> None:
         """Keep a part of the budget from the search, now that the noise is known."""
         s = self.s
-        limits = self.limits
         s.noisy = True
         self.checks = []
         self.seen = []
-        self._whole_limits = copy.copy(limits)
+        self._whole_limits = vars(limits).copy()
         self._grid_calls = _GRID_CALLS * s.space.dim if s.open_ended else s.budget
         self.grid = small_grid(s.space, self._grid_calls / 2)
         limits.reserve(s, int(_RESERVE * s.budget) if s.budget < math.inf else 0, _RESERVE)
@@ -98,7 +95,7 @@ class Noise:
             broken = np.zeros(len(batch.values)) if batch.excess is None else violation(batch.excess)
             self.seen.append(np.column_stack([batch.points, batch.values, broken]))
 
-    def review(self, best: Incumbent, reason: str, seconds: float) -> str:
+    def review(self, best: Incumbent, reason: str, limits: Limits, seconds: float) -> str:
         """After a generation that gives this reason to end the run, or none: the reason that stands."""
         s = self.s
         if reason in ("unbounded", "interrupted"):
@@ -108,17 +105,17 @@ class Noise:
             reason = "finished"
         if s.noisy and reason:
             self.reason = reason
-            self._begin_finals()
+            self._begin_finals(limits)
         elif self.checks and reason != "seconds" and s.evaluations < s.budget:
-            halfway = 2 * s.evaluations >= s.budget or 2 * seconds >= self.limits.seconds
+            halfway = 2 * s.evaluations >= s.budget or 2 * seconds >= limits.seconds
             if reason or halfway or len(self.checks) > 1:
                 self.check(best)
         return reason if self.wanted is None else ""
 
-    def _begin_finals(self) -> None:
+    def _begin_finals(self, limits: Limits) -> None:
         s = self.s
-        vars(self.limits).update(vars(self._whole_limits))
-        calls = self.limits.evaluations - s.evaluations
+        vars(limits).update(self._whole_limits)
+        calls = limits.evaluations - s.evaluations
         in_proportion = s.evaluations * _RESERVE / (1 - _RESERVE)
         if self.grid is not None:
             calls = min(calls, self._grid_calls)
@@ -132,12 +129,12 @@ class Noise:
             self.finals = Finals(points, calls, s.sign, is_grid=self.grid is not None)
             self.wanted = self.finals.next_round()
 
-    def absorb(self, batch: Batch, best: Incumbent, workers: int) -> None:
+    def absorb(self, batch: Batch, best: Incumbent, limits: Limits, workers: int) -> None:
         """Take in the results at the wanted points. In the end, `best` becomes the winner."""
         self.wanted = None
         if self.finals is None:
             if self._differs(batch, best):
-                self.begin()
+                self.begin(limits)
                 self.watch(batch)
         elif self.purpose == "winner":
             self.stderr = self.finals.average(batch, best, workers)

@@ -172,7 +172,7 @@ class Optimizer:
             finished="",
         )
         if noisy or (noisy is None and isinstance(method, Auto)):
-            self.noise = Noise(self.state, limits)
+            self.noise = Noise(self.state)
         method.prepare(self.state)
         self._best = Incumbent(first[0].copy())
         self._history = RunHistory()
@@ -259,7 +259,7 @@ class Optimizer:
             return self.noise.wanted
         if not self._started:
             if self.noise and self.noisy and self.noise.seen is None:
-                self.noise.begin()
+                self.noise.begin(self.limits)
             proposed = s.x
         elif self._steering and self._steering.wanted is not None:
             proposed = self._steering.wanted
@@ -293,7 +293,7 @@ class Optimizer:
         if self.noise is None or self.noise.wanted is None:
             self._learn(points, batch)
             return
-        self.noise.absorb(batch, self._best, self.workers)
+        self.noise.absorb(batch, self._best, self.limits, self.workers)
         if self._held:
             self._learn(*self._held)
             self._held = None
@@ -479,7 +479,7 @@ class Optimizer:
         seconds = self.seconds
         reason = self.limits.reason(cost, s.generation, self.nfev, seconds)
         reason = reason or ("finished" if s.finished else otherwise)
-        return self.noise.review(self._best, reason, seconds) if self.noise else reason
+        return self.noise.review(self._best, reason, self.limits, seconds) if self.noise else reason
 
     def _fault(self) -> str:
         """Why the best point cannot be relied on, if it cannot."""

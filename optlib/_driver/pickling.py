@@ -60,7 +60,9 @@ def _go_on_from_population(run: Any) -> None:
     if run.done or run._foreign:
         return
     if run._started:
-        run.remark = f"it went on from its population after {run.nfev:,} evaluations, since optlib has changed"
+        run.remark = (
+            f"it went on from its population after {run.nfev:,} evaluations, since optlib has changed"
+        )
         run._orphaned = run._pending is not None
         if not (s.x == run._best.x).all(axis=1).any():
             s.x = np.vstack([run._best.x, s.x])

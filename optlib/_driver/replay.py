@@ -5,7 +5,6 @@ than the rows have, as with another budget, a new *stage* begins: a run that sta
 """
 
 import copy
-import dataclasses
 import itertools
 import math
 import secrets
@@ -141,15 +140,11 @@ class Replay:
             raise Diverged
         return unknown
 
-    def accounted(self, result: Result) -> Result:
-        """With the journal's rows, and their count."""
+    def account(self, result: Result) -> None:
+        """Give a result the journal's rows, and their count."""
         journal = self.journal
-        result = dataclasses.replace(
-            result,
-            nfev=journal.statuses.total(),
-            trace=result.trace | {"nfev": result.trace["nfev"] + self._earlier},
-            first_failure=result.first_failure or journal.first_error,
-        )
+        result.nfev = journal.statuses.total()
+        result.trace["nfev"] += self._earlier
+        result.first_failure = result.first_failure or journal.first_error
         if result.nfev:
-            vars(result)["_journal"] = journal.path.read_bytes(), journal.choices
-        return result
+            result._journal = journal.path.read_bytes(), journal.choices

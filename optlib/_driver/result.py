@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _SHOWN = (
 )  # fmt: skip
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(repr=False, eq=False)
 class Result(Mapping[str, Any]):
     """The outcome of a run, under SciPy's names. As there, `result["x"]` is `result.x`.
 
@@ -76,7 +76,7 @@ class Result(Mapping[str, Any]):
     failures: dict[str, int] = field(default_factory=dict)
     first_failure: str = ""
     #: If there is a journal: its bytes, and for each categorical variable the choices by their labels.
-    _journal: ClassVar[tuple[bytes, dict[str, dict[str, Any]]] | None] = None
+    _journal = None
 
     # A mapping's own comparison would trip over the arrays.
     __eq__ = object.__eq__
@@ -109,9 +109,13 @@ class Result(Mapping[str, Any]):
     def __len__(self) -> int:
         return len(fields(self))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"format": 4}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # Version 1.0 had neither.
-        vars(self).update({"constraint_values": np.empty(0), "failures": {}} | state)
+        from optlib.migrations._results import upgraded_result
+
+        vars(self).update(upgraded_result(state))
 
     def _rows(self) -> dict[str, str]:
         always = ("success", "fun", "nfev", "nit")
@@ -132,7 +136,7 @@ class Result(Mapping[str, Any]):
         return f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
 
 
-@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+@dataclass(repr=False, eq=False, kw_only=True)
 class FitResult(Result):
     """What `fit` returns: also what the data say of each parameter."""
 

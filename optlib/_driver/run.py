@@ -1,6 +1,5 @@
 """What `minimize` and `fit` do: join an optimizer, an evaluator and perhaps a journal, and run them."""
 
-import dataclasses
 import time
 from typing import Any, ClassVar
 
@@ -167,9 +166,9 @@ class Run:
         return self._accounted(self.finish(optimizer.result))
 
     def _accounted(self, result: Result) -> Result:
-        if self._later_calls:
-            result = dataclasses.replace(result, nfev=result.nfev + self._later_calls)
-        return self.evaluator.accounted(result)
+        result.nfev += self._later_calls
+        self.evaluator.account(result)
+        return result
 
 
 def _space(fun: Any, bounds: Any, integrality: Any, constraints: Any) -> Space:

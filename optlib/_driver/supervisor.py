@@ -1,6 +1,5 @@
 """Evaluating call by call: here or on workers, surviving failures, and keeping a journal."""
 
-import dataclasses
 import itertools
 import math
 import queue
@@ -79,17 +78,17 @@ class Supervisor(Evaluator):
         if self._pool:
             self._pool.close()
 
-    def accounted(self, result: Result) -> Result:
+    def account(self, result: Result) -> None:
         statuses = self.replay.journal.statuses if self.replay else self.statuses
-        failures = {status: count for status, count in statuses.items() if status != "ok"}
-        message = result.message
-        for status, count in failures.items():
-            message += f"; {count:,} of the calls ended in {_ENDINGS[status]}"
+        result.failures = {status: count for status, count in statuses.items() if status != "ok"}
+        for status, count in result.failures.items():
+            result.message += f"; {count:,} of the calls ended in {_ENDINGS[status]}"
         if self.abandoned:
-            message += f"; {self.abandoned} of the calls had not returned (see eval_timeout)"
-        first = self.first_failure.traceback if self.first_failure else ""
-        result = dataclasses.replace(result, message=message, failures=failures, first_failure=first)
-        return self.replay.accounted(result) if self.replay else result
+            result.message += f"; {self.abandoned} of the calls had not returned (see eval_timeout)"
+        if self.first_failure:
+            result.first_failure = self.first_failure.traceback
+        if self.replay:
+            self.replay.account(result)
 
     def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
         rows = self.replay.fill(batch, self.statuses) if self.replay else list(range(len(batch.points)))

@@ -7,6 +7,7 @@ import pickle
 import threading
 import time
 
+import loky
 import numpy as np
 import pytest
 
@@ -100,3 +101,26 @@ def test_an_objective_that_cannot_be_sent_is_refused():
 def test_a_swarm_that_cannot_use_workers_says_so():
     with pytest.warns(UserWarning, match='updating="deferred"'):
         optlib.minimize(lambda x: 0.0, BOX, "PSO", max_evals=1, workers=2)
+
+
+@pytest.mark.parametrize("given", ["8", None])
+def test_workers_keep_the_users_thread_settings_or_else_share_the_cores(given, monkeypatch):
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    if given:
+        monkeypatch.setenv("OMP_NUM_THREADS", given)
+    monkeypatch.setattr(loky, "cpu_count", lambda: 6)
+    r = optlib.minimize(
+        lambda x: int(os.environ["OMP_NUM_THREADS"] + os.environ["OPENBLAS_NUM_THREADS"]),
+        BOX, DE, workers=2, generations=1,
+    )  # fmt: skip
+    assert r.fun == (88 if given else 33)
+
+
+@pytest.mark.parametrize(("method", "size"), [("auto", 6), (optlib.algorithm("auto", batch=4), 4)])
+def test_auto_fills_a_batch_for_each_core_of_a_map_unless_told(method, size, monkeypatch):
+    monkeypatch.setattr(loky, "cpu_count", lambda: 6)
+    sizes = []
+    options = {"max_evals": 240, "noisy": False, "seed": 1}
+    optlib.minimize(np.sum, BOX, method, workers=lambda f, xs: sizes.append(len(xs)) or map(f, xs), **options)
+    assert np.gcd.reduce(sizes) == size

@@ -5,6 +5,7 @@ OPTLIB_EXAMPLES=5000 runs it long, and then lets `auto` end runs on a real varia
 
 import math
 import os
+import tempfile
 import warnings
 
 import numpy as np
@@ -61,9 +62,22 @@ LONG = int(os.environ.get("OPTLIB_EXAMPLES", 0))
     start=st.sampled_from([None, 0, 1]),
     maximize=st.booleans(),
     seed=st.integers(0, 99),
+    returned=st.booleans(),
+    journal=st.sampled_from([False, False, False, True]),
 )
 def test_the_result_is_true(
-    method, variables, objective, constraints, handling, kept, budget, start, maximize, seed
+    method,
+    variables,
+    objective,
+    constraints,
+    handling,
+    kept,
+    budget,
+    start,
+    maximize,
+    seed,
+    returned,
+    journal,
 ):
     bounds, whole = (np.array(column) for column in zip(*variables, strict=True))
     low, high = bounds.T
@@ -81,35 +95,79 @@ def test_the_result_is_true(
     def fun(x):
         assert ((low <= x) & (x <= high)).all() and (x[whole] % 1 == 0).all() and len(calls) < MOST_CALLS
         calls.append((x, scaled(OBJECTIVES[objective])(x)))
-        return calls[-1][1]
+        return (calls[-1][1], -1.0) if returned else calls[-1][1]
 
     calls, sign = [], -1 if maximize else 1
     listed = [
         NonlinearConstraint(scaled(g), lb, ub, keep_feasible=kept)
         for g, lb, ub in map(CONSTRAINTS.get, constraints)
     ]
-    with warnings.catch_warnings():
+    space = optlib.Space(bounds, integers=whole, constraints=listed, tolerance=1e-4)
+    with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore", UserWarning)
         warnings.simplefilter("error", RuntimeWarning)
-        r = optlib.minimize(
-            fun,
-            bounds,
-            method,
-            integrality=whole,
-            constraints=listed,
-            constraint_handling=handling,
-            seed=seed,
-            x0=None if start is None else bounds[:, start],
-            maximize=maximize,
-            stop=optlib.Stop(seconds=60) if budget else None,
-            **budget,
-        )
+        options = budget | {
+            "constraints": "returned" if returned else (),
+            "constraint_handling": handling,
+            "seed": seed,
+            "x0": None if start is None else bounds[:, start],
+            "maximize": maximize,
+            "journal": f"{folder}/run.csv" if journal else None,
+        }
+        r = optlib.minimize(fun, space, method, **options)
+        count = len(calls)
+        if journal:
+            # The same call makes only the one call that checks the journal, and gives the same result.
+            assert optlib.minimize(fun, space, method, **options).to_dict() == r.to_dict()
+            assert len(calls) <= count + 1
 
-    assert r.reason != "seconds"
-    assert r.nfev == len(calls) <= budget.get("max_evals", math.inf)
+    assert r.nfev == count <= budget.get("max_evals", math.inf)
+    assert r.fun_stderr is None
     costs = [sign * value for x, value in calls if feasible(x) and sign * value < math.inf]
-    assert r.success == (bool(costs) and min(costs) > -math.inf)
+    has_answer = bool(costs) and min(costs) > -math.inf
+    too_short = "nothing was optimised" in r.message or "far from settling" in r.message
+    assert r.success == (has_answer and not too_short)
+    if r.success and budget.get("max_evals") == 1:
+        assert "evaluated the only point" in r.message or not real.any()
     if costs:
         assert sign * r.fun == min(costs) and feasible(r.x) and r.violation == 0
     if not math.isnan(r.fun):
         assert any((x == r.x).all() and value == pytest.approx(r.fun, rel=0, abs=0) for x, value in calls)
+
+
+@settings(
+    max_examples=LONG or 60,
+    derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+@given(
+    told=st.sampled_from([None, None, "auto", "L-SHADE", "PSO/inertia"]),
+    variables=st.lists(st.sampled_from(VARIABLES), min_size=1, max_size=3),
+    objective=st.sampled_from(["bowl", "ripples", "flat", "holes"]),
+    unit=st.sampled_from([1e-12, 1, 1e12]),
+    budget=st.sampled_from([1, 12, 150, 700]),
+    maximize=st.booleans(),
+    seed=st.integers(0, 99),
+)
+def test_a_noisy_success_is_never_a_lucky_value(told, variables, objective, unit, budget, maximize, seed):
+    bounds, whole = (np.array(column) for column in zip(*variables, strict=True))
+    low, high = bounds.T
+    rng = np.random.default_rng(seed)
+    calls = []
+
+    def true(x):
+        return OBJECTIVES[objective]((x - low) / np.where(high > low, high - low, 1))
+
+    def fun(x):
+        assert ((low <= x) & (x <= high)).all() and (x[whole] % 1 == 0).all()
+        calls.append(x)
+        return unit * (true(x) + rng.normal())
+
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        noisy = True if told else None
+        options = {"integrality": whole, "max_evals": budget, "maximize": maximize, "seed": seed}
+        r = optlib.minimize(fun, bounds, told, noisy=noisy, **options)
+    assert r.nfev == len(calls) <= budget
+    if r.success:
+        assert r.fun_stderr > 0
+    if r.success and budget >= 150:
+        assert r.fun / unit == pytest.approx(true(r.x), abs=5 * r.fun_stderr / unit)
