@@ -4,7 +4,6 @@ Format 1 is bytes. Formats 2 and 3 are a pair of the Python's tag and bytes. For
 """
 
 import io
-import pkgutil
 import sys
 from array import array
 from typing import Any
@@ -12,20 +11,33 @@ from typing import Any
 import numpy as np
 
 from optlib.methods._state import State
+from optlib.methods.pso._polish import _MEMORY, Polish
 from optlib.migrations._unpickler import Record, Unpickler
 
 #: Format 1 has no tag, but always holds this function, whose bytecode tells as much.
 _BYTECODE_OF_FORMAT_1 = (lambda: array("d")).__code__.co_code
-#: The private classes that still have their attributes, or that `_steering` below gives them.
-_KEPT = {
-    "Between": "_space.constraints",
-    "Steering": "_driver.constraint_handling",
-    "_Repair": "_driver.constraint_handling",
-    "Swarm": "methods.pso._swarm",
+#: Where the private classes of formats 1 and 2 are now, as far as they still have their attributes.
+_MOVED = {
+    "optlib.driver.constraints:Between": "optlib._space.constraints:Between",
+    "optlib.driver.space:_excess": "optlib.migrations._runs:_excess",
+    "optlib.driver.steering:Steering": "optlib._driver.constraint_handling:Steering",
+    "optlib.driver.steering:_Repair": "optlib._driver.constraint_handling:_Repair",
+    "optlib.methods.cmaes:Strategy": "optlib.methods._cmaes:EvolutionStrategy",
+    "optlib.methods.enhanced:Flight": "optlib.methods.pso._enhanced:FullSwarm",
+    "optlib.methods.enhanced:Restart": "optlib.methods.pso._enhanced:Restart",
+    "optlib.methods.enhanced_cooperative:Cooperative": "optlib.methods.pso._cooperative:Cooperative",
+    "optlib.methods.enhanced_cooperative:Effort": "optlib.methods.pso._cooperative:Effort",
+    "optlib.methods.enhanced_polish:Polish": "optlib.migrations._runs:_Polish",
+    "optlib.methods.flight:Swarm": "optlib.methods.pso._swarm:Swarm",
 }
 #: These become plain dicts, so it is no loss that their classes are gone.
 _PLAIN = ("Limits", "Incumbent", "RunHistory")
-_STEERING_NAMES = {"height": "slider_cost", "record": "best_cost", "stride": "step_size", "reach": "step_size"}
+_STEERING_NAMES = {
+    "height": "slider_cost",
+    "record": "best_cost",
+    "stride": "step_size",
+    "reach": "step_size",
+}
 
 
 class _EarlierUnpickler(Unpickler):
@@ -34,14 +46,23 @@ class _EarlierUnpickler(Unpickler):
             return Record
         if name.endswith("State"):
             return State
-        if name == "_excess":
-            return _excess
-        if name in _KEPT:
-            return pkgutil.resolve_name(f"optlib.{_KEPT[name]}:{name}")
         if "auto" in module:
-            # Its classes have changed, though many have kept their names.
+            # Its state has changed, though many of its classes have kept their names.
+            self.incomplete = True
             module = "optlib"
-        return super().find_own(module, name)
+        path = f"{module}:{name}"
+        return super().find_own(*_MOVED.get(path, path).split(":"))
+
+
+class _Polish(Polish):
+    """Formats 1 and 2 kept its `pairs` as a queue of step, change and curvature."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, held=len(state["pairs"]))
+        self.pairs = np.zeros((_MEMORY + 1, 2, len(self.x) + 1))
+        for row, (step, change, curvature) in zip(self.pairs, state["pairs"], strict=False):
+            row[:] = [*step, curvature], [*change, 0]
+        self.__class__ = Polish  # type: ignore[assignment]
 
 
 def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:

@@ -41,7 +41,9 @@ def test_a_run_goes_on_from_its_population_when_a_class_of_its_state_is_renamed(
 
 
 def test_an_algorithm_is_found_wherever_it_has_moved(tmp_path):
-    (tmp_path / "p").write_bytes(pickle.dumps(optlib.algorithm("JADE", p=0.2)).replace(b"methods", b"methodX"))
+    (tmp_path / "p").write_bytes(
+        pickle.dumps(optlib.algorithm("JADE", p=0.2)).replace(b"methods", b"methodX")
+    )
     assert migrations.load(tmp_path / "p") == optlib.algorithm("JADE", p=0.2)
 
 
