@@ -239,7 +239,8 @@ class OneDescent(FitPolicy):
         self.agenda[:] = [self.begin, self.finish]
 
     def _marquardt(self) -> Any:
-        return partial(super()._marquardt(), by_factors=False)
+        # A good guess deserves long steps.
+        return partial(super()._marquardt(), by_factors=False, radius=10.0)
 
     def finish(self) -> Solver | None:
         self.s.finished = "the descent from x0 has ended"

@@ -51,18 +51,18 @@ class Marquardt(Descent):
     straightens the valley of an a exp(b t).
     """
 
-    #: That of the trust region, in the variables' units.
-    radius = 1.0
     #: The widest of the `DIFFERENCES` that have gained a hundredth of the value.
     useful_roughness = 0
     #: For each free variable: its size, and whether it has next to no effect here.
     size = np.zeros(1)
     idle = np.zeros(1, dtype=bool)
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool) -> None:
+    def __init__(self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float = 1.0) -> None:
         super().__init__(s, start, unit)
         #: Which of the `DIFFERENCES` it takes.
         self.roughness = roughness
+        #: That of the trust region, in the variables' units.
+        self.radius = radius
         self.logarithms = s.space.logarithmic[self.free]
         self.signed = (self.low < 0) & (self.high > 0)
         self.by_factors = by_factors & ~(self.signed | self.logarithms)
@@ -70,7 +70,7 @@ class Marquardt(Descent):
         self.reach = self.unit
         self._move_to(start)
         self.done = not math.isfinite(self.value)
-        self._probe(magnitude(self.x, self.width))
+        self._probe(np.where(self.x == 0, 1.0, magnitude(self.x, self.width)))
 
     def tell(self, batch: Batch) -> None:
         if batch.residuals is None:
