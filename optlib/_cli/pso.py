@@ -12,15 +12,15 @@ from contextlib import suppress
 import optlib
 from optlib._cli.parser import Parser
 
-_RULE = "-----"
 _MULTIPLE_OF_PI = re.compile(r"([+-]?)(?:(.+?)\*?)?(?:pi|π)(?:/(.+))?", re.IGNORECASE)
-#: argparse by itself takes -1e3 and -pi for options.
-_NEGATIVE = re.compile(r"-(\.?\d|pi|π|inf|nan)", re.IGNORECASE)
+#: argparse takes -1e3 and -pi for options, unless a space is put before them.
+_NEGATIVE = re.compile(r"^-(\.?\d|pi|π|inf|nan)", re.IGNORECASE)
 
 
 def _bound(text: str) -> float:
+    match = _MULTIPLE_OF_PI.fullmatch(text.strip())
     try:
-        if match := _MULTIPLE_OF_PI.fullmatch(text.strip()):
+        if match:
             sign, factor, divisor = match.groups()
             return float(sign + (factor or "1")) * math.pi / float(divisor or 1)
         return float(text)
@@ -32,7 +32,8 @@ def _count(text: str) -> int:
     with suppress(ValueError):
         return int(text)
     with suppress(ValueError):
-        if (number := float(text)).is_integer():
+        number = float(text)
+        if number.is_integer():
             return int(number)
     raise ArgumentTypeError(f"must be a whole number, got {text.strip()!r}")
 
@@ -59,31 +60,38 @@ def _parser() -> Parser:
 
 
 def _run(given: Namespace) -> None:
+    # This brings in NumPy, which --help does without.
     from optlib import _checks
 
     problem = optlib.problem(given.name, given.dim, bounds=(given.low, given.high))
     particles = _checks.whole("PARTICLES", given.particles, 1, _checks.MAX_POPULATION)
     iterations = _checks.whole("ITERATIONS", given.iterations, 0, sys.maxsize)
     method = optlib.algorithm(given.method, population=particles)
-    target = None if problem.minimum is None else problem.minimum + problem.resolution
+    target = None
+    if problem.minimum is not None:
+        target = problem.minimum + problem.resolution
     _checks.whole("PARTICLES × DIM", particles * problem.dim, 1, _checks.MAX_COORDINATES)
     # A tiny run loads the machine code, which is no part of the search's time, and finds any other fault.
     small = optlib.algorithm(given.method, population=max(method.least_population, min(particles, 8)))
     optlib.minimize(problem, method=small, generations=2, seed=given.seed)
 
-    print(f"Objective Function: {problem.name}")
-    print(f"The number of variables: {problem.dim}")
-    print(f"Lower Bound for all variables: {given.low:f}")
-    print(f"Upper Bound for all variables: {given.high:f}")
-    print(_RULE)
-    print(f"{'PSO' if method.name == 'PSO/inertia' else method.name} with is initiated:")
-    print(f"Number of particles  = {particles}")
-    print(f"Number of iterations = {iterations}", flush=True)
+    # The wording is the case study's own.
+    print(
+        f"Objective Function: {problem.name}\n"
+        f"The number of variables: {problem.dim}\n"
+        f"Lower Bound for all variables: {given.low:f}\n"
+        f"Upper Bound for all variables: {given.high:f}\n"
+        "-----\n"
+        f"{method.name.removesuffix('/inertia')} with is initiated:\n"
+        f"Number of particles  = {particles}\n"
+        f"Number of iterations = {iterations}",
+        flush=True,
+    )
 
     began = time.process_time()
     result = optlib.minimize(problem, method=method, generations=iterations, target=target, seed=given.seed)
-    print(f"\nResults\n{_RULE}")
-    print(f"CPU time: {time.process_time() - began:.2f} seconds")
+    seconds = time.process_time() - began
+    print(f"\nResults\n-----\nCPU time: {seconds:.2f} seconds")
     print(f"Optimal fitness: {result.fun:f}")
     print("Optimal position:", *(f"{value:.4f}" for value in result.x), flush=True)
 
@@ -91,9 +99,10 @@ def _run(given: Namespace) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     parser = _parser()
-    words = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        argv = sys.argv[1:]
     try:
-        given = parser.parse_args([f" {word}" if _NEGATIVE.match(word) else word for word in words])
+        given = parser.parse_args([_NEGATIVE.sub(r" \g<0>", word) for word in argv])
         try:
             _run(given)
         except (ValueError, TypeError) as error:

@@ -17,8 +17,8 @@ def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 def power(x: float, n: int) -> float:
     """x**n as libm's `pow` rounds it, in a fraction of its time. Numba's own x**n rounds at every step.
 
-    The product is carried in two parts, and rounded once. `pow` is within 0.54 units in the last place,
-    so it can give another value only where the exact one is nearly half-way between two floats.
+    The product is carried in two parts, and rounded once. Between 1e-70 and 1e70, glibc's `pow` is within 0.52
+    units in the last place, so it can differ only where the exact value is nearly half-way between two floats.
     """
     high = x
     low = 0.0
@@ -28,7 +28,7 @@ def power(x: float, n: int) -> float:
         high = product
     rounded = high + low
     error = low - (rounded - high)
-    if rounded + 1.1 * error == rounded:
+    if rounded + 1.05 * error == rounded:
         return rounded
     # With an exponent that it knew to be 2, LLVM would multiply.
     return x ** (n + 0.0 * x)

@@ -111,7 +111,7 @@ def test_a_wrong_argument_gets_one_line(pso, line, message):
 
 
 def test_as_a_program_it_leaves_the_reporting_stack_unloaded():
-    command = [sys.executable, "-X", "importtime", "-m", "optlib.cli.pso", "levy", "2", "-1", "1", "9", "9"]
+    command = [sys.executable, "-X", "importtime", "-m", "optlib._cli.pso", "levy", "2", "-1", "1", "9", "9"]
     done = subprocess.run(command, capture_output=True, text=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, "Optimal position" in done.stdout, "numba" in loaded) == (0, True, True)

@@ -106,7 +106,7 @@ def _descend(
     free: np.ndarray,
     q: np.ndarray,
 ) -> None:
-    """Fill q with the quasi-Newton step −P H P ∇f. P is `free`: 0 where a wall holds a variable, or else 1."""
+    """Fill q with the quasi-Newton step −P H P ∇f. P is `free`: 0 where a wall holds a variable, else 1."""
     for j in spans(len(x)):
         free[j] = where(x[j] == where(gradient[j] > 0, low[j], high[j]), 0, 1)
         q[j] = free[j] * gradient[j]

@@ -1,7 +1,7 @@
 """Many sweeps of a swarm in one compiled loop, which makes the run of `PSO.propose` and `PSO.accept`.
 
-When particles move one at a time, each move waits for the last evaluation. But the global best seldom changes.
-So a few particles move early, on spare rows, and move again with the same random numbers if it does change.
+When particles move one at a time, each move waits for the last evaluation. But the global best seldom
+changes. So a few particles move early, on spare rows, and again with the same random numbers if it does.
 """
 
 import math
@@ -26,7 +26,7 @@ _EARLY_COORDINATES = 512
 def run_sweeps(
     objective: Compiled, swarm: Swarm, group: int, inertia: np.ndarray, target: float
 ) -> np.ndarray:
-    """Run a sweep for each inertia, moving `group` particles at a time. Returns the lowest cost after each."""
+    """A sweep for each inertia, which moves `group` particles at a time. Returns their lowest costs."""
     size, n = swarm.position.shape
     early = 0
     if group == 1 and not swarm.neighbours.shape[1] and swarm.wall != RESAMPLE:
