@@ -17,8 +17,9 @@ def _fused_multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 def power(x: float, n: int) -> float:
     """x**n as libm's `pow` rounds it, in a fraction of its time. Numba's own x**n rounds at every step.
 
-    The product is carried in two parts, and rounded once. Between 1e-70 and 1e70, glibc's `pow` is within 0.52
-    units in the last place, so it can differ only where the exact value is nearly half-way between two floats.
+    The product is carried in two parts, and rounded once. Between 1e-70 and 1e70, glibc's `pow` is within
+    0.52 units in the last place. So it can differ only where the exact value is nearly half-way between
+    two floats, and is called only there.
     """
     high = x
     low = 0.0

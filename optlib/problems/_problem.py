@@ -38,15 +38,17 @@ class Problem:
     ----------
     name : str
         One of `optlib.problems.FUNCTIONS`, or a suite's function, such as "cec2017_f11" or "bbob_f8".
+        Letter case, spaces, hyphens and underscores are free, and "sphere" is "de_jong_1".
         An engineering design's name, such as "spring", gives a `Design`, and needs no `dim`.
     dim : int
         The number of variables.
     bounds : (float, float), optional
         One (low, high) for all variables, in place of the usual box.
     shift : int, optional
-        A seed, by which the optimum moves to a random place.
+        A seed, by which the optimum moves to a random place in the middle 80% of the box.
     rotate : int, optional
-        A seed, by which the function turns round its optimum. A suite's function takes none of these three.
+        A seed, by which the function turns round its optimum, for `dim` up to 10,000.
+        A suite's function takes none of these three.
     instance : int, optional
         Which instance of a BBOB function; by default the first.
 
@@ -55,9 +57,17 @@ class Problem:
     bounds : ndarray of shape (dim, 2)
         The box.
     minimum : float or None
-        The lowest value in the box, where it is known.
+        The lowest value in the box, which a shift and a rotation keep. It is None where it is not known,
+        as in a box that may miss the optimum or take in lower values, or for a rotated Ackley One or
+        Egg Holder.
     function : Function
         Its title and formula.
+
+    Notes
+    -----
+    Schwefel, Egg Holder and Michalewicz fall lower outside their boxes, so when moved they wrap round: what
+    leaves by one wall comes back by the opposite one. That leaves a seam in the landscape, and a shifted
+    Egg Holder's optimum may lie anywhere. Schwefel's minimum is not 0, because its constant is rounded.
 
     Examples
     --------

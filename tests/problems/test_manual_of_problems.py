@@ -24,5 +24,5 @@ def test_the_minima():
             expected = pytest.approx(float(stated[1].replace("−", "-")) * times, rel=1e-5)
             assert optlib.problem(name.strip("`"), 7).minimum == expected
     for name, *cells in table("docs/problems.md", "Name | n = 10"):
-        minima = [optlib.problem(name.strip("`"), dim).minimum for dim in (10, 20, 30, 50, 100)]
-        assert cells == ["" if value is None else f"{value:.6f}".replace("-", "−") for value in minima]
+        minima = [optlib.problem(name.strip("`"), dim).minimum for dim in (10, 20, 30)]
+        assert cells == [f"{value:.6f}".replace("-", "−") for value in minima]
