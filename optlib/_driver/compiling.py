@@ -1,5 +1,6 @@
 """The user's objective, constraints and integers, in the form that a compiled loop evaluates."""
 
+import inspect
 import math
 from functools import partial
 from typing import Any, NamedTuple
@@ -71,9 +72,17 @@ def _compiled_constraint(g: Any, dim: int) -> Compiled | None:
 
 
 def _call_of(function: Any, args: tuple[Any, ...], dim: int) -> _Call | None:
-    if not is_jitted(function) or function.targetoptions.get("forceobj") or not _is_numeric(args):
+    if not is_jitted(function) or function.targetoptions.get("forceobj"):
         return None
-    if function.py_func.__code__.co_argcount != 1 + len(args):
+    # Machine code takes a value for each parameter: also for one with a default, and a tuple for *args.
+    try:
+        bound = inspect.signature(function.py_func).bind(None, *args)
+    except TypeError:
+        # Python's call will name the fault.
+        return None
+    bound.apply_defaults()
+    args = tuple(bound.arguments.values())[1:]
+    if not (function.py_func.__code__.co_argcount and _is_numeric(args)):
         return None
     given = POINT, *map(numba.typeof, args)
     if function._can_compile:
@@ -135,8 +144,8 @@ def with_rules(objective: Compiled, space: Space) -> Compiled | None:
         return None
     if not (space.constraints or len(space.integers)):
         return objective
-    functions = objective, *(_compiled_constraint(g, space.dim) for g in space.constraints)
-    if any(function is None for function in functions):
+    functions: Any = objective, *(_compiled_constraint(g, space.dim) for g in space.constraints)
+    if not all(functions):
         return None
     rules = _Rules(
         functions,
@@ -151,7 +160,7 @@ def with_rules(objective: Compiled, space: Space) -> Compiled | None:
     return bind(_fill_ranked, rules)
 
 
-def best_seen(objective: Compiled) -> tuple[np.ndarray, float, float, float] | None:
+def best_seen(objective: Compiled) -> tuple[Any, ...] | None:
     """The best point that an objective from `with_rules` has evaluated, with its cost, value and violation.
 
     None for any other objective, and until some point has had a finite cost.

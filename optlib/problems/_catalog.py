@@ -82,41 +82,38 @@ def _michalewicz_optimum(n: int) -> tuple[np.ndarray, float]:
     return best, math.fsum(term(best))
 
 
-_PAIRS = r"\sum_{i=1}^{n-1}"
-_ALL = r"\sum_{i=1}^{n}"
-
 #: The course's fifteen test functions, each a `Function`.
 FUNCTIONS = (
     Function(
         "schwefel",
         "Schwefel",
-        rf"418.9829\,n - {_ALL} x_i \sin\sqrt{{|x_i|}}",
+        r"418.9829\,n - \sum_{i=1}^{n} x_i \sin\sqrt{|x_i|}",
         (-512, 512),
         lambda n: n * (418.9829 - _SCHWEFEL_PEAK),
         minimiser=lambda n: 420.968746359982,
         rounding=418.9829,
         domain=(-525, 665),
     ),
-    Function("de_jong_1", "De Jong 1", rf"{_ALL} x_i^2", (-100, 100)),
+    Function("de_jong_1", "De Jong 1", r"\sum_{i=1}^{n} x_i^2", (-100, 100)),
     Function(
         "rosenbrock",
         "Rosenbrock",
-        rf"{_PAIRS} [100 (x_i^2 - x_{{i+1}})^2 + (1 - x_i)^2]",
+        r"\sum_{i=1}^{n-1} [100 (x_i^2 - x_{i+1})^2 + (1 - x_i)^2]",
         (-100, 100),
         minimiser=lambda n: 1.0,
         least_dim=2,
     ),
-    Function("rastrigin", "Rastrigin", rf"10 n + {_ALL} [x_i^2 - 10 \cos 2\pi x_i]", (-30, 30)),
+    Function("rastrigin", "Rastrigin", r"10 n + \sum_{i=1}^{n} [x_i^2 - 10 \cos 2\pi x_i]", (-30, 30)),
     Function(
         "griewank",
         "Griewank",
-        rf"1 + {_ALL} x_i^2/4000 - \prod_{{i=1}}^{{n}} \cos(x_i/\sqrt{{i}})",
+        r"1 + \sum_{i=1}^{n} x_i^2/4000 - \prod_{i=1}^{n} \cos(x_i/\sqrt{i})",
         (-500, 500),
     ),
     Function(
         "sine_envelope",
         "Sine Envelope",
-        rf"-{_PAIRS} [0.5 + \sin^2(\sqrt{{s_i}} - 0.5)/(1 + 0.001 s_i)^2]",
+        r"-\sum_{i=1}^{n-1} [0.5 + \sin^2(\sqrt{s_i} - 0.5)/(1 + 0.001 s_i)^2]",
         (-30, 30),
         lambda n: -1.4914952858896378 * (n - 1),
         minimiser=lambda n: 1.4613638442477883,
@@ -125,14 +122,14 @@ FUNCTIONS = (
     Function(
         "stretched_v",
         "Stretched V",
-        rf"{_PAIRS} s_i^{{0.25}} (\sin^2(50 s_i^{{0.1}}) + 1)",
+        r"\sum_{i=1}^{n-1} s_i^{0.25} (\sin^2(50 s_i^{0.1}) + 1)",
         (-30, 30),
         least_dim=2,
     ),
     Function(
         "ackley_one",
         "Ackley One",
-        rf"{_PAIRS} [e^{{-0.2}} \sqrt{{s_i}} + 3 (\cos 2x_i + \sin 2x_{{i+1}})]",
+        r"\sum_{i=1}^{n-1} [e^{-0.2} \sqrt{s_i} + 3 (\cos 2x_i + \sin 2x_{i+1})]",
         (-32, 32),
         _ACKLEY_ONE_BEST.get,
         slack=2,
@@ -142,14 +139,15 @@ FUNCTIONS = (
     Function(
         "ackley_two",
         "Ackley Two",
-        rf"{_PAIRS} [20 + e - 20 e^{{-0.2 \sqrt{{s_i/2}}}} - e^{{(\cos 2\pi x_i + \cos 2\pi x_{{i+1}})/2}}]",
+        r"\sum_{i=1}^{n-1} [20 + e - 20 e^{-0.2 \sqrt{s_i/2}}"
+        r" - e^{(\cos 2\pi x_i + \cos 2\pi x_{i+1})/2}]",
         (-32, 32),
         least_dim=2,
     ),
     Function(
         "egg_holder",
         "Egg Holder",
-        rf"-{_PAIRS} [x_i \sin\sqrt{{|x_i - x_{{i+1}} - 47|}}"
+        r"-\sum_{i=1}^{n-1} [x_i \sin\sqrt{|x_i - x_{i+1} - 47|}"
         r" + {(x_{i+1} + 47)} \sin\sqrt{|x_{i+1} + 47 + x_i/2|}]",
         (-500, 500),
         _EGG_HOLDER_BEST.get,
@@ -161,7 +159,7 @@ FUNCTIONS = (
     Function(
         "levy",
         "Levy",
-        rf"\sin^2 \pi w_1 + {_PAIRS} (w_i - 1)^2 (1 + 10 \sin^2(\pi w_i + 1))"
+        r"\sin^2 \pi w_1 + \sum_{i=1}^{n-1} (w_i - 1)^2 (1 + 10 \sin^2(\pi w_i + 1))"
         r" + {(w_n - 1)^2 (1 + \sin^2 2\pi w_n)},\ {w_i = 1 + (x_i - 1)/4}",
         (-10, 10),
         minimiser=lambda n: 1.0,
@@ -176,7 +174,7 @@ FUNCTIONS = (
     Function(
         "michalewicz",
         "Michalewicz",
-        rf"-{_ALL} \sin x_i \, \sin^{{20}}(i x_i^2/\pi)",
+        r"-\sum_{i=1}^{n} \sin x_i \, \sin^{20}(i x_i^2/\pi)",
         (0, math.pi),
         lambda n: _michalewicz_optimum(n)[1],
         minimiser=lambda n: _michalewicz_optimum(n)[0],
@@ -186,7 +184,7 @@ FUNCTIONS = (
     Function(
         "styblinski_tang",
         "Styblinski-Tang",
-        rf"\frac{{1}}{{2}} {_ALL} [x_i^4 - 16 x_i^2 + 5 x_i]",
+        r"\frac{1}{2} \sum_{i=1}^{n} [x_i^4 - 16 x_i^2 + 5 x_i]",
         (-5, 5),
         lambda n: -39.166165703771415 * n,
         minimiser=lambda n: -2.903534027771177,

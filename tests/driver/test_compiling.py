@@ -73,6 +73,12 @@ def test_a_function_with_its_own_signature_has_its_args_converted_and_may_change
     assert compiled_objective(counting, (calls, 3), 1.0, 2) is None
 
 
+@pytest.mark.parametrize(("args", "value"), [((), 6), ((4,), 12), ((4, 0.5, 0.5), 14)])
+def test_defaults_and_star_args(args, value):
+    fun = numba.njit(lambda x, scale=2, *more: scale * x[0] + len(more))
+    assert values_at(compiled_objective(fun, args, 1.0, 2), [[3, 0]]) == [value]
+
+
 @pytest.mark.parametrize(
     ("fun", "args"),
     [
@@ -80,7 +86,7 @@ def test_a_function_with_its_own_signature_has_its_args_converted_and_may_change
         (both, ()),
         (total, (1,)),
         (numba.njit(lambda x, name: x[0]), ("text",)),
-        (numba.njit(lambda x, scale=2: x[0]), ()),
+        (numba.njit(lambda *given: given[0][0]), ()),
         (numba.jit(lambda x: x[0], forceobj=True), ()),
         (optlib.problem("cantilever"), ()),
     ],

@@ -3,6 +3,7 @@
 import csv
 import math
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -188,3 +189,12 @@ def test_a_problem_or_a_subclass_is_the_same_after_pickling(kind):
     p = kind("schwefel", 3, bounds=(-500, 500), shift=1, rotate=2)
     r = optlib.minimize(pickle.loads(pickle.dumps(p)), max_evals=100, seed=1)
     assert r.fun == p(r.x)
+
+
+def test_threads_may_share_a_moved_problem_which_still_pickles_once_it_has_been_called():
+    p = optlib.problem("rastrigin", 40, shift=1, rotate=2)
+    batches = np.random.default_rng(0).uniform(-30, 30, (8, 500, 40))
+    with ThreadPoolExecutor(4) as pool:
+        values = list(pool.map(p, batches))
+    twin = pickle.loads(pickle.dumps(p))
+    np.testing.assert_equal(values, [twin(batch) for batch in batches])

@@ -8,6 +8,7 @@ import itertools
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _pack(record: np.void, terms: Iterator[Term]) -> None:
     matrices = []
     offsets = []
     for k, (function, matrix) in enumerate(terms):
-        scale = function.scale
+        scale: Any = function.scale
         if callable(scale):
             scale = scale(np.arange(len(matrix)))
         matrices.append(np.reshape(scale, (-1, 1)) * matrix)
