@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -41,8 +42,10 @@ class JournalTable:
         self.path = path
         self.data = data
         csv.field_size_limit(max(csv.field_size_limit(), 2**30))
-        # A kill may have cut the last line within a character.
-        self.encoding = encoding_of(data[: data.rfind(b"\n") + 1] or data) or "utf-8"
+        # A sample spares memory. A kill may have cut the last line within a character.
+        file = io.BytesIO(data)
+        telling = (line for line in file if not line.isascii() and line.endswith(b"\n"))
+        self.encoding = encoding_of(file.readline() + b"".join(islice(telling, 100))) or "utf-8"
         #: Whether it is UTF-8, and ends with a whole line.
         self.is_appendable = self.encoding.startswith(("ascii", "utf-8")) and data.endswith(b"\n")
         try:
