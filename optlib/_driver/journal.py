@@ -15,7 +15,6 @@ from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import filelock
 import numpy as np
@@ -58,10 +57,8 @@ class Journal:
         for name in self.variables:
             if is_own(name) or name != name.strip() or not name.isprintable():
                 raise ValueError(f"a journal cannot hold a variable called {name!r}: rename it")
-        self._names = [normalize("NFC", name) for name in self.variables]
         #: For each categorical variable, its choices by their labels.
         self.choices = {k: v._labelled for k, v in self.variables.items() if isinstance(v, Categorical)}
-        self._categorical = [normalize("NFC", name) for name in self.choices]
         self.goal = "maximize" if maximize else "minimize"
         #: They are written in the first row, and wherever they change.
         self.settings: dict[str, Any] = {}
@@ -82,7 +79,7 @@ class Journal:
             file.seek(0)
             data = file.read()
         # The start of our own header is nobody else's data.
-        start = self._line([*map(protect, self._names), "value"]).encode()[:-1]
+        start = self._line([*map(protect, self.variables), "value"]).encode()[:-1]
         is_one_line = b"\n" not in data and b"\r" not in data
         if is_one_line and start.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(start)]):
             return
@@ -90,7 +87,7 @@ class Journal:
         # From here on the columns serve, so the bytes need no memory.
         del table.data
         table.require_columns(OWN_COLUMNS)
-        if set(table.variables) != set(self._names):
+        if set(table.variables) != set(self.variables):
             raise ValueError(
                 f"{self.path} is a journal of other variables: it has {', '.join(table.variables)}, "
                 f"and this run has {', '.join(self.variables)}"
@@ -120,10 +117,10 @@ class Journal:
         if outcome.failure:
             error = _one_line(f"{type(outcome.failure.error).__name__}: {outcome.failure.error}")
         for i in range(len(outcome.points)):
-            cells = dict(zip(self._names, self.variables.texts(outcome.points[i]), strict=False))
+            cells = dict(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
             if self._decimal != ".":
-                cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self._categorical}
-            for name in self._categorical:
+                cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self.choices}
+            for name in self.choices:
                 cells[name] = _as_cell(cells[name])
             cells["value"] = self._as_number(outcome.values.item(i))
             if outcome.excess is not None:

@@ -15,6 +15,7 @@ from unicodedata import normalize
 import numpy as np
 
 from optlib._results.cells import restore
+from optlib._results.numerals import number
 from optlib._results.text import encoding_of
 from optlib._space.variables import Categorical
 from optlib.migrations._journals import upgraded_settings
@@ -100,11 +101,9 @@ class JournalTable:
     def _read(self, size: int) -> None:
         head = next(self.pieces())
         table = self._table(head)
-        self.header = [normalize("NFC", restore(name)) for name in table.header]
-        # A variable may be called Value or Status.
+        self.header = list(map(restore, table.header))
+        self._respell(filter(is_own, [name.lower() for name in self.header]))
         for j, name in enumerate(self.header):
-            if is_own(name.lower()) and name.lower() not in self.header:
-                self.header[j] = name.lower()
             if name and name in self.header[:j]:
                 raise ValueError(f"{self.path} has two columns called {name!r}")
         count = sum(name.startswith("constraint_") and is_own(name) for name in self.header)
@@ -127,6 +126,14 @@ class JournalTable:
             self.decimal = table.mark or self.decimal
         self.columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
         self._lines = self.columns.pop("")
+
+    def _respell(self, names: Any) -> None:
+        """Give these names to the columns that have them with other capitals or accents. Exact ones stay."""
+        keys = [normalize("NFC", name).casefold() for name in self.header]
+        for name in names:
+            key = normalize("NFC", name).casefold()
+            if name not in self.header and key in keys:
+                self.header[keys.index(key)] = name
 
     def _table(self, text: str) -> Any:
         # This brings in pandas, which a new journal does without.
@@ -163,7 +170,8 @@ class JournalTable:
 
     def _find_variables(self) -> dict[str, dict[str, Any]]:
         """They stand before the value, unless they were moved. A column may have been renamed."""
-        stated = {normalize("NFC", name): kind for name, kind in self.settings.get("variables", {}).items()}
+        stated = self.settings.get("variables", {})
+        self._respell(stated)
         before = self.header[: self.header.index("value")]
         others = [name for name in before if name and not is_own(name) and name not in stated]
         if not stated:
@@ -190,22 +198,28 @@ class JournalTable:
                 yield name, self._joined(table, name)
             elif name in _WHOLE:
                 yield name, table.integers(j)
-            elif name in ("value", "eval_seconds", *self.constraints):
+            elif name in ("value", *self.constraints):
                 yield name, table.numbers(j, math.nan)
+            elif name == "eval_seconds":
+                # No result depends on it, so no cell is refused.
+                yield name, np.array([number(text.replace(",", ".")) for text in table.texts(j)], float)
 
     def _variable(self, table: Any, j: int, stated: dict[str, Any]) -> np.ndarray:
-        if "categorical" not in stated:
-            try:
-                return table.numbers(j)
-            except ValueError:
-                if stated:
-                    raise
-        return np.asarray(table.labels(j), object)
+        if "categorical" in stated:
+            return np.asarray(table.labels(j), object)
+        try:
+            numbers = table.numbers(j)
+        except ValueError:
+            if stated:
+                raise
+            return np.asarray(table.labels(j), object)
+        self.require(np.isfinite(numbers), f"{self.header[j]} needs a finite number")
+        return numbers
 
     def coded(self, name: str, labels: Any) -> np.ndarray:
         """A column of categories, each as its index among the labels."""
         kind = Categorical(labels, ordered=True)
-        cells = self.columns[normalize("NFC", name)]
+        cells = self.columns[name]
         try:
             indices = {cell: kind._index(name, str(cell)) for cell in set(cells)}
         except ValueError as error:
@@ -226,7 +240,7 @@ class JournalTable:
                 rows[name] = rows[name].astype(int)
         for name, objects in choices.items():
             column = np.fromiter(objects.values(), object)[self.coded(name, objects)]
-            rows[normalize("NFC", name)] = pd.Series(column).infer_objects()
+            rows[name] = pd.Series(column).infer_objects()
         with suppress(ValueError, KeyError):
             rows["run_seed"] = pd.to_numeric(rows["run_seed"])
         return rows

@@ -46,10 +46,11 @@ def minimize(
     ----------
     fun : callable
         Takes a point and returns a number; NaN ranks worst. The point is an array, or with named
-        variables a dict.
+        variables a dict. It may change or keep its argument.
     bounds : sequence, dict or Space, optional
-        A (low, high) pair for each variable, or SciPy's `Bounds`. A dict names the variables, and may also
-        hold `Real`, `Integer` and `Categorical`. By default `fun.bounds`, which a `Problem` has.
+        A finite (low, high) pair for each variable, or SciPy's `Bounds`; (2, 2) fixes a variable. A dict
+        names the variables, and may also hold `Real`, `Integer` and `Categorical`. By default `fun.bounds`,
+        which a `Problem` has.
     method : str or Algorithm, optional
         A name from `algorithms()`, or settings from `algorithm()`. The default is "auto", which has nothing
         to tune; but for unnamed variables "L-SHADE", if the call has `generations`, a stall or another
@@ -65,11 +66,11 @@ def minimize(
         "rules" compares points by the feasibility rules alone. "epsilon" adds a falling ε level.
         "assisted" also repairs points and slides along a thin feasible region, such as an equality's.
     x0 : array_like or dict, optional
-        A starting point, or several.
+        A starting point, or several, which replace the first members of the random population.
     seed : int or numpy.random.Generator, optional
-        Equal seeds give equal runs.
+        Equal seeds give equal runs. NumPy's global state is not used.
     maximize : bool
-        Seek the highest value.
+        Seek the highest value. The target and the result keep the objective's own sign.
     generations : int, optional
         End after so many generations.
     max_evals : int, optional
@@ -103,6 +104,11 @@ def minimize(
     -------
     Result
         After Ctrl-C or an error, `last_result()` has the best so far.
+
+    Notes
+    -----
+    The limits are 100,000 variables, a population of 1,000,000, and 10⁸ for their product.
+    A bad argument raises `ValueError` or `TypeError` before the first evaluation.
 
     Examples
     --------

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NoReturn
-from unicodedata import normalize
 
 import numpy as np
 
@@ -37,7 +36,7 @@ class StoredRows:
         self.points = np.empty((len(table), len(journal.variables)))
         for j, name in enumerate(journal.variables):
             labels = journal.choices.get(name)
-            self.points[:, j] = table.coded(name, labels) if labels else columns[normalize("NFC", name)]
+            self.points[:, j] = table.coded(name, labels) if labels else columns[name]
         # This turns −0 into 0.
         self.points += 0.0
         #: The value, and then the constraints' values.
@@ -97,7 +96,7 @@ class StoredRows:
     def _check_choices(self) -> None:
         for name, described in self._journal.variables.described().items():
             contents = described.get("contents")
-            if self._table.variables[normalize("NFC", name)].get("contents", contents) != contents:
+            if self._table.variables[name].get("contents", contents) != contents:
                 self._refuse(f"{name} has choices of one name, and they are other ones or in another order")
 
     def check(self, evaluator: Evaluator, run: Optimizer) -> None:
