@@ -18,6 +18,7 @@ from optlib._driver.journal import Journal
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.result import Result
 from optlib._driver.stored_rows import StoredRows
+from optlib.methods._algorithm import Algorithm
 
 #: A seed of up to 15 digits survives a spreadsheet.
 _SEEDS = 10**15
@@ -65,7 +66,7 @@ def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
                 search["noisy"] = stated.get("noise_found", search["noisy"])
                 entropy = copy.deepcopy(seed).integers(_SEEDS) if journal.seed is None else journal.seed
                 search["seed"] = np.random.default_rng([entropy, journal.stage])
-                optimizer = _later_stage(run, asked, search, rows, rows.stages < journal.stage)
+                optimizer = _later_stage(run, asked.method, search, rows, rows.stages < journal.stage)
             optimizer.workers = workers
             supervisor.statuses.clear()
             supervisor.replay = replay = Replay(journal, rows, optimizer)
@@ -77,23 +78,23 @@ def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
 
 
 def _later_stage(
-    run: Any, asked: Optimizer, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
+    run: Any, method: Algorithm, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
 ) -> Optimizer:
     """A search from the best of the earlier rows, with the budget that those have left."""
     # The other half is random, since the best points of a finished run lie too close together.
-    count = max(1, len(asked.state.x) // 2)
-    best = [point for _, point in itertools.islice(rows.best(earlier), count)]
+    size = method.initial_size(run.space.dim)
+    best = [point for _, point in itertools.islice(rows.best(earlier), max(1, size // 2))]
     x0 = best if run.space.variables else [list(point.values()) for point in best]
-    optimizer = run.new_optimizer(asked.method, search | {"x0": x0 or None}, 1)
+    optimizer = run.new_optimizer(method, search | {"x0": x0 or None}, 1)
     spent = int(earlier.sum())
-    optimizer.limits.reserve(optimizer.state, min(spent, asked.limits.evaluations))
+    optimizer.limits.reserve(optimizer.state, min(spent, optimizer.limits.evaluations))
     # The starting points are known, and so cost nothing.
     optimizer.nfev = -len(best)
     if optimizer.nfev >= optimizer.limits.evaluations:
         optimizer.reason = "max_evals"
     optimizer.remark = f"the run began anew from the best of the journal's first {spent:,} rows"
     if rows.are_of_this_box_and_goal:
-        optimizer.continues_search = spent >= 2 * len(asked.state.x)
+        optimizer.continues_search = spent >= 2 * size
     else:
         optimizer.remark += ", which went on another box or goal"
     return optimizer

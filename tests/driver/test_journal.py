@@ -122,6 +122,15 @@ def test_a_larger_budget_goes_on_from_what_is_known(path, bounds, method):
         assert again.success and again.fun == r.fun
 
 
+@pytest.mark.parametrize("noisy", [False, True])
+def test_a_stage_that_begins_late_in_a_replay_is_itself_replayed(path, noisy):
+    call = {"bounds": BOX, "method": "auto", "journal": path, "seed": 1, "noisy": noisy}
+    optlib.minimize(Logged(), max_evals=300, **call)
+    r = optlib.minimize(Logged(), max_evals=340, **call)
+    assert r.nfev <= 340
+    assert optlib.minimize(Logged(1), max_evals=340, **call).to_dict() == r.to_dict()
+
+
 def test_a_method_without_a_schedule_ends_as_if_it_had_had_the_larger_budget(path):
     for budget in (230, 600):
         r = optlib.minimize(Logged(), BOX, "jDE", max_evals=budget, journal=path, seed=1)
