@@ -20,6 +20,7 @@ from optlib._driver.noise import Noise
 from optlib._driver.objective import as_excess, as_values, excess_of
 from optlib._driver.result import Result
 from optlib._driver.stopping import MESSAGES, Limits, Stop
+from optlib._driver.tolerance import measured
 from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH, clamped
 from optlib._kernels.objective import Compiled
@@ -126,7 +127,7 @@ class Optimizer:
         noisy: bool | None = None,
     ) -> None:
         space = bounds if isinstance(bounds, Space) else Space(bounds)
-        self.space = space = space.measured() if space.constraints else space
+        self.space = space = measured(space) if space.constraints else space
         self.method = method = chosen_method(space, method, 1, generations, stop, constraint_handling)
         self.sign = -1.0 if _checks.flag("maximize", maximize) else 1.0
         if not isinstance(stop, Stop | None):

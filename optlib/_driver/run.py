@@ -14,6 +14,7 @@ from optlib._driver.loop import Callback, drive
 from optlib._driver.optimizer import Optimizer, chosen_method
 from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.result import Result
+from optlib._driver.tolerance import measured
 from optlib._space.space import Space
 from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem
@@ -60,7 +61,7 @@ class Run:
         vectorized = _checks.flag("vectorized", vectorized)
         self.space = _space(fun, bounds, integrality, constraints)
         if self.space.constraints:
-            self.space = self.space.measured(vectorized)
+            self.space = measured(self.space, vectorized, workers, eval_timeout)
         if type(fun) in (Problem, Design) and search.get("noisy") is None:
             search["noisy"] = False
         self._method = method

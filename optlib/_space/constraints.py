@@ -1,18 +1,17 @@
 """Constraints in the forms that users write them, each as a function that is met where it is at most 0."""
 
-import copy
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from optlib import _checks
 from optlib._kernels import rules
 from optlib._kernels.jit import kernel
-from optlib._space.tolerance import ABSOLUTE, RELATIVE, RELATIVE_IF_KEPT, tolerance
 
 Constraint = Callable[[np.ndarray], Any]
+#: The tolerance of an equality whose scale is not known, as in the CEC 2006 competition.
+UNSCALED_TOLERANCE = 1e-4
 #: The keys of SciPy's dicts, and the upper limit of each type. The lower one is 0.
 _KEYS = ("type", "fun", "args", "jac")
 _UPPER_LIMITS = {"eq": 0.0, "ineq": np.inf}
@@ -40,7 +39,7 @@ class Between:
         self.signs = 2.0 * side - 1
         self.limits = limits[finite]
         #: By how much each limit may be passed: an equality's tolerance, and otherwise 0.
-        self.slack = np.where(self.equal, ABSOLUTE if slack is None else slack, 0.0)
+        self.slack = np.where(self.equal, UNSCALED_TOLERANCE if slack is None else slack, 0.0)
         #: Which of the numbers must be met before the objective is called; one flag may stand for all.
         self.keep_feasible = (keep if len(keep) == 1 else keep[self.columns]).astype(bool)
 
@@ -56,9 +55,9 @@ class Between:
         if x.ndim == 2 and value.shape[:1] != x.shape[:1]:
             return value  # The caller names the shape that it wanted.
         shape = (*x.shape[:-1], -1)
-        return (self._beyond(value.reshape(shape)) - self.slack).reshape(shape)
+        return (self.beyond(value.reshape(shape)) - self.slack).reshape(shape)
 
-    def _beyond(self, value: np.ndarray) -> np.ndarray:
+    def beyond(self, value: np.ndarray) -> np.ndarray:
         """How far the values, along the last axis, pass each limit."""
         if 1 in (len(self.low), value.shape[-1]):
             value = value[..., None]
@@ -68,23 +67,8 @@ class Between:
             raise ValueError(f"a constraint has {len(self.low)} limits, but gave {value.shape[-1]} values")
         return self.signs * (value - self.limits)
 
-    @np.errstate(all="ignore")
-    def measured(self, points: np.ndarray, low: np.ndarray, high: np.ndarray) -> "Between":
-        """A copy in which each equality has a tolerance to suit its values at these points."""
-        rows = []
-        for x in points:
-            # A function may fail in a part of the box. If that is an error, the run will raise it.
-            with suppress(Exception):
-                rows.append(self._beyond(np.ravel(self.function(x.copy(), *self.args))))
-        measured = copy.copy(self)
-        if len({row.shape for row in rows}) == 1:
-            share = RELATIVE_IF_KEPT if self.keep_feasible.any() else RELATIVE
-            tolerances = np.apply_along_axis(tolerance, 0, np.array(rows), low, high, share)
-            measured.slack = np.where(self.equal, tolerances.squeeze(), 0.0)
-        return measured
 
-
-def is_equality(constraint: Constraint) -> bool:
+def is_equality(constraint: Constraint) -> TypeGuard[Between]:
     """Whether it is declared to be an equality, in whole or in part."""
     return isinstance(constraint, Between) and bool(constraint.equal.any())
 

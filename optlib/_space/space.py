@@ -1,6 +1,5 @@
 """Where to search: a box, which variables are integers, and constraints."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from optlib import _checks
 from optlib._kernels.jit import kernel
 from optlib._space.constraints import Between, is_equality, listed
-from optlib._space.tolerance import sample
 from optlib._space.variables import ByName, Variable, Variables
 
 _INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
@@ -60,7 +58,8 @@ class Space:
             tolerance = _checks.number("tolerance", tolerance, least=0)
         self.tolerance = tolerance
         self.constraints = listed(constraints, tolerance, self.adapted)
-        self._measured = False
+        #: Whether the equalities have been given tolerances that suit their scales.
+        self.is_measured = False
 
         # The box that algorithms see. Each integer owns a cell of width 1, so the ends get their fair share.
         self.low, self.high = self.bounds.T.copy()
@@ -83,20 +82,6 @@ class Space:
         space.variables = self.variables
         more = listed(() if constraints is None else constraints, self.tolerance, self.adapted)
         space.constraints = self.constraints + more
-        return space
-
-    def measured(self, vectorized: bool = False) -> "Space":
-        """This space with a tolerance for each equality. If none was given, their scales are measured."""
-        if self.tolerance is not None or self._measured or not self.has_equality:
-            return self
-        points = self.decoded(sample(self.low, self.high, self.logarithmic))
-        if vectorized:
-            points = points[:, None]
-        space = copy.copy(self)
-        space._measured = True
-        space.constraints = [
-            g.measured(points, self.low, self.high) if is_equality(g) else g for g in self.constraints
-        ]
         return space
 
     def adapted(self, function: Any) -> Any:

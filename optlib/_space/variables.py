@@ -254,15 +254,16 @@ class Variables(dict[str, Variable]):
             for (name, v), column in zip(self.items(), points.T, strict=True)
         }
 
-    def coordinates(self, point: Any, what: str = "x0") -> list[float]:
+    def coordinates(self, point: Any) -> list[float]:
         """The inverse of `point`."""
         if not isinstance(point, Mapping):
-            raise TypeError(f"with named variables, {what} must be a dict or a list of dicts; got {point!r}")
+            raise TypeError(f"with named variables, x0 must be a dict or a list of dicts; got {point!r}")
         for name in point.keys() - self.keys():
-            raise _checks.unknown(f"variable in {what}", name, self)
-        if missing := [name for name in self if name not in point]:
-            raise ValueError(f"{what} has no value for {', '.join(missing)}")
-        return [v._coordinate(f"{what}[{name!r}]", point[name]) for name, v in self.items()]
+            raise _checks.unknown("variable in x0", name, self)
+        missing = [name for name in self if name not in point]
+        if missing:
+            raise ValueError(f"x0 has no value for {', '.join(missing)}")
+        return [v._coordinate(f"x0[{name!r}]", point[name]) for name, v in self.items()]
 
     @cached_property
     def _converted(self) -> list[tuple[int, Variable]]:
@@ -316,7 +317,9 @@ class ByName:
     """A user's function of a dict, as a function of the search's coordinates."""
 
     def __init__(self, function: Callable[..., Any], variables: Variables) -> None:
-        self.function, self.variables = function, variables
+        self.function = function
+        self.variables = variables
 
     def __call__(self, x: np.ndarray, *args: Any) -> Any:
-        return self.function(self.variables.point(x) if x.ndim == 1 else self.variables.columns(x), *args)
+        named = self.variables.point(x) if x.ndim == 1 else self.variables.columns(x)
+        return self.function(named, *args)

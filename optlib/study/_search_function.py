@@ -14,6 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from optlib._driver.evaluation import Evaluator
+from optlib._driver.tolerance import measured
 from optlib._space.constraints import violation
 from optlib._space.space import Space
 from optlib.study import _minionpy_isolation
@@ -103,7 +104,7 @@ class _Counted:
     def __init__(self, problem: dict[str, Any]) -> None:
         function, bounds = problem["fun"], problem["bounds"]
         self.space = bounds if isinstance(bounds, Space) else Space(bounds)
-        self.space = self.space.measured(problem.get("vectorized", False))
+        self.space = measured(self.space, problem.get("vectorized", False))
         self.progress = Progress(problem.get("target", -math.inf))
         #: The run is over; the search has returned or is blocked.
         self.over, self.still = threading.Event(), threading.Event()

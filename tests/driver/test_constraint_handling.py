@@ -1,6 +1,7 @@
 """`constraint_handling`, and constraints of extreme sizes."""
 
 import math
+import time
 
 import numpy as np
 import pytest
@@ -120,3 +121,23 @@ def test_a_given_tolerance_is_absolute_and_costs_no_calls():
     tiny = {"type": "eq", "fun": lambda x: calls.append(x) or 1e-6 * (x @ x - 1)}
     r = optlib.minimize(np.sum, optlib.Space(BOX, constraints=tiny, tolerance=1e-4), max_evals=300, seed=1)
     assert r.fun == pytest.approx(-4) and len(calls) == r.nfev
+
+
+@pytest.mark.slow
+def test_an_equality_that_hangs_is_measured_under_the_time_limit_of_a_call():
+    def circle(x):
+        time.sleep(600 * (x[1] < -0.9))
+        return 1e-9 * (x @ x - 1)
+
+    r = optlib.minimize(
+        lambda x: -x.sum(), BOX, constraints={"type": "eq", "fun": circle}, x0=[0.5, 0.5],
+        eval_timeout=0.3, max_evals=100, seed=1,
+    )  # fmt: skip
+    assert r.success and r.fun == pytest.approx(-math.sqrt(2), abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
+def test_an_equality_that_is_kept_leaves_room_for_differences(method):
+    circle = NonlinearConstraint(lambda x: x @ x, 1, 1, keep_feasible=True)
+    r = optlib.minimize(np.sum, BOX, method, constraints=circle, max_evals=2000, seed=1)
+    assert r.fun == pytest.approx(-math.sqrt(2), abs=1e-4)
