@@ -29,7 +29,7 @@ def test_the_pressure_vessel():
         return np.column_stack([0.0193 * r - shell, 0.00954 * r - head, 1_296_000 - volume])
 
     space = Space([(1, 99), (1, 99), (10, 200), (10, 200)], integers=[0, 1], constraints=limits)
-    runs = [optlib.minimize(cost, space, vectorized=True, seed=seed) for seed in range(8)]
+    runs = [optlib.minimize(cost, space, "L-SHADE", vectorized=True, seed=seed) for seed in range(8)]
     assert all(r.success and r.violation == 0 for r in runs)
     # About one run in ten ends with the next thickness of shell.
     solved = [r for r in runs if r.fun == pytest.approx(6059.714335048436, rel=1e-9)]
@@ -59,9 +59,9 @@ def test_the_tension_spring(seed):
     assert (limits(r.x[None]) <= 0).all()
     assert r.fun == pytest.approx(0.012665233, abs=1e-9)
     assert r.x == pytest.approx([0.051689, 0.356718, 11.288966], rel=1e-3)
-    by_default = optlib.minimize(weight, space, vectorized=True, seed=seed)
-    assert by_default.success
-    assert by_default.fun == pytest.approx(0.012665233, rel=1e-3)
+    adaptive = optlib.minimize(weight, space, "L-SHADE", vectorized=True, seed=seed)
+    assert adaptive.success
+    assert adaptive.fun == pytest.approx(0.012665233, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_forms_of_constraints(constraints, f, vectorized):
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e200])
 def test_a_tiny_feasible_region_is_found_at_any_scale_of_violation(scale):
     space = Space(BOX, constraints=lambda x: scale * (sphere(x - 3) - 1e-8))
-    r = optlib.minimize(sphere, space, max_evals=3000, vectorized=True, seed=1)
+    r = optlib.minimize(sphere, space, "L-SHADE", max_evals=3000, vectorized=True, seed=1)
     assert r.success
     assert math.isnan(r.history[0])
     assert r.history[-1] == r.fun == pytest.approx(18, abs=1e-3)

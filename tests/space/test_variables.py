@@ -127,7 +127,10 @@ def test_ask_and_tell_and_workers_make_the_same_run():
         points = run.ask()
         run = pickle.loads(pickle.dumps(run))
         run.tell([cost(v) for v in points])
-    shared = optlib.minimize(lambda v, f: f(v), SPACE, args=(cost,), max_evals=60, seed=1, workers=map)
+    one_at_a_time = optlib.algorithm("auto", batch=1)
+    shared = optlib.minimize(
+        lambda v, f: f(v), SPACE, one_at_a_time, args=(cost,), max_evals=60, seed=1, workers=map
+    )
     assert run.result.x == shared.x == optlib.minimize(cost, SPACE, max_evals=60, seed=1).x
 
 
