@@ -39,6 +39,9 @@ _LEAST_PIECE = 2**16
 class JournalTable:
     """A journal's whole rows, in the order of their numbers. `columns` has an array for each."""
 
+    columns: dict[str, np.ndarray]
+    _lines: np.ndarray
+
     def __init__(self, data: bytes, path: Any) -> None:
         self.path = path
         self.data = data

@@ -1,6 +1,7 @@
 """Noise in the objective: finding it, and keeping a part of the budget from the search."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -63,10 +64,9 @@ class Noise:
     def _differs(self, batch: Batch, best: Incumbent) -> bool:
         valued = np.isfinite(batch.values)
         same = np.allclose(batch.values[valued], best.value, _RELATIVE_ROUNDING, self._rounding)
-        if same and batch.excess is not None and np.shape(best.excess) == batch.excess.shape[1:]:
-            same = np.allclose(
-                batch.excess[valued], best.excess, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING, True
-            )
+        before: Any = best.excess
+        if same and batch.excess is not None and np.shape(before) == batch.excess.shape[1:]:
+            same = np.allclose(batch.excess[valued], before, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING, True)
         return not same
 
     def begin(self, limits: Limits) -> None:

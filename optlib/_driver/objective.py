@@ -146,7 +146,7 @@ def as_excess(returned: Any, x: np.ndarray) -> np.ndarray:
         raise WrongReturn(*error.args) from None
 
 
-def excess_of(constraints: Constraints, points: np.ndarray, vectorized: bool) -> np.ndarray | None:
+def excess_of(constraints: Constraints, points: np.ndarray, vectorized: bool) -> Any:
     """The constraints' values alone, a row for each point; None without constraints."""
     if not constraints:
         return None

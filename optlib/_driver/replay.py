@@ -58,7 +58,7 @@ def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
             "tolerance": run.space.tolerance,
             "variables": journal.variables.described(),
         }
-        rows = journal.table and StoredRows(journal, journal.table)
+        rows = StoredRows(journal, journal.table) if journal.table else None
         if rows:
             rows.check(supervisor, asked)
         while True:
@@ -121,22 +121,23 @@ class Replay:
         if not (self._rows and (self.waiting or self._earlier)):
             return list(range(len(batch.points)))
         # Under noise a point must be evaluated anew, except to start from it.
-        reuses = batch.purpose != "check" and not (run._started and run.noisy)
+        is_start = batch.purpose == "search" and not run._started
+        reuses = is_start or not (run.noisy or batch.purpose == "check")
         unknown = []
         for i, rows in enumerate(self._rows.at(batch.points)):
-            unasked = rows[self._unasked[rows]]
-            if len(unasked):
-                self._unasked[unasked[0]] = False
-                self.waiting -= 1
-                statuses[self._rows.copy(unasked[0], batch, i)] += 1
-            elif reuses and len(rows) and self._rows.stages[rows[0]] < self.journal.stage:
-                statuses[self._rows.copy(rows[0], batch, i)] += 1
+            if reuses and len(rows) and self._rows.stages[rows[0]] < self.journal.stage:
                 # It costs nothing; but a run that finds only known points must still come to an end.
                 if run._started and self._refunded < self._earlier:
                     self._refunded += 1
                     run.nfev -= 1
             else:
-                unknown.append(i)
+                rows = rows[self._unasked[rows]]
+                if not len(rows):
+                    unknown.append(i)
+                    continue
+                self._unasked[rows[0]] = False
+                self.waiting -= 1
+            statuses[self._rows.copy(rows[0], batch, i)] += 1
         if self.waiting and unknown:
             raise Diverged
         return unknown
@@ -148,4 +149,4 @@ class Replay:
         result.trace["nfev"] += self._earlier
         result.first_failure = result.first_failure or journal.first_error
         if result.nfev:
-            result._journal = journal.path.read_bytes(), journal.choices
+            result._journal = journal.path.read_bytes(), journal.choices  # type: ignore[assignment]
