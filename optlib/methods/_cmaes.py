@@ -112,6 +112,13 @@ class EvolutionStrategy:
         # C changes slowly in many dimensions, and need not be factored every generation.
         self.gap = max(1, int(0.5 / (n * (self.c_1 + c_mu))))
 
+    def inherit_shape(self, earlier: "EvolutionStrategy") -> None:
+        """Begin with another run's covariance, scaled to a mean variance of 1 and with no axis below 0.01."""
+        if not self.diagonal and np.isfinite(earlier.C).all():
+            self.C = earlier.A @ earlier.A.T
+            self.C = self.C / self.C.diagonal().mean() + 1e-4 * np.eye(len(self.C))
+            self.A = np.linalg.cholesky(self.C)
+
     @property
     def deviations(self) -> np.ndarray:
         """The standard deviation of each coordinate."""

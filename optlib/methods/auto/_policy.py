@@ -85,7 +85,7 @@ class Policy:
         self.spent: Counter[str] = Counter()
         self.lowest = dict.fromkeys(("plain", "log", "CMA-ES"), math.inf)
         #: That of the latest restart of CMA-ES.
-        self.population = max(usual_population(self.n), s.batch // 2)
+        self.population = usual_population(self.n)
         #: The discrete values that have no better neighbour, with their costs.
         self.searched: dict[bytes, float] = {}
 
@@ -135,10 +135,13 @@ class Policy:
     @property
     def descents_are_due(self) -> bool:
         """Whether descents have had no more than their share of the exploring."""
+        lowest = self.lowest
+        # CMA-ES starts slowly, so it is not judged while its first run is still filling the batches.
+        judged = not self.fills or lowest["CMA-ES"] < math.inf
         share = _SHARE_WHEN_BEHIND
         if self.wide or self.constraints_bind:
             share = _SHARE_WHEN_FAVOURED
-        elif min(self.lowest["plain"], self.lowest["log"]) < self.lowest["CMA-ES"] - self.cost_resolution:
+        elif judged and min(lowest["plain"], lowest["log"]) < lowest["CMA-ES"] - self.cost_resolution:
             share = _SHARE_WHEN_AHEAD
         local = self.spent["plain"] + self.spent["log"]
         return local <= share * (local + self.spent["CMA-ES"])
@@ -213,8 +216,8 @@ class Policy:
         return batch
 
     def _may_overrun(self, search: Solver) -> bool:
-        """The search that leads is not cut short among the neighbours, or in a wide box's long valleys."""
-        slow = isinstance(search, NeighbourSearch) or (self.wide and isinstance(search, Descent))
+        """A local search that leads goes on among neighbours, in a wide box's valleys, or beside CMA-ES."""
+        slow = isinstance(search, NeighbourSearch) or ((self.wide or self.fills) and isinstance(search, Descent))
         return slow and search.leads and search.spent < self.left and not self.s.noisy
 
     def _review(self, search: Solver) -> None:
@@ -268,8 +271,10 @@ class Policy:
         self.with_de = "DE" in self.parts and self.round_size >= least * self.n
         if not self.rounds:
             self.agenda += [self.scan, self.sample_magnitudes, self.descend, self.confirm]
-            if not self.wide:
-                self.agenda += [self.repeat, self.average] if s.noisy else [self.refine]
+            if s.noisy and not self.wide:
+                self.agenda += [self.repeat, self.average]
+            elif not (self.wide or self.fills):
+                self.agenda.append(self.refine)
         self.agenda += [self.explore, self.evolve, self.descend, self.refine]
         if s.open_ended:
             self.agenda += [self.repeat, self.judge]
@@ -334,6 +339,9 @@ class Policy:
         room = self.left
         if self.with_de:
             room -= (1 - (_EXPLORING_THIN_REGION if self.thin_region else _EXPLORING)) * self.round_size
+        if self.fills and not self.exploring:
+            # The opening descent, however long, must not keep the restarts waiting.
+            self.spent.clear()
         self.exploring = room > 0
         if not self.exploring:
             return None
@@ -351,10 +359,19 @@ class Policy:
         return self._sample(count, odds=3 if self.wide or log_is_ahead else 1 / 5)
 
     def fill(self) -> Solver | None:
-        """Run CMA-ES on the workers that the other lanes leave idle."""
+        """Run CMA-ES on the workers that the other lanes leave idle. The first run starts at the best point."""
+        self.agenda.append(self.fill_nearby)
         if self.clock:
             return self._restarted(FillingCMAESRun, self.left)
-        return FillingCMAESRun(self.s, self.best.points[0], 0.2 * self.width, usual_population(self.n))
+        # A population above `batch` takes two batches, which pays if there is time for 40 n generations.
+        self.population = max(self.population, int(min(1.25 * self.s.batch, self.left / 40 / self.n)))
+        return FillingCMAESRun(self.s, self.best.points[0], 0.2 * self.width, self.population)
+
+    def fill_nearby(self) -> Solver | None:
+        """Search the valleys round the best point, with the covariance that the last run has learnt."""
+        search = FillingCMAESRun(self.s, self.best.points[0], 0.05 * self.width, self.population)
+        search.strategy.inherit_shape(self.search.strategy)
+        return search
 
     def _restarted(self, method: type[CMAESRun], room: float) -> Solver:
         """CMA-ES from a random point, with twice the population if that leaves it 20 n generations."""
