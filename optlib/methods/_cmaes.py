@@ -1,6 +1,7 @@
 """CMA-ES, with the symbols and equation numbers of Hansen's tutorial (arXiv:1604.00772)."""
 
 import math
+from functools import partial
 from statistics import median
 from typing import Annotated
 
@@ -29,18 +30,28 @@ def magnitude(x: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _fold(points: np.ndarray, low: np.ndarray, high: np.ndarray, margin: np.ndarray) -> None:
-    """Mirror points into the box, along a parabola near each wall, so that a minimum on a wall is smooth."""
+def _place(
+    points: np.ndarray,
+    mean: np.ndarray,
+    sigma: float,
+    scale: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    margin: np.ndarray,
+) -> None:
+    """Turn steps into points (40), and fold those into the box.
+
+    The fold is a mirror that bends along a parabola near each wall, so that a minimum on a wall is smooth.
+    """
     for i in range(len(points)):
         for j in range(len(low)):
-            x = points[i, j]
+            x = points[i, j] = points[i, j] * (sigma * scale[j]) + mean[j]
             a = margin[j]
             if low[j] + a <= x <= high[j] - a:
                 continue
             if a == 0:
-                points[i, j] = low[j]
-                continue
-            if not low[j] - a <= x <= high[j] + a:
+                x = low[j]
+            elif not low[j] - a <= x <= high[j] + a:
                 span = high[j] - low[j] + 2 * a
                 near, inward = (low[j] - a, 1.0) if x < low[j] else (high[j] + a, -1.0)
                 beyond = abs(x - near) % (2 * span)
@@ -50,6 +61,47 @@ def _fold(points: np.ndarray, low: np.ndarray, high: np.ndarray, margin: np.ndar
             elif x > high[j] - a:
                 x = high[j] - (high[j] + a - x) * ((high[j] + a - x) / (4 * a))
             points[i, j] = x
+
+
+@partial(kernel, counts_references=True)
+def _adapt(
+    y: np.ndarray,
+    z: np.ndarray,
+    w: np.ndarray,
+    rates: np.ndarray,
+    generation: int,
+    mean: np.ndarray,
+    sigma: float,
+    scale: np.ndarray,
+    p_sigma: np.ndarray,
+    p_c: np.ndarray,
+    C: np.ndarray,
+) -> float:
+    """Update the mean, the paths and C in place, from steps sorted by cost. Returns the new σ."""
+    mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, decay = rates
+    n = len(mean)
+    mu = len(w) // 2
+    y_w = w[:mu] @ y[:mu]  # (41)
+    mean += sigma * scale * y_w  # (42)
+    p_sigma *= 1 - c_sigma
+    p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * mu_eff) * (w[:mu] @ z[:mu])  # (43)
+    chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+    length = math.sqrt(p_sigma @ p_sigma) / chi
+    p_c *= 1 - c_c
+    if length / math.sqrt(1 - (1 - c_sigma) ** (2.0 * generation)) < 1.4 + 2 / (n + 1):
+        p_c += math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w  # (45)
+    else:
+        decay += c_1 * c_c * (2 - c_c)
+    for i in range(mu, len(w)):
+        w[i] *= n / (z[i] @ z[i])  # (46)
+    w *= c_mu
+    C *= decay  # (47)
+    if C.ndim == 1:
+        C += c_1 * p_c**2 + w @ (y * y)
+    else:
+        C += (y * w[:, None]).T @ y
+        C += c_1 * p_c[:, None] * p_c
+    return sigma * math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
 
 
 class EvolutionStrategy:
@@ -93,24 +145,21 @@ class EvolutionStrategy:
         n = len(self.mean)
         self.size = size
         w = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
-        self.mu = mu = size // 2
+        mu = size // 2
         self.mu_eff = mu_eff = w[:mu].sum() ** 2 / (w[:mu] @ w[:mu])
-        self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
-        self.d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + self.c_sigma
-        self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
-        faster = max(1, (n + 2) / 3) if self.diagonal else 1
-        self.c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
-        c_mu = 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
-        self.c_mu = c_mu = min(1 - self.c_1, faster * c_mu)
         mu_eff_minus = w[mu:].sum() ** 2 / (w[mu:] @ w[mu:])
-        alpha = min(
-            1 + self.c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - self.c_1 - c_mu) / (n * c_mu)
-        )  # (50) to (52)
+        c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
+        d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
+        c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
+        faster = max(1, (n + 2) / 3) if self.diagonal else 1
+        c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
+        c_mu = 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
+        c_mu = min(1 - c_1, faster * c_mu)
+        alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))  # (50–52)
         self.w = np.concatenate([w[:mu] / w[:mu].sum(), alpha * w[mu:] / -w[mu:].sum()])  # (53)
-        self.decay = 1 - self.c_1 - c_mu * self.w.sum()
-        self.chi = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self.rates = np.array([mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, 1 - c_1 - c_mu * self.w.sum()])
         # C changes slowly in many dimensions, and need not be factored every generation.
-        self.gap = max(1, int(0.5 / (n * (self.c_1 + c_mu))))
+        self.gap = max(1, int(0.5 / (n * (c_1 + c_mu))))
 
     def inherit_shape(self, earlier: "EvolutionStrategy") -> None:
         """Begin with another run's covariance, scaled to a mean variance of 1 and with no axis below 0.01."""
@@ -128,49 +177,28 @@ class EvolutionStrategy:
         """A generation, inside the box: (38) to (40)."""
         self.z = self.rng.standard_normal((count, len(self.mean)))
         self.y = self.z * self.A if self.diagonal else self.z @ self.A.T
-        points = self.y * (self.sigma * self.scale)
-        points += self.mean
-        _fold(points, self.low, self.high, self.margin)
+        points = self.y.copy()
+        _place(points, self.mean, self.sigma, self.scale, self.low, self.high, self.margin)
         return points
 
     def tell(self, costs: np.ndarray) -> None:
         """Move the mean, and adapt σ and C, by the order of the costs alone."""
-        n = len(self.mean)
-        mu = self.mu
-        c_sigma = self.c_sigma
-        c_c = self.c_c
         order = costs.argsort(kind="stable")
-        y = self.y.take(order, axis=0)
-        z = self.z.take(order, axis=0)
-        w = self.w.copy()
-        self.bests.append(float(costs[order[0]]))
-        self.medians.append(float(costs[order[mu]]))
+        self.bests.append(costs.item(order[0]))
+        self.medians.append(costs.item(order[self.size // 2]))
         generation = len(self.bests)
-
-        y_w = w[:mu] @ y[:mu]  # (41)
-        self.mean += self.sigma * self.scale * y_w  # (42)
-        self.p_sigma *= 1 - c_sigma
-        self.p_sigma += math.sqrt(c_sigma * (2 - c_sigma) * self.mu_eff) * (w[:mu] @ z[:mu])  # (43)
-        length = math.sqrt(self.p_sigma @ self.p_sigma) / self.chi
-        self.sigma *= math.exp(min(1.0, c_sigma / self.d_sigma * (length - 1)))  # (44)
-        h_sigma = length / math.sqrt(1 - (1 - c_sigma) ** (2 * generation)) < 1.4 + 2 / (n + 1)
-        self.p_c *= 1 - c_c
-        self.p_c += h_sigma * math.sqrt(c_c * (2 - c_c) * self.mu_eff) * y_w  # (45)
-        w[mu:] *= n / np.vecdot(z[mu:], z[mu:])  # (46)
-        w *= self.c_mu
-        self.C *= self.decay + (not h_sigma) * self.c_1 * c_c * (2 - c_c)  # (47)
+        self.sigma = _adapt(
+            self.y.take(order, axis=0), self.z.take(order, axis=0), self.w.copy(), self.rates, generation,
+            self.mean, self.sigma, self.scale, self.p_sigma, self.p_c, self.C,
+        )  # fmt: skip
         if self.diagonal:
-            self.C += self.c_1 * self.p_c**2 + w @ (y * y)
             self.A = np.sqrt(self.C)
-        else:
-            self.C += (y.T * w) @ y
-            self.C += self.c_1 * self.p_c[:, None] * self.p_c
-            if generation % self.gap == 0:
-                try:
-                    self.A = np.linalg.cholesky(self.C)
-                except np.linalg.LinAlgError:
-                    self.done = True
-                    return
+        elif generation % self.gap == 0:
+            try:
+                self.A = np.linalg.cholesky(self.C)
+            except np.linalg.LinAlgError:
+                self.done = True
+                return
         if generation % 4 == 0:
             self._review()
 
