@@ -6,6 +6,7 @@ from statistics import median
 from typing import Annotated
 
 import numpy as np
+import scipy
 
 from optlib._kernels.jit import kernel
 from optlib.methods._algorithm import Algorithm, Count, Probability, Weight, optional
@@ -44,8 +45,14 @@ def _place(
     The fold is a mirror that bends along a parabola near each wall, so that a minimum on a wall is smooth.
     """
     for i in range(len(points)):
+        outside = False
         for j in range(len(low)):
             x = points[i, j] = points[i, j] * (sigma * scale[j]) + mean[j]
+            outside |= (x < low[j] + margin[j]) | (x > high[j] - margin[j])
+        if not outside:
+            continue
+        for j in range(len(low)):
+            x = points[i, j]
             a = margin[j]
             if low[j] + a <= x <= high[j] - a:
                 continue
@@ -95,12 +102,14 @@ def _adapt(
     for i in range(mu, len(w)):
         w[i] *= n / (z[i] @ z[i])  # (46)
     w *= c_mu
-    C *= decay  # (47)
     if C.ndim == 1:
+        C *= decay
         C += c_1 * p_c**2 + w @ (y * y)
     else:
-        C += (y * w[:, None]).T @ y
-        C += c_1 * p_c[:, None] * p_c
+        rank_mu = (y * w[:, None]).T @ y
+        for i in range(n):
+            for j in range(n):
+                C[i, j] = decay * C[i, j] + rank_mu[i, j] + c_1 * p_c[i] * p_c[j]  # (47)
     return sigma * math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
 
 
@@ -176,7 +185,7 @@ class EvolutionStrategy:
     def ask(self, count: int) -> np.ndarray:
         """A generation, inside the box: (38) to (40)."""
         self.z = self.rng.standard_normal((count, len(self.mean)))
-        self.y = self.z * self.A if self.diagonal else self.z @ self.A.T
+        self.y = self.z * self.A if self.diagonal else self.z.dot(self.A.T)
         points = self.y.copy()
         _place(points, self.mean, self.sigma, self.scale, self.low, self.high, self.margin)
         return points
@@ -194,11 +203,11 @@ class EvolutionStrategy:
         if self.diagonal:
             self.A = np.sqrt(self.C)
         elif generation % self.gap == 0:
-            try:
-                self.A = np.linalg.cholesky(self.C)
-            except np.linalg.LinAlgError:
+            A, failed = scipy.linalg.lapack.dpotrf(self.C, 1)
+            if failed:
                 self.done = True
                 return
+            self.A = A.copy()
         if generation % 4 == 0:
             self._review()
 

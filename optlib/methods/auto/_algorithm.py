@@ -4,9 +4,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
-from optlib.methods._algorithm import Algorithm, Count, Flag, optional
+from optlib._kernels.jit import kernel
+from optlib._kernels.objective import Compiled, fill_costs
+from optlib._kernels.rows import clip_rows
+from optlib.methods._algorithm import Algorithm, Count, CutShort, Flag, Generations, optional
 from optlib.methods._state import State
 from optlib.methods.auto._conflict import conflict
+from optlib.methods.auto._global_searches import DERun
 from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._point_cache import PointCache
@@ -21,6 +25,12 @@ _DRAWN = 25
 _MOST_SQUARED = 3000
 #: Infinite and missing values are ordinary here, and the searches check what comes of them.
 _quietly = np.errstate(all="ignore")
+
+
+@kernel
+def _evaluate(objective: Compiled, points: np.ndarray, low: np.ndarray, high: np.ndarray, costs: np.ndarray) -> None:
+    clip_rows(points, low, high)
+    fill_costs(objective, points, costs)
 
 
 class AutoState(State):
@@ -128,7 +138,7 @@ class Auto(Algorithm):
         if s.grid and not s.asking:
             s.part = "sample"
             return s.grid.unseen(max(_DRAWN, s.batch))
-        s.part = parts[0]
+        s.part = parts if len(s.asking) > 1 else parts[0]
         return points
 
     @_quietly
@@ -147,6 +157,48 @@ class Auto(Algorithm):
                 lane.tell(s.policy, batch.rows(slice(len(lane.points))))
                 batch = batch.rows(slice(len(lane.points), None))
         self._end_if_exhausted(s)
+
+    @_quietly
+    def advance_counted(
+        self, s: AutoState, objective: Compiled, generations: int, evaluations: int, target: float
+    ) -> Generations:
+        """Go on with the running search without returning to the driver, and with DE in its compiled loop."""
+        if not s.space.is_plain or s.batch > 1 or s.grid:
+            return np.empty(0), np.empty(0), {}
+        policy = s.policy
+        lane = policy.lanes[0]
+        search = lane.search
+        s.part = search.part
+        lowest: list[float] = []
+        sizes: list[int] = []
+        before = s.evaluations
+        try:
+            while lane.search is search and len(lowest) < generations and policy.best_cost > target:
+                left = before + evaluations - s.evaluations
+                if isinstance(search, DERun) and search.state.generation >= 0 and not lane.waiting:
+                    costs, spent, best = search.advance(objective, generations - len(lowest), left, target)
+                    if len(costs):
+                        lowest.extend(np.minimum(costs, policy.best_cost))
+                        sizes.extend(np.diff(spent, prepend=0))
+                        s.evaluations += int(spent[-1])
+                        policy.count(search, best, int(spent[-1]))
+                        policy.end_if_over(lane)
+                        continue
+                lane.ask(policy, None, 1)
+                if lane.needed > left:
+                    break
+                s.x = lane.points.copy()
+                s.cost = np.empty(lane.needed)
+                _evaluate(objective, s.x, s.low, s.high, s.cost)
+                s.evaluations += lane.needed
+                lane.tell(policy, Batch(s.x, s.cost, s.cost[:, None]))
+                lowest.append(policy.best_cost)
+                sizes.append(len(s.cost))
+        except BaseException as error:
+            raise CutShort(error, (np.array(lowest), np.cumsum(sizes), {}), 0) from None
+        finally:
+            s.best_evaluated = policy.best.points[0], policy.best_cost
+        return np.array(lowest), np.cumsum(sizes), {}
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
         outputs = costs[:, None] if s.excess is None else np.column_stack([s.values, s.excess])

@@ -179,21 +179,20 @@ class Descent(Solver):
         x = self.x
         loose = ~np.where(g > 0, x <= self.low, x >= self.high)
         d = np.zeros(len(x))
-        if loose.any():
-            _, solved, failed = dposv(self.B if loose.all() else self.B[loose][:, loose], -g[loose])
+        if count := np.count_nonzero(loose):
+            _, solved, failed = dposv(self.B if count == len(x) else self.B[loose][:, loose], -g[loose])
             d[loose] = 0 if failed else solved
         self.slope = float(g @ d)
         self.direction = d * self.unit
         if not RESOLUTION * abs(self.outputs[0]) < -self.slope < math.inf:
             return self._on_stall()
+        self.least_step = 10 * RESOLUTION * magnitude(x, self.width)
         self.line = [(0.0, float(self.outputs[0]), x, self.outputs)]
         return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
 
     def _try_step(self, t: float, on_outputs: Callable[[np.ndarray], None]) -> None:
         trial = np.fmin(np.fmax(self.x + t * self.direction, self.low), self.high)
-        # The last digit may be all that keeps a point from meeting a constraint.
-        least = 10 * RESOLUTION * magnitude(self.x, self.width) * (self.outputs[1:] <= 0).all()
-        if (np.abs(trial - self.x) <= least).all():
+        if not np.count_nonzero(abs(trial - self.x) > self.least_step):
             return self._on_stall()
         self.t = t
         return self._request(trial[None], on_outputs)
@@ -237,7 +236,7 @@ class Descent(Solver):
         if len(self.values) > window:
             self.done = self.values[-window - 1] - value < 0.01 * (value - self.cost_to_beat)
         # A step no longer than the differences is within their error.
-        if not self.central and (np.abs(self.step * self.unit) < np.abs(self.offsets[0])).all():
+        if not self.central and all(abs(self.step * self.unit) < abs(self.offsets[0])):
             self.central = True
         self._difference(self._steps())
 

@@ -1,7 +1,10 @@
 """Random samples, CMA-ES and DE, as searches that the policy can start and end."""
 
+import math
+
 import numpy as np
 
+from optlib._kernels.objective import Compiled
 from optlib.methods._algorithm import Algorithm
 from optlib.methods._cmaes import RESOLUTION, EvolutionStrategy
 from optlib.methods._state import State
@@ -9,6 +12,8 @@ from optlib.methods.auto._solver import Batch, Solver
 
 #: In more dimensions, a full covariance matrix costs too much time and takes too long to learn.
 _MOST_FULL_COVARIANCE = 100
+#: The generations after which DE checks whether it has converged.
+_CHECKED_EVERY = 10
 
 
 def by_magnitude(s: State, size: int) -> np.ndarray:
@@ -116,7 +121,7 @@ class DERun(Solver):
         first = s.rng.uniform(s.low, s.high, (method.initial_size(len(s.low)), len(s.low)))
         self.state = method.state_type(
             x=first, low=s.low, high=s.high, rng=s.rng, stream=s.stream, sign=s.sign,
-            generation=-1, progress=0.0, step=0, notes={},
+            generation=-1, progress=0.0, step=0, notes={}, finished="",
         )  # fmt: skip
 
     def ask(self) -> np.ndarray:
@@ -132,8 +137,28 @@ class DERun(Solver):
             self.method.start(s)
         else:
             self.method.accept(s, batch.points, batch.costs)
-        s.generation += 1
-        if s.generation % 10 == 9:
+        self.count(1)
+
+    def advance(
+        self, objective: Compiled, generations: int, evaluations: int, target: float
+    ) -> tuple[np.ndarray, np.ndarray, Batch]:
+        """Compiled generations, up to the next check. Returns their lowest costs, evaluations and best point."""
+        s = self.state
+        s.evaluations = self.spent
+        s.clock = (math.inf, float(self.allowance), 0.0)
+        generations = min(generations, _CHECKED_EVERY - (s.generation + 1) % _CHECKED_EVERY)
+        evaluations = int(min(evaluations, self.allowance - self.spent))
+        costs, spent, _ = self.method.advance_counted(s, objective, generations, evaluations, target)
+        if len(costs):
+            self.count(len(costs))
+        x, cost = vars(s).pop("best_evaluated", None) or (s.x[s.cost.argmin()], s.cost.min())
+        return costs, spent, Batch(np.array([x]), np.array([cost]), np.array([[cost]]))
+
+    def count(self, generations: int) -> None:
+        """Add to the generations, and from time to time check whether the population has converged."""
+        s = self.state
+        s.generation += generations
+        if (s.generation + 1) % _CHECKED_EVERY == 0:
             lowest = float(s.cost.min())
-            highest = float(s.cost.max())
-            self.done = highest <= lowest + max(RESOLUTION * abs(lowest), 1e-4 * (lowest - self.cost_to_beat))
+            resolution = max(RESOLUTION * abs(lowest), 1e-4 * (lowest - self.cost_to_beat))
+            self.done = s.cost.max() <= lowest + resolution

@@ -26,23 +26,26 @@ class Lane:
         #: The step to take when the agenda is empty.
         self.when_idle = when_idle
         self.search = Solver()
+        #: Whether `points` have been asked for and not yet evaluated.
+        self.waiting = False
 
     def ask(self, policy: "Policy", grid: PointCache | None, room: int) -> bool:
         """Set `points`, for `room` free workers. False if the grid knows all that are asked for."""
         known = 0
-        while known < _MOST_KNOWN:
+        while not self.waiting and known < _MOST_KNOWN:
             search = self.search
             search.room = room
             self.points = search.outward(search.ask())
             #: How many of the points the search needs. The others look ahead.
             self.needed = len(self.points)
-            if not grid or len(grid.new(self.points)):
-                if self.needed < room and policy.is_urgent(self):
-                    self._look_ahead(room)
-                return True
-            policy.tell(self, grid.look_up(self.points))
-            known += self.needed
-        return False
+            if grid and not len(grid.new(self.points)):
+                policy.tell(self, grid.look_up(self.points))
+                known += self.needed
+                continue
+            self.waiting = True
+            if self.needed < room and policy.is_urgent(self):
+                self._look_ahead(room)
+        return self.waiting
 
     def _look_ahead(self, room: int) -> None:
         ahead = self.search.look_ahead()
@@ -52,6 +55,7 @@ class Lane:
     def tell(self, policy: "Policy", batch: Batch) -> None:
         """Pass on the values of the points."""
         search = self.search
+        self.waiting = False
         if self.needed == len(self.points):
             policy.tell(self, batch)
             return
@@ -60,4 +64,4 @@ class Lane:
         if search is self.search and search.adopt_look_ahead():
             policy.tell(self, ahead)
         else:
-            policy.count(search, ahead)
+            policy.count(search, ahead, len(ahead.costs))

@@ -156,18 +156,19 @@ class Policy:
         return not self.fills or lane is self.lanes[-1] or self.is_urgent(lane) or self.descents_are_due
 
     def tell(self, lane: Lane, batch: Batch) -> None:
-        """Pass values on to a lane's search, and start the next search if that one is over."""
+        """Pass values on to a lane's search."""
         search = lane.search
-        i = batch.costs.argmin()
-        if batch.costs[i] < search.lowest:
-            search.lowest = float(batch.costs[i])
-            search.point = batch.points[i]
-        self.count(search, batch)
+        self.count(search, batch, len(batch.costs))
         if self.thin_region and isinstance(search, Sampling) and search.kind == "plain":
             self.thin_region = not batch.any_feasible
         if self.constrained and isinstance(search, Descent | NeighbourSearch):
             batch = self._for_descent(batch, search.ignores_constraints)
         search.tell(batch)
+        self.end_if_over(lane)
+
+    def end_if_over(self, lane: Lane) -> None:
+        """Start the lane's next search, if this one has ended or should."""
+        search = lane.search
         if search.ignores_constraints and self.constraints_bind:
             lane.agenda.insert(0, self.descend)
             self._advance(lane)
@@ -176,21 +177,26 @@ class Policy:
             self._review(search)
             self._advance(lane)
 
-    def count(self, search: Solver, batch: Batch) -> None:
+    def count(self, search: Solver, batch: Batch, evaluations: int) -> None:
         """Charge evaluations to a search, and let the others know if it has found a better point."""
-        count = len(batch.costs)
-        self.clock += count
-        self.spent[search.kind] += count
-        if search.lowest < self.best_cost:
+        self.clock += evaluations
+        self.spent[search.kind] += evaluations
+        i = batch.costs.argmin()
+        if batch.costs[i] < search.lowest:
+            search.lowest = float(batch.costs[i])
+            search.point = batch.points[i]
+        improved = search.lowest < self.best_cost
+        if improved:
             self.log_scale = search.coordinates is not None or search.kind == "log"
-        improved = self.observe(batch)
+        if improved or self.constrained:
+            self.observe(batch)
         for lane in self.lanes:
-            lane.search.spent += count
+            lane.search.spent += evaluations
             if improved and lane.search is not search:
                 lane.search.cost_to_beat = self.best_cost
 
-    def observe(self, batch: Batch) -> bool:
-        """Note what the points show of the constraints, and keep the best. Returns whether it is new."""
+    def observe(self, batch: Batch) -> None:
+        """Note what the points show of the constraints, and keep the best."""
         if self.constrained:
             # A missing value may be one that the constraints kept from being computed.
             values = np.nan_to_num(batch.outputs[~batch.feasible, 0], nan=-np.inf, posinf=-np.inf)
@@ -200,11 +206,9 @@ class Policy:
             if violation(batch.outputs[:, 1:]).min() < 0.99 * violation(self.best.outputs[:, 1:])[0]:
                 self.blocked_descents = 0
         i = batch.costs.argmin()
-        if batch.costs[i] >= self.best_cost:
-            return False
-        self.best = batch.row(i)
-        self.best_cost = float(batch.costs[i])
-        return True
+        if batch.costs[i] < self.best_cost:
+            self.best = batch.row(i)
+            self.best_cost = float(batch.costs[i])
 
     def _for_descent(self, batch: Batch, ignores_constraints: bool) -> Batch:
         """What a descent is shown of the outputs."""

@@ -19,13 +19,13 @@ class Batch(NamedTuple):
     #: In a fit, a row for each point.
     residuals: Any = None
 
-    def rows(self, chosen: Any) -> "Batch":
-        """The points of a slice, or of a list of indices."""
-        return Batch(*(column[chosen] for column in self if column is not None))
+    def rows(self, chosen: slice) -> "Batch":
+        """A copy of some of the points."""
+        return Batch(*[column[chosen].copy() for column in self if column is not None])
 
     def row(self, i: int) -> "Batch":
-        """A copy of one of the points, as a batch of its own."""
-        return self.rows([i])
+        """One of the points, as a batch of its own."""
+        return self.rows(slice(i, i + 1))
 
     @property
     def feasible(self) -> np.ndarray:

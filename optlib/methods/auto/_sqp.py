@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from optlib.methods._cmaes import RESOLUTION
+from optlib.methods._cmaes import RESOLUTION, magnitude
 from optlib.methods._least_distance import least_distance
 from optlib.methods._state import State
 from optlib.methods.auto._bfgs import Descent
@@ -169,6 +169,8 @@ class ConstrainedDescent(Descent):
         self.merit = self._merit(self.outputs)
         self.direction = d * self.unit
         self.tries = 0
+        # The last digit may be all that keeps a point from meeting a constraint.
+        self.least_step = 10 * RESOLUTION * magnitude(self.x, self.width) if (c <= 0).all() else 0.0
         if not (c > 0).any() and -self.slope < 10 * RESOLUTION * abs(self.merit):
             return self._on_stall()
         return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
