@@ -127,14 +127,20 @@ class Auto(Algorithm):
         points = s.x[:0]
         parts: list[str] = []
         for lane in s.policy.lanes:
-            if s.policy.has_turn(lane) and lane.ask(s.policy, s.grid, s.batch - len(points) % s.batch):
-                s.asking.append(lane)
-                points = np.concatenate([points, lane.points])
-                if s.grid:
-                    points = s.grid.new(points)
-                parts += [lane.search.part] * (len(points) - len(parts))
-                if len(points) % s.batch == 0:
-                    break
+            room = s.batch - len(points) % s.batch
+            if not (s.policy.has_turn(lane) and lane.ask(s.policy, s.grid, room)):
+                continue
+            # An urgent search is not kept waiting for a second turn of the workers.
+            hurried = s.asking and s.policy.is_urgent(s.asking[0])
+            if len(lane.points) > room and hurried and not s.policy.is_urgent(lane):
+                continue
+            s.asking.append(lane)
+            points = np.concatenate([points, lane.points])
+            if s.grid:
+                points = s.grid.new(points)
+            parts += [lane.search.part] * (len(points) - len(parts))
+            if len(points) % s.batch == 0:
+                break
         if s.grid and not s.asking:
             s.part = "sample"
             return s.grid.unseen(max(_DRAWN, s.batch))

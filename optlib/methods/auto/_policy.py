@@ -169,7 +169,9 @@ class Policy:
     def end_if_over(self, lane: Lane) -> None:
         """Start the lane's next search, if this one has ended or should."""
         search = lane.search
-        if search.ignores_constraints and self.constraints_bind:
+        # Among neighbours, a search that heeds the constraints is several times as dear.
+        needless = isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent and search.leads
+        if search.ignores_constraints if self.constraints_bind else needless and self.found:
             lane.agenda.insert(0, self.descend)
             self._advance(lane)
         elif search.done or (search.spent >= search.allowance and not self._may_overrun(search)):
@@ -446,7 +448,7 @@ class Policy:
         """Descend from random points, for as long as all end at the same minimum."""
         last = self.search
         applies = self.s.open_ended and isinstance(last, Descent) and not len(self.lattice.axes)
-        if self.disagreed or not applies or self.left <= 0:
+        if self.disagreed or not applies or self.clock >= self.s.batch * self.round_end:
             self.disagreed = True
             return None
         if not self.agreeing:
