@@ -74,6 +74,8 @@ class ConstrainedDescent(Descent):
         self.slab = np.zeros(count, dtype=bool)
         self.deepest = np.zeros(count)
         self.restarts = 0
+        #: Whether the objective has no value outside the constraints, so that every step must stay inside.
+        self.keeps_feasible = s.space.keeps_feasible
 
     def tell(self, batch: Batch) -> None:
         self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.outputs[:, 1:]))
@@ -90,6 +92,8 @@ class ConstrainedDescent(Descent):
 
     def _steps(self) -> np.ndarray:
         size = np.minimum(np.maximum(np.abs(self.x), 1e-3 * self.unit), self.width)
+        if self.keeps_feasible:
+            return 1e-8 * size
         if not self.slab.any():
             return (1e-6 if self.central or self.restarting else 1e-8) * size
         # A difference that crosses the middle of a slab would have the wrong slope.
@@ -117,6 +121,9 @@ class ConstrainedDescent(Descent):
         # Aiming a few roundings inside makes the limit point feasible.
         margin = 1e-13 * (np.abs(J) @ np.abs(self.x / self.unit))
         margin[slab] /= 100
+        if self.keeps_feasible:
+            # The differences must stay inside too.
+            margin = 2 * (np.abs(J) * self._steps() / self.unit).max(axis=1)
         # An equality whose tolerance is thinner than that has no inside: aim at its middle.
         i, j = _opposite_rows(J, c, margin)
         if len(i):
@@ -169,6 +176,7 @@ class ConstrainedDescent(Descent):
         self.merit = self._merit(self.outputs)
         self.direction = d * self.unit
         self.tries = 0
+        self.excess = math.inf
         # The last digit may be all that keeps a point from meeting a constraint.
         self.least_step = 10 * RESOLUTION * magnitude(self.x, self.width) if (c <= 0).all() else 0.0
         if not (c > 0).any() and -self.slope < 10 * RESOLUTION * abs(self.merit):
@@ -180,6 +188,8 @@ class ConstrainedDescent(Descent):
         promised = self.t * min(self.slope, 0)
         if rise <= 0.1 * promised + RESOLUTION * abs(self.merit):
             return self._move(self.trials[0], outputs[0])
+        if self.keeps_feasible and math.isfinite(self.outputs[0]):
+            return self._restore(outputs[0, 1:])
         self.tries += 1
         if self.tries == 1:
             self.plain = self.direction
@@ -193,11 +203,22 @@ class ConstrainedDescent(Descent):
         self.direction = self.plain
         return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._on_trial)
 
+    def _restore(self, c: np.ndarray) -> None:
+        """Bend a refused step back into the region for as long as that halves its excess, or else shorten it."""
+        found = 0 < c.max() < self.excess / 2 and self._solve(c - self.J[1:] @ (self.direction / self.unit))
+        if not found:
+            self.B *= 4
+            return self._choose_direction()
+        self.excess = c.max()
+        self.direction = found[0] * self.unit
+        return self._try_step(1.0, self._on_trial)
+
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
         self.x = x
+        # What it learnt while the objective had no value says nothing of the objective.
+        self.restarting = math.isfinite(outputs[0]) and not math.isfinite(self.outputs[0])
         self.outputs = outputs
-        self.restarting = False
         self.values.append(merit := self._merit(outputs))
         recent = self.values[-10:]
         if len(self.values) % 10 == 0 and max(recent) - min(recent) < 1e-10 * abs(merit):
