@@ -164,7 +164,9 @@ class EvolutionStrategy:
         c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
         c_mu = 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
         c_mu = min(1 - c_1, faster * c_mu)
-        alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))  # (50–52)
+        alpha = min(
+            1 + c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu)
+        )  # (50–52)
         self.w = np.concatenate([w[:mu] / w[:mu].sum(), alpha * w[mu:] / -w[mu:].sum()])  # (53)
         self.rates = np.array([mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, 1 - c_1 - c_mu * self.w.sum()])
         # C changes slowly in many dimensions, and need not be factored every generation.

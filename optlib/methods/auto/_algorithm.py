@@ -28,7 +28,9 @@ _quietly = np.errstate(all="ignore")
 
 
 @kernel
-def _evaluate(objective: Compiled, points: np.ndarray, low: np.ndarray, high: np.ndarray, costs: np.ndarray) -> None:
+def _evaluate(
+    objective: Compiled, points: np.ndarray, low: np.ndarray, high: np.ndarray, costs: np.ndarray
+) -> None:
     clip_rows(points, low, high)
     fill_costs(objective, points, costs)
 

@@ -110,7 +110,7 @@ class FitPolicy(Policy):
         is_filler = self.fills and lane is self.lanes[-1]
         return not is_filler and self.lanes.index(lane) * _PER_LANE * self.n < self.s.budget
 
-    def observe(self, batch: Batch) -> bool:
+    def observe(self, batch: Batch) -> None:
         if self.missing.any() and batch.residuals is not None and batch.any_feasible:
             rows = batch.residuals[batch.feasible]
             self.missing &= ~np.isfinite(rows).any(axis=0)
@@ -121,7 +121,7 @@ class FitPolicy(Policy):
                     f"residuals{which} had no finite value at any of the first {self.points_checked} points: "
                     "leave out or mask data that are NaN, or give bounds or an x0 where the model has a value"
                 )
-        return super().observe(batch)
+        super().observe(batch)
 
     def _plan_round(self) -> None:
         super()._plan_round()

@@ -57,7 +57,9 @@ class Marquardt(Descent):
     size = np.zeros(1)
     idle = np.zeros(1, dtype=bool)
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float = 1.0) -> None:
+    def __init__(
+        self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float = 1.0
+    ) -> None:
         super().__init__(s, start, unit)
         #: Which of the `DIFFERENCES` it takes.
         self.roughness = roughness

@@ -170,7 +170,9 @@ class Policy:
         """Start the lane's next search, if this one has ended or should."""
         search = lane.search
         # Among neighbours, a search that heeds the constraints is several times as dear.
-        needless = isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent and search.leads
+        needless = (
+            isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent and search.leads
+        )
         if search.ignores_constraints if self.constraints_bind else needless and self.found:
             lane.agenda.insert(0, self.descend)
             self._advance(lane)
@@ -190,8 +192,7 @@ class Policy:
         improved = search.lowest < self.best_cost
         if improved:
             self.log_scale = search.coordinates is not None or search.kind == "log"
-        if improved or self.constrained:
-            self.observe(batch)
+        self.observe(batch)
         for lane in self.lanes:
             lane.search.spent += evaluations
             if improved and lane.search is not search:
@@ -223,7 +224,9 @@ class Policy:
 
     def _may_overrun(self, search: Solver) -> bool:
         """A local search that leads goes on among neighbours, in a wide box's valleys, or beside CMA-ES."""
-        slow = isinstance(search, NeighbourSearch) or ((self.wide or self.fills) and isinstance(search, Descent))
+        slow = isinstance(search, NeighbourSearch) or (
+            (self.wide or self.fills) and isinstance(search, Descent)
+        )
         return slow and search.leads and search.spent < self.left and not self.s.noisy
 
     def _review(self, search: Solver) -> None:
@@ -291,12 +294,21 @@ class Policy:
 
     def scan(self) -> Solver | None:
         """Search each axis by itself, if the objective proves separable."""
-        if "scan" not in self.parts or self.constraints_bind or not self.width.any():
+        if (
+            "scan" not in self.parts
+            or self.constraints_bind
+            or not self.width.any()
+            or self._cannot_afford(8)
+        ):
             return None
         order = self.first.costs.argsort()
         search = Scan(self.s, self.first.row(order[0]), self.first.row(order[:2][-1]))
         search.ignores_constraints = self.constrained
         return search
+
+    def _cannot_afford(self, per_variable: int) -> bool:
+        """With many variables, a small budget could run out before such a search has taken its first step."""
+        return self.n > 100 and self.s.budget < per_variable * self.n
 
     def sample_magnitudes(self) -> Solver | None:
         """In a wide box, sample every order of magnitude."""
@@ -413,6 +425,8 @@ class Policy:
         s = self.s
         among_neighbours = moving != "continuous" and len(self.lattice.axes) > 0
         if "local" not in self.parts or not (among_neighbours or self.lattice.movable.any()):
+            return None
+        if self._cannot_afford(3):
             return None
         origin = start.points[0]
         ignores_constraints = self.constrained and not self.constraints_bind and start.any_feasible
