@@ -43,8 +43,8 @@ def _ticks(result: optlib.Result, workers: int) -> float:
 def _to_target(make: Callable[[int], Case], seed: int, batch: int, **options: Any) -> optlib.Result:
     problem, least = make(seed)
     return optlib.minimize(
-        **problem | options, method=optlib.algorithm("auto", batch=batch), max_evals=max(20_000, 3000 * batch), seed=seed,
-        target=least + 1e-6 * (abs(least) or 1), noisy=False,
+        **problem | options, method=optlib.algorithm("auto", batch=batch), seed=seed, noisy=False,
+        max_evals=max(20_000, 3000 * batch), target=least + 1e-6 * (abs(least) or 1),
     )  # fmt: skip
 
 

@@ -27,7 +27,7 @@ WORKERS = (8, 32)
 TICKS = (150, 1000)
 FUNCTIONS = range(1, 25)
 #: `auto` was tuned on the instances from 101 on.
-INSTANCES = range(1, 6)
+INSTANCES = range(1, 11)
 CASE = ("method", "dim", "workers", "function", "instance")
 PEERS = ("pycma", "SciPy's DE")
 

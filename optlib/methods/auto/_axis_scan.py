@@ -7,7 +7,7 @@ from optlib.methods._finite_differences import nudged
 from optlib.methods._state import State
 from optlib.methods.auto._solver import Batch, Solver
 
-#: The scan ends when this many positions on each axis, and as many as came before, have found no better valley.
+#: The scan ends when so many positions on each axis, and as many as came before, find no better valley.
 _PATIENCE = 60
 _MOST_POSITIONS = 500
 

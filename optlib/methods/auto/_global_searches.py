@@ -142,7 +142,7 @@ class DERun(Solver):
     def advance(
         self, objective: Compiled, generations: int, evaluations: int, target: float
     ) -> tuple[np.ndarray, np.ndarray, Batch]:
-        """Compiled generations, up to the next check. Returns their lowest costs, evaluations and best point."""
+        """Compiled generations up to the next check: their lowest costs, evaluations and best point."""
         s = self.state
         s.evaluations = self.spent
         s.clock = (math.inf, float(self.allowance), 0.0)

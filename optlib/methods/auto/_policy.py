@@ -377,7 +377,7 @@ class Policy:
         return self._sample(count, odds=3 if self.wide or log_is_ahead else 1 / 5)
 
     def fill(self) -> Solver | None:
-        """Run CMA-ES on the workers that the other lanes leave idle. The first run starts at the best point."""
+        """Run CMA-ES on the workers that the other lanes leave idle, at first from the best point."""
         self.agenda.append(self.fill_nearby)
         if self.clock:
             return self._restarted(FillingCMAESRun, self.left)

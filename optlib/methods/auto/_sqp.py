@@ -204,7 +204,7 @@ class ConstrainedDescent(Descent):
         return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._on_trial)
 
     def _restore(self, c: np.ndarray) -> None:
-        """Bend a refused step back into the region for as long as that halves its excess, or else shorten it."""
+        """Bend a refused step back into the region while that halves its excess, or else shorten it."""
         found = 0 < c.max() < self.excess / 2 and self._solve(c - self.J[1:] @ (self.direction / self.unit))
         if not found:
             self.B *= 4

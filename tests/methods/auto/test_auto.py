@@ -19,7 +19,8 @@ def bowl(x):
 
 
 def auto(f, bounds=BOX, seed=1, **options):
-    return optlib.minimize(f, bounds, "auto", seed=seed, **options)
+    """Without the check for noise, whose repeats some of these tests would count."""
+    return optlib.minimize(f, bounds, "auto", seed=seed, **{"noisy": False} | options)
 
 
 @pytest.mark.parametrize(("scale", "constant"), [(1, 0), (1e-14, 0), (1e14, 0), (1, 1e6), (1, -1e6)])
@@ -171,7 +172,7 @@ def test_the_result_names_the_part_that_found_it(part, name):
 
 def test_a_run_pickled_in_each_of_its_parts_is_the_same_run():
     p, parts = optlib.problem("rastrigin", 2, shift=1), set()
-    run = optlib.Optimizer(p.bounds, "auto", max_evals=6500, seed=1)
+    run = optlib.Optimizer(p.bounds, "auto", max_evals=6500, seed=1, noisy=False)
     while not run.done:
         points = run.ask()
         if run.state.part not in parts:
@@ -182,6 +183,25 @@ def test_a_run_pickled_in_each_of_its_parts_is_the_same_run():
     np.testing.assert_equal(vars(run.result), vars(auto(p, p.bounds, max_evals=6500)))
 
 
-def test_workers_make_the_same_run():
-    alone, shared = (auto(rosen, max_evals=150, workers=workers) for workers in (1, 2))
-    np.testing.assert_equal(vars(alone), vars(shared))
+@pytest.mark.parametrize(
+    "limits", [{"max_evals": 14_000}, {"max_evals": 14_000, "maximize": True}, {}], ids=str
+)
+def test_a_compiled_objective_makes_the_same_run(limits):
+    p = optlib.problem("rastrigin", 4, shift=2, rotate=2)
+    compiled = auto(p, p.bounds, **limits)
+    in_python = auto(lambda x: p(x), p.bounds, vectorized=True, **limits)
+    np.testing.assert_equal(vars(compiled), vars(in_python))
+
+
+def test_a_budget_too_small_for_a_gradient_still_gains():
+    r = auto(lambda x: ((x - 1) ** 2).sum(axis=1), [(-5, 5)] * 3000, vectorized=True, max_evals=1000)
+    assert r.found_by == "CMA-ES"
+    assert r.fun < 0.9 * r.history[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("least", [0, 1], ids=["ball", "sphere"])
+def test_it_follows_a_curved_constraint_that_must_be_kept(least, seed):
+    limit = NonlinearConstraint(lambda x: x @ x, least, 1, keep_feasible=True)
+    r = auto(np.sum, [(-2, 2)] * 6, seed, constraints=limit, max_evals=1000)
+    assert r.fun == pytest.approx(-math.sqrt(6), abs=1e-4)

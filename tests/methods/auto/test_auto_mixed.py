@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint, milp, rosen
 
 import optlib
 from optlib.methods.auto._quadratic_model import model_minima, stencil
@@ -29,6 +29,23 @@ def test_a_narrow_rotated_valley_with_half_the_variables_integers(seed):
         integrality=whole, vectorized=True, max_evals=3000, target=1e-8, seed=seed,
     )  # fmt: skip
     assert r.x == pytest.approx(centre, abs=1e-3)
+
+
+def test_a_constraint_that_is_met_everywhere_costs_nothing():
+    options = {"integrality": [1, 1, 0, 0], "max_evals": 600, "seed": 1}
+    free = optlib.minimize(rosen, [(-5, 5)] * 4, **options)
+    limited = optlib.minimize(rosen, [(-5, 5)] * 4, constraints=lambda x: x.sum() - 100, **options)
+    np.testing.assert_equal(limited.history, free.history)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_constraint_that_binds_only_near_the_minimum_is_heeded(seed):
+    # A small ball round the free minimum is forbidden. Its nearest point is 0.1 away.
+    r = optlib.minimize(
+        lambda x: ((x - [1, 1.1, 1]) ** 2).sum(), [(-50, 50)] * 3, integrality=[1, 0, 0],
+        constraints=lambda x: 0.2 - np.linalg.norm(x - 1), max_evals=600, seed=seed,
+    )  # fmt: skip
+    assert r.x == pytest.approx([1, 1.2, 1], abs=1e-5)
 
 
 @pytest.mark.parametrize("continuous", [0, 2])
@@ -91,7 +108,10 @@ def test_each_category_gets_its_own_integers(seed):
 def test_no_integer_on_a_log_scale_is_evaluated_twice():
     seen = []
     r = optlib.minimize(
-        lambda v: seen.append(v["k"]) or abs(v["k"] - 37), {"k": optlib.Integer(1, 50, log=True)}, seed=1
+        lambda v: seen.append(v["k"]) or abs(v["k"] - 37),
+        {"k": optlib.Integer(1, 50, log=True)},
+        seed=1,
+        noisy=False,
     )
     assert (r.x, sorted(seen)) == ({"k": 37}, list(range(1, 51)))
 
