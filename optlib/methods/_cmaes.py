@@ -60,9 +60,9 @@ def _place(
                 x = low[j]
             elif not low[j] - a <= x <= high[j] + a:
                 span = high[j] - low[j] + 2 * a
-                near, inward = (low[j] - a, 1.0) if x < low[j] else (high[j] + a, -1.0)
-                beyond = abs(x - near) % (2 * span)
-                x = near + inward * min(beyond, 2 * span - beyond)
+                wall = low[j] - a if x < low[j] else high[j] + a
+                beyond = abs(x - wall) % (2 * span)
+                x = wall + math.copysign(min(beyond, 2 * span - beyond), low[j] - x)
             if x < low[j] + a:
                 x = low[j] + (x - low[j] + a) * ((x - low[j] + a) / (4 * a))
             elif x > high[j] - a:
@@ -145,8 +145,9 @@ class EvolutionStrategy:
         self.A = self.C.copy()
         self.bests: list[float] = []
         self.medians: list[float] = []
-        #: The range of the latest costs; and whether more generations would be of no use.
+        #: The range of the latest costs.
         self.spread = math.inf
+        #: Whether more generations would be of no use.
         self.done = False
 
     def set_size(self, size: int) -> None:
@@ -174,7 +175,7 @@ class EvolutionStrategy:
 
     def inherit_shape(self, earlier: "EvolutionStrategy") -> None:
         """Begin with another run's covariance, scaled to a mean variance of 1 and with no axis below 0.01."""
-        if not self.diagonal and np.isfinite(earlier.C).all():
+        if not self.diagonal and np.isfinite(earlier.A).all():
             self.C = earlier.A @ earlier.A.T
             self.C = self.C / self.C.diagonal().mean() + 1e-4 * np.eye(len(self.C))
             self.A = np.linalg.cholesky(self.C)
@@ -222,16 +223,18 @@ class EvolutionStrategy:
         self.done = bool((deviations <= 10 * RESOLUTION * magnitude(self.mean, width)).all())
         if (deviations > width).any():
             self.scale = self.scale * np.divide(width, deviations, out=np.ones(n), where=deviations > width)
-        if len(j := self.integers) and not self.done:
+        j = self.integers
+        if len(j) and not self.done:
             # An integer whose steps all round to nothing would never move again.
             self.scale = self.scale.copy()
             self.scale[j] *= np.maximum(1, min(0.2, self.mu_eff / n) / deviations[j])
         window = 10 + math.ceil(30 * n / self.size)
         if generation >= window:
-            lowest = min(self.bests[-window:])
-            highest = max(*self.bests[-window:], self.medians[-1])
+            recent = self.bests[-window:]
+            lowest = min(recent)
+            highest = max(*recent, self.medians[-1])
             self.spread = highest - lowest if highest > lowest else 0.0
-            flat = max(self.bests[-window:]) <= lowest + RESOLUTION * abs(lowest)
+            flat = max(recent) <= lowest + RESOLUTION * abs(lowest)
             self.done |= flat or lowest == math.inf
         window = max(110 + window, generation // 5)
         if generation >= window and generation % 20 == 0:

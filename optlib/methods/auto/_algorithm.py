@@ -43,12 +43,16 @@ class AutoState(State):
     batch: int
     #: With discrete variables, every point so far.
     grid: PointCache | None
+    #: While no point has been feasible, the sets of constraints that points have broken.
+    broken: set[bytes]
+    #: 1 for each constraint, but the size of one whose squares could overflow or vanish.
+    constraint_units: np.ndarray
     #: The lanes that have points in the batch.
     asking: list[Lane]
 
     @property
     def _conflict(self) -> str:
-        return conflict(self.policy.broken, self.space) if hasattr(self, "policy") else ""
+        return conflict(self.broken, self.space)
 
 
 class Auto(Algorithm):
@@ -100,6 +104,7 @@ class Auto(Algorithm):
     def prepare(self, s: AutoState) -> None:
         s.part = "sample"
         s.batch = self.batch or 1
+        s.broken = set()
         lattice = Lattice(s.space)
         s.grid = None
         if len(lattice.axes) or (s.open_ended and not lattice.movable.any()):
@@ -111,6 +116,9 @@ class Auto(Algorithm):
         if s.noisy:
             # A second value at a point is then worth having.
             s.grid = None
+        if s.excess is not None:
+            exponents = np.nan_to_num(np.log10(np.median(abs(s.excess), axis=0)), posinf=0, neginf=0)
+            s.constraint_units = np.where(abs(exponents) > 50, 10**exponents, 1.0)
         fits = len(s.low) <= _MOST_SQUARED
         flags = {"scan": self.scan and fits, "local": self.local and fits, "CMA-ES": self.cma, "DE": self.de}
         s.policy = self._policy(s, self._batch(s, s.x, s.cost), {part for part in flags if flags[part]})
@@ -159,7 +167,7 @@ class Auto(Algorithm):
         for lane in s.asking:
             if s.grid:
                 lane.tell(s.policy, s.grid.look_up(lane.points))
-            elif len(s.asking) == 1:
+            elif lane is s.asking[-1]:
                 lane.tell(s.policy, batch)
             else:
                 lane.tell(s.policy, batch.rows(slice(len(lane.points))))
@@ -209,7 +217,9 @@ class Auto(Algorithm):
         return np.array(lowest), np.cumsum(sizes), {}
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
-        outputs = costs[:, None] if s.excess is None else np.column_stack([s.values, s.excess])
+        outputs = costs[:, None]
+        if s.excess is not None:
+            outputs = np.column_stack([s.values, s.excess / s.constraint_units])
         batch = Batch(points, costs, outputs)
         if s.grid:
             s.grid.remember(batch)
@@ -217,5 +227,6 @@ class Auto(Algorithm):
 
     def _end_if_exhausted(self, s: AutoState) -> None:
         if s.grid and s.grid.exhausted:
-            points = f"all {s.grid.size:,} points of the grid" if s.grid.size > 1 else "the only point"
-            s.finished = f"evaluated {points}"
+            s.finished = "evaluated the only point"
+            if s.grid.size > 1:
+                s.finished = f"evaluated all {s.grid.size:,} points of the grid"

@@ -100,7 +100,7 @@ class Scan(Solver):
         order = positions.argsort(axis=1)
         self.positions = np.take_along_axis(positions, order, 1)
         self.costs = np.take_along_axis(np.hstack([self.costs, new]), order, 1)
-        self.done = self.rounds % 4 == 0 and tried >= min(
-            _MOST_POSITIONS, max(_PATIENCE * min(2, self.next.shape[1]), 2 * self.last_gain)
-        )
+        # Positions that are chosen together tell less than those chosen one after another.
+        patience = _PATIENCE * min(2, new.shape[1])
+        self.done = self.rounds % 4 == 0 and tried >= min(_MOST_POSITIONS, max(patience, 2 * self.last_gain))
         self.rounds += 1

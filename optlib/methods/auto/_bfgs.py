@@ -41,15 +41,16 @@ class Descent(Solver):
         self.outputs = start.outputs[0]
         #: The longest step. Derivatives are per unit, so that the widest box cannot overflow.
         self.unit = np.minimum(unit[free], self.width)
-        #: The cost at the start, and the values after each step.
         self.start_cost = float(start.costs[0])
+        #: The value after each step.
         self.values: list[float] = []
         #: By how much the value changes when the variables do in their sixth digit.
         self.cost_resolution = 0.0
+        #: Whether it takes central differences, and whether it is about to estimate the Hessian anew.
         self.central = False
         self.restarting = True
         self.value_at_restart = math.inf
-        self._difference(1e-4 * np.clip(np.abs(self.x), 1e-2 * self.unit, self.unit))
+        self._difference(1e-4 * np.clip(abs(self.x), 1e-2 * self.unit, self.unit))
 
     def ask(self) -> np.ndarray:
         return self._with_fixed_variables(self.trials)
@@ -92,7 +93,7 @@ class Descent(Solver):
         self._difference(self._steps())
 
     def is_near_end(self) -> bool:
-        """Whether it has stalled once, or has too little left to gain to matter beside its rival."""
+        """Whether it has stalled once, or has too little left to gain to matter beside `cost_to_beat`."""
         return (
             self.done
             or self.central
@@ -117,7 +118,7 @@ class Descent(Solver):
         x = self.x
         if self.restarting:
             self.low, self.high = self.box
-        h = inward(x, 2 * np.maximum(h, 4 * np.spacing(np.abs(x))), self.high) / 2
+        h = inward(x, 2 * np.maximum(h, 4 * np.spacing(abs(x))), self.high) / 2
         moved = [x + h]
         if self.central or self.restarting:
             moved.append(np.where((x - h < self.low) | (x - h > self.high), x + 2 * h, x - h))
@@ -130,7 +131,7 @@ class Descent(Solver):
         changes = (outputs - self.outputs).reshape(*self.offsets.shape, -1)
         J, curvature = derivatives(changes, h)
         if self.restarting and self.values:
-            # A cliff on one side of a variable, or no value there, is a wall until the next fresh start.
+            # A cliff on one side of a variable, or no value there, is a wall until the next restart.
             rise = changes[:, :, 0]
             cliff = (rise > -1e3 * rise[::-1]) & (rise[::-1] <= 0) & (h[0] * h[1] < 0).T
             changes[cliff, 0] = np.nan
@@ -145,7 +146,7 @@ class Descent(Solver):
         self._choose_direction()
 
     def _begin(self, J: np.ndarray, curvature: np.ndarray) -> None:
-        diagonal = np.maximum(np.abs(curvature[0]), 2 * np.abs(J[0]))
+        diagonal = np.maximum(abs(curvature[0]), 2 * abs(J[0]))
         self.B = np.diag(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
         self.value_at_restart = self.outputs[0]
 
@@ -179,7 +180,8 @@ class Descent(Solver):
         x = self.x
         loose = ~np.where(g > 0, x <= self.low, x >= self.high)
         d = np.zeros(len(x))
-        if count := np.count_nonzero(loose):
+        count = np.count_nonzero(loose)
+        if count:
             _, solved, failed = dposv(self.B if count == len(x) else self.B[loose][:, loose], -g[loose])
             d[loose] = 0 if failed else solved
         self.slope = float(g @ d)
@@ -188,7 +190,7 @@ class Descent(Solver):
             return self._on_stall()
         self.least_step = 10 * RESOLUTION * magnitude(x, self.width)
         self.line = [(0.0, float(self.outputs[0]), x, self.outputs)]
-        return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
+        return self._try_step(min(1.0, 1 / abs(d).max()), self._on_trial)
 
     def _try_step(self, t: float, on_outputs: Callable[[np.ndarray], None]) -> None:
         trial = np.fmin(np.fmax(self.x + t * self.direction, self.low), self.high)
@@ -209,12 +211,12 @@ class Descent(Solver):
                 return self._on_stall()
             vertex = -self.slope * ts[1] / (2 * (fs[1] - fs[0] - self.slope * ts[1]))
             return self._try_step(ts[1] * max(0.1 if len(line) < 4 else 0.01, vertex), self._on_trial)
-        last = k == len(line) - 1
         if len(line) == 2:
             bend = ((fs[1] - fs[0]) / ts[1] - self.slope) / ts[1]
             slope = self.slope + 2 * bend * ts[1]
         else:
-            a, b = (k - 2, k - 1) if last else (k - 1, k + 1)
+            # The two steps beside the best, or the two before it if it is the longest.
+            a, b = (k - 2, k - 1) if k == len(line) - 1 else (k - 1, k + 1)
             to_a = (fs[a] - fs[k]) / (ts[a] - ts[k])
             to_b = (fs[b] - fs[k]) / (ts[b] - ts[k])
             bend = (to_b - to_a) / (ts[b] - ts[a])
@@ -230,8 +232,9 @@ class Descent(Solver):
         self.x = x
         self.outputs = outputs
         self.restarting = False
-        self.values.append(value := float(outputs[0]))
-        # Give up if, at the recent pace, it would take a hundred such spells to catch up with the best.
+        value = float(outputs[0])
+        self.values.append(value)
+        # Give up if, at the recent pace, it would take a hundred such windows to catch up with the best.
         window = 3 + len(x) // 2
         if len(self.values) > window:
             self.done = self.values[-window - 1] - value < 0.01 * (value - self.cost_to_beat)
@@ -241,7 +244,7 @@ class Descent(Solver):
         self._difference(self._steps())
 
     def _on_stall(self) -> None:
-        """Try more exact differences, then a fresh start, then end."""
+        """Try more exact differences, then a restart, then end."""
         value = self.outputs[0]
         sixth_digit = 1e-6 * np.minimum(magnitude(self.x, self.width), self.width) / self.unit
         self.cost_resolution = self.B.diagonal() @ sixth_digit**2 + 100 * RESOLUTION * abs(value)

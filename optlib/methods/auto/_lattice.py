@@ -17,9 +17,11 @@ class Lattice:
         self.log = log[self.axes]
         self.ordered = ~space.unordered[self.axes]
         ends = self._unrounded(np.array([space.low, space.high]))
-        self.low, self.high = np.rint(ends + np.array([[0.5], [-0.5]]))
-        #: The continuous variables, but for those whose bounds differ by little more than rounding.
+        #: The least and the greatest whole value of each.
+        self.ends = np.rint(ends + np.array([[0.5], [-0.5]]))
+        self.low, self.high = self.ends
         size = np.maximum(abs(space.low), abs(space.high))
+        #: The continuous variables, but for those whose bounds differ by little more than rounding.
         self.movable = space.continuous & ~log & (space.high - space.low > 10 * RESOLUTION * size + 1e-300)
 
     def _unrounded(self, points: np.ndarray) -> np.ndarray:
@@ -29,7 +31,7 @@ class Lattice:
     def values(self, points: np.ndarray) -> np.ndarray:
         """The whole numbers that points stand for."""
         # Adding 0 turns −0 into 0.
-        return np.rint(self._unrounded(points)).clip(self.low, self.high) + 0.0
+        return np.rint(self._unrounded(points)).clip(*self.ends) + 0.0
 
     def placed(self, points: np.ndarray, z: np.ndarray) -> np.ndarray:
         """A copy of the points, with these whole numbers."""

@@ -56,16 +56,18 @@ class NeighbourSearch(Solver):
         self.method = method
         self.lattice = lattice = Lattice(s.space)
         self.ordered = lattice.ordered
-        self.low = lattice.low
-        self.high = lattice.high
+        #: The least and the greatest value of each discrete variable.
+        self.ends = lattice.ends
         #: The integers along which there is room for a parabola.
-        self.modelled = np.flatnonzero(self.ordered & (self.high - self.low >= 2))
-        #: The cost at each z where an earlier search of this run ended; and the best point at each z of this.
+        self.modelled = np.flatnonzero(self.ordered & (lattice.high - lattice.low >= 2))
+        #: The cost at each z where an earlier search of this run ended.
         self.searched = {} if searched is None else searched
-        self.solved = dict[bytes, Batch]()
-        #: How the best point shifts when an integer rises by 1; and the descent that others inherit from.
+        #: The best point at each z of this search.
+        self.solved: dict[bytes, Batch] = {}
+        #: How the best point shifts when an integer rises by 1.
         self.drift: dict[int, np.ndarray] = {}
-        self.guide: Descent | None = None
+        #: The descent whose curvatures the next ones inherit.
+        self.last_descent: Descent | None = None
         self.descent: Descent | None = None
         self.move: Move = ()
         self.start_cost = _cost(start)
@@ -78,8 +80,7 @@ class NeighbourSearch(Solver):
         self.tell(self.centre)
 
     def ask(self) -> np.ndarray:
-        self.asked = self.descent.ask() if self.descent else self.asked
-        return self.asked
+        return self.descent.ask() if self.descent else self.asked
 
     def tell(self, batch: Batch) -> None:
         if self.probes is not None:
@@ -87,7 +88,7 @@ class NeighbourSearch(Solver):
             self.probes = None
             self._choose()
             return
-        found = batch._replace(points=self.asked).best
+        found = batch._replace(points=self.ask()).best
         if self.descent:
             self.found = min(self.found, found, key=_cost)
             self.descent.tell(batch)
@@ -95,7 +96,7 @@ class NeighbourSearch(Solver):
             if self.patience > 0 and not self.descent.is_near_end():
                 return
             if self.found.any_feasible and _cost(self.found) < math.inf:
-                self.guide = self.descent
+                self.last_descent = self.descent
         else:
             self.found = found
             if self.lattice.movable.any():
@@ -114,14 +115,11 @@ class NeighbourSearch(Solver):
         return None
 
     def adopt_look_ahead(self) -> bool:
-        if not (self.descent and self.descent.adopt_look_ahead()):
-            return False
-        self.asked = self.descent.ask()
-        return True
+        return self.descent is not None and self.descent.adopt_look_ahead()
 
     def runners_up(self) -> list[Batch]:
         """The best points in other categories, each of which may do better with integers of its own."""
-        if not (self.done and (self.ordered & (self.low < self.high)).any()):
+        if not (self.done and (self.ordered & (self.lattice.low < self.lattice.high)).any()):
             return []
         keys = (self._moved(move).tobytes() for move in self._singles() if not self.ordered[move[0][0]])
         best = sorted((self.solved[key] for key in keys if key in self.solved), key=_cost)[:_MOST_RUNNERS_UP]
@@ -133,8 +131,8 @@ class NeighbourSearch(Solver):
         self.patience = (n + 2) * (30 + 3 * n if self.move else 300)
         if self.move:
             descent.cost_to_beat = _cost(self.centre)
-        if self.guide:
-            descent.inherit(self.guide)
+        if self.last_descent:
+            descent.inherit(self.last_descent)
 
     def _key(self, batch: Batch) -> bytes:
         return self.lattice.values(batch.points[0]).tobytes()
@@ -155,13 +153,15 @@ class NeighbourSearch(Solver):
 
     def _recentre(self) -> None:
         self.centre = self.best
-        self.steps = self.steps + 1
+        self.steps += 1
         self.z = self.lattice.values(self.centre.points[0])
-        self.moves = list[Move]()
-        # A long walk in single steps is a zigzag down a valley.
-        zigzag = self.steps % (4 * len(self.z) + 4) == 0
-        self.stages = ["probe"] * (self.steps == 1) + ["stencil", "model"] * zigzag
-        self.stages += ["singles", "probe", "stencil", "model", "pairs"]
+        self.moves: list[Move] = []
+        self.stages = ["singles", "probe", "stencil", "model", "pairs"]
+        if self.steps == 1:
+            self.stages.insert(0, "probe")
+        elif self.steps % (4 * len(self.z) + 4) == 0:
+            # A long walk in single steps is a zigzag down a valley, which a model can follow.
+            self.stages[:0] = ["stencil", "model"]
         cost = _cost(self.centre)
         if self.searched.get(self._key(self.centre), math.inf) - 1e-6 * abs(cost) <= cost:
             self.stages = []
@@ -195,14 +195,14 @@ class NeighbourSearch(Solver):
         z = self.z.copy()
         for j, step in move:
             z[j] += step
-        return z.clip(self.low, self.high) + 0.0
+        return z.clip(*self.ends) + 0.0
 
     # The neighbourhoods, each with its first move last
 
     def _singles(self) -> list[Move]:
         moves: list[Move] = [
             ((j, value - z),)
-            for j, (z, low, high) in enumerate(zip(self.z, self.low, self.high, strict=True))
+            for j, (z, low, high) in enumerate(zip(self.z, *self.ends, strict=True))
             for value in ((z - 1, z + 1) if self.ordered[j] else np.arange(low, high + 1))
             if low <= value <= high and value != z and (self.ordered[j] or not self.keeps_categories)
         ]
@@ -217,7 +217,8 @@ class NeighbourSearch(Solver):
             h = 0.02 * self.unit[real]
             room = (np.array([self.s.low, self.s.high]) - x)[:, real] / h
             self.probes = stencil(*np.hstack([self._room(), room]))
-            z, points = (np.tile(each, (len(self.probes), 1)) for each in (self.z, x))
+            z = np.tile(self.z, (len(self.probes), 1))
+            points = np.tile(x, (len(self.probes), 1))
             z[:, self.modelled] += self.probes[:, :k]
             points[:, real] += h * self.probes[:, k:]
             self.asked = self.lattice.placed(points, z)
@@ -235,7 +236,7 @@ class NeighbourSearch(Solver):
         return self._lowest(stencil(*self._room()), np.array([each.outputs[0, 0] for each in known]))
 
     def _room(self) -> np.ndarray:
-        return (np.array([self.low, self.high]) - self.z)[:, self.modelled]
+        return (self.ends - self.z)[:, self.modelled]
 
     def _lowest(self, steps: np.ndarray, values: np.ndarray) -> list[Move]:
         found = model_minima(steps, values - self.centre.outputs[0, 0], *self._room())
@@ -245,7 +246,7 @@ class NeighbourSearch(Solver):
         return [tuple(zip(self.modelled[d != 0].tolist(), d[d != 0], strict=True)) for d in steps if d.any()]
 
     def _pairs(self) -> list[Move]:
-        """By the objective alone, so that a gain that breaks a constraint meets its cheapest cure."""
+        """By the objective alone, so that a gain that breaks a constraint is paired with its repair."""
         value = {move: self.solved[self._moved(move).tobytes()].outputs[0, 0] for move in self._singles()}
         best = sorted(value, key=value.__getitem__)[:_MOST_PAIRED]
         pairs = [a + b for a, b in itertools.combinations(best, 2) if a[0][0] != b[0][0]]

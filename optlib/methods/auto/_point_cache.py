@@ -1,7 +1,6 @@
 """With integer variables, a memory of every point, so that none is evaluated twice."""
 
 import math
-from functools import cached_property
 from hashlib import blake2b
 
 import numpy as np
@@ -17,18 +16,13 @@ class PointCache:
     def __init__(self, s: State) -> None:
         self.space = s.space
         self.rng = s.rng
+        self.lattice = lattice = Lattice(s.space)
         # Between bounds that differ by rounding there are only a few floats, which their bits count.
         ends = np.array([s.low, s.high])
-        lattice = self.lattice
         counts = np.diff(np.where(ends < 0, -1, 1) * abs(ends).view(np.int64), axis=0)[0].astype(float)
         counts[lattice.axes] = lattice.high - lattice.low
         self.size = math.inf if lattice.movable.any() else math.prod(int(k) + 1 for k in counts)
         self.known: dict[bytes, bytes] = {}
-
-    @cached_property
-    def lattice(self) -> Lattice:
-        """Made when first needed, which also serves a run that was pickled without it."""
-        return Lattice(self.space)
 
     @property
     def exhausted(self) -> bool:
@@ -61,9 +55,9 @@ class PointCache:
 
     def unseen(self, count: int) -> np.ndarray:
         """Up to `count` new points at random, and at least one. The grid must not be exhausted."""
-        low = self.space.low
-        high = self.space.high
-        draws = 2 * count
-        while not len(points := self.new(self.rng.uniform(low, high, (draws, len(low))))):
+        draws = count
+        while True:
             draws *= 2
-        return points[:count]
+            points = self.new(self.rng.uniform(self.space.low, self.space.high, (draws, self.space.dim)))
+            if len(points):
+                return points[:count]

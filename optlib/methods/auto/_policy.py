@@ -94,8 +94,6 @@ class Policy:
         self.thin_region = not first.any_feasible
         #: The lowest value of the objective at a point that broke them.
         self.lowest_infeasible = math.inf
-        #: While no point has been feasible, the sets of constraints that points have broken.
-        self.broken: set[bytes] = set()
         #: Descents that lowered their violation in vain, since the least of all last fell by a hundredth.
         self.blocked_descents = 0
 
@@ -169,17 +167,20 @@ class Policy:
     def end_if_over(self, lane: Lane) -> None:
         """Start the lane's next search, if this one has ended or should."""
         search = lane.search
-        # Among neighbours, a search that heeds the constraints is several times as dear.
-        needless = (
-            isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent and search.leads
-        )
-        if search.ignores_constraints if self.constraints_bind else needless and self.found:
+        if self.constrained and self._misjudges_constraints(search):
             lane.agenda.insert(0, self.descend)
             self._advance(lane)
         elif search.done or (search.spent >= search.allowance and not self._may_overrun(search)):
             self.agenda = lane.agenda
             self._review(search)
             self._advance(lane)
+
+    def _misjudges_constraints(self, search: Solver) -> bool:
+        """Whether it ignores constraints that bind, or heeds others where that is several times as dear."""
+        if self.constraints_bind:
+            return search.ignores_constraints
+        heeds = isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent
+        return heeds and search.leads and self.found
 
     def count(self, search: Solver, batch: Batch, evaluations: int) -> None:
         """Charge evaluations to a search, and let the others know if it has found a better point."""
@@ -205,7 +206,7 @@ class Policy:
             values = np.nan_to_num(batch.outputs[~batch.feasible, 0], nan=-np.inf, posinf=-np.inf)
             self.lowest_infeasible = values.min(initial=self.lowest_infeasible)
         if self.constrained and not self.found:
-            self.broken.update(map(np.ndarray.tobytes, ~(batch.outputs[:, 1:] <= 0)))
+            self.s.broken.update(map(np.ndarray.tobytes, ~(batch.outputs[:, 1:] <= 0)))
             if violation(batch.outputs[:, 1:]).min() < 0.99 * violation(self.best.outputs[:, 1:])[0]:
                 self.blocked_descents = 0
         i = batch.costs.argmin()

@@ -28,7 +28,8 @@ def quadratic_step(
     G = A @ inverse
     norms = np.sqrt(np.vecdot(G, G))
     norms[norms == 0] = 1
-    G, h = G / norms[:, None], (b + G @ shift) / norms
+    h = (b + G @ shift) / norms
+    G /= norms[:, None]
     if h.min() >= 0:
         return -inverse @ shift, np.zeros(len(b))
     u, _, residual = least_distance(G, h / -h.min())
@@ -36,8 +37,9 @@ def quadratic_step(
         return None
     weights = u * -h.min() / residual**2
     z = -weights @ G - shift
-    # Where the constraints hold back a long step, z is a small difference of large terms: mend it.
-    if (active := weights > 0).any():
+    # Where the constraints hold back a long step, z is a small difference of large terms: correct it.
+    active = weights > 0
+    if active.any():
         z += np.linalg.lstsq(G[active], b[active] / norms[active] - G[active] @ z, rcond=1e-13)[0]
     return inverse @ z, weights / norms
 
@@ -61,16 +63,18 @@ class ConstrainedDescent(Descent):
     """
 
     #: The least violation after any step, and the steps in a row that gave way without lowering it.
-    least_broken = math.inf
-    futile = 0
+    least_violation = math.inf
+    futile_steps = 0
     #: Whether the last step had to let the linearised constraints give way.
     elastic = False
 
     def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
         count = len(self.outputs) - 1
+        #: The price of each constraint in the merit function.
         self.weights = np.zeros(count)
         self.multipliers = np.zeros(count)
+        #: Which constraints have proved to be thin slabs, and the lowest value that each has had.
         self.slab = np.zeros(count, dtype=bool)
         self.deepest = np.zeros(count)
         self.restarts = 0
@@ -90,15 +94,19 @@ class ConstrainedDescent(Descent):
     def is_near_end(self) -> bool:
         return self.done or ((self.outputs[1:] <= 0).all() and (self.restarts > 0 or super().is_near_end()))
 
+    def _size(self) -> np.ndarray:
+        """The size of each variable, against which its changes are measured."""
+        return abs(self.x).clip(1e-3 * self.unit, self.width)
+
     def _steps(self) -> np.ndarray:
-        size = np.minimum(np.maximum(np.abs(self.x), 1e-3 * self.unit), self.width)
+        size = self._size()
         if self.keeps_feasible:
             return 1e-8 * size
         if not self.slab.any():
             return (1e-6 if self.central or self.restarting else 1e-8) * size
         # A difference that crosses the middle of a slab would have the wrong slope.
-        room = np.abs(self.outputs[1:]) - self.deepest
-        safe = 0.3 * self.unit * np.fmin.reduce(room[:, None] / np.abs(self.J[1:]), initial=np.inf)
+        room = abs(self.outputs[1:]) - self.deepest
+        safe = 0.3 * self.unit * np.fmin.reduce(room[:, None] / abs(self.J[1:]), initial=np.inf)
         return np.clip(safe, 1e-12 * size, 1e-8 * size)
 
     def _begin(self, J: np.ndarray, curvature: np.ndarray) -> None:
@@ -119,11 +127,11 @@ class ConstrainedDescent(Descent):
         J = self.J[1:]
         slab = self.slab
         # Aiming a few roundings inside makes the limit point feasible.
-        margin = 1e-13 * (np.abs(J) @ np.abs(self.x / self.unit))
+        margin = 1e-13 * (abs(J) @ abs(self.x / self.unit))
         margin[slab] /= 100
         if self.keeps_feasible:
             # The differences must stay inside too.
-            margin = 2 * (np.abs(J) * self._steps() / self.unit).max(axis=1)
+            margin = 2 * (abs(J) * self._steps() / self.unit).max(axis=1)
         # An equality whose tolerance is thinner than that has no inside: aim at its middle.
         i, j = _opposite_rows(J, c, margin)
         if len(i):
@@ -135,7 +143,7 @@ class ConstrainedDescent(Descent):
             c[j] = -c[i] * ratio
             margin[i] = 0
             margin[j] = 0
-        depth = np.minimum(2 * self.deepest, -1e-8 * np.abs(J).sum(axis=1) - 2 * margin)
+        depth = np.minimum(2 * self.deepest, -1e-8 * abs(J).sum(axis=1) - 2 * margin)
         A = np.vstack([J, -J[slab], np.eye(n), -np.eye(n)])
         walls = np.concatenate([(self.high - self.x) / self.unit, (self.x - self.low) / self.unit])
         b = np.concatenate([-c - margin, (c - depth)[slab], walls])
@@ -146,7 +154,7 @@ class ConstrainedDescent(Descent):
             # The linear model cannot be met: let each constraint give way, at a high price.
             count = len(b) - 2 * n
             give = np.eye(len(b), count) * -np.linalg.norm(A[:count], axis=1)
-            B = block_diag(self.B, 1e3 * max(self.B.max(), np.abs(self.J[0]).max()) * np.eye(count))
+            B = block_diag(self.B, 1e3 * max(self.B.max(), abs(self.J[0]).max()) * np.eye(count))
             found = quadratic_step(B, np.append(self.J[0], np.zeros(count)), np.hstack([A, give]), b)
         if not found:
             return None
@@ -161,10 +169,11 @@ class ConstrainedDescent(Descent):
 
     def _choose_direction(self) -> None:
         c = self.outputs[1:]
-        if not (found := self._solve(c)):
+        found = self._solve(c)
+        if not found:
             return self._on_stall()
         d, self.multipliers = found
-        needed = np.abs(self.multipliers)
+        needed = abs(self.multipliers)
         if self.elastic:
             # These multipliers are the price of giving way, and say nothing of the curvature.
             self.weights = needed
@@ -181,7 +190,7 @@ class ConstrainedDescent(Descent):
         self.least_step = 10 * RESOLUTION * magnitude(self.x, self.width) if (c <= 0).all() else 0.0
         if not (c > 0).any() and -self.slope < 10 * RESOLUTION * abs(self.merit):
             return self._on_stall()
-        return self._try_step(min(1.0, 1 / np.abs(d).max()), self._on_trial)
+        return self._try_step(min(1.0, 1 / abs(d).max()), self._on_trial)
 
     def _on_trial(self, outputs: np.ndarray) -> None:
         rise = self._merit(outputs[0]) - self.merit
@@ -192,15 +201,16 @@ class ConstrainedDescent(Descent):
             return self._restore(outputs[0, 1:])
         self.tries += 1
         if self.tries == 1:
-            self.plain = self.direction
+            self.uncorrected = self.direction
             # A curved constraint spoils even a good step: allow for the bend that was just seen.
             bent = outputs[0, 1:] - self.J[1:] @ (self.direction / self.unit)
-            if self.t == 1 and not self.elastic and (found := self._solve(bent)):
+            found = self.t == 1 and not self.elastic and self._solve(bent)
+            if found:
                 self.direction = found[0] * self.unit
                 return self._try_step(1.0, self._on_trial)
         if self.tries > 8:
             return self._on_stall()
-        self.direction = self.plain
+        self.direction = self.uncorrected
         return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._on_trial)
 
     def _restore(self, c: np.ndarray) -> None:
@@ -219,20 +229,23 @@ class ConstrainedDescent(Descent):
         # What it learnt while the objective had no value says nothing of the objective.
         self.restarting = math.isfinite(outputs[0]) and not math.isfinite(self.outputs[0])
         self.outputs = outputs
-        self.values.append(merit := self._merit(outputs))
+        merit = self._merit(outputs)
+        self.values.append(merit)
         recent = self.values[-10:]
         if len(self.values) % 10 == 0 and max(recent) - min(recent) < 1e-10 * abs(merit):
             return self._on_stall()
-        # Between constraints that contradict each other it would rock for ever.
-        broken = np.maximum(outputs[1:], 0).sum()
-        self.futile = self.futile + 1 if self.elastic and broken > 0.99 * self.least_broken else 0
-        self.least_broken = min(self.least_broken, broken)
-        self.done = self.futile >= 10
+        # Between constraints that contradict each other it would go back and forth for ever.
+        violation = np.maximum(outputs[1:], 0).sum()
+        self.futile_steps = (
+            self.futile_steps + 1 if self.elastic and violation > 0.99 * self.least_violation else 0
+        )
+        self.least_violation = min(self.least_violation, violation)
+        self.done = self.futile_steps >= 10
         return self._difference(self._steps())
 
     def _on_stall(self) -> None:
-        size = np.minimum(np.maximum(np.abs(self.x), 1e-3 * self.unit), self.width) / self.unit
-        self.cost_resolution = 1e-8 * np.abs(self.J[0]) @ size + 100 * RESOLUTION * abs(self.outputs[0])
+        size = self._size() / self.unit
+        self.cost_resolution = 1e-8 * abs(self.J[0]) @ size + 100 * RESOLUTION * abs(self.outputs[0])
         self.restarts += 1
         settled = abs(self.value_at_restart - self.outputs[0]) <= self.cost_resolution
         self.done = bool(self.restarting or settled or self.restarts > 5)

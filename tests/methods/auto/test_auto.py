@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint, minimize, rosen
+from scipy.optimize import NonlinearConstraint, minimize
 
 import optlib
 from optlib.methods.auto._sqp import quadratic_step

@@ -65,6 +65,17 @@ def test_an_equality_in_a_large_unit(unit):
     assert (r.fun, r.success) == (pytest.approx(0.0457, abs=5e-5), True)
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+def test_a_tiny_feasible_region_in_any_unit(unit):
+    r = auto(
+        lambda x: x @ x,
+        [(-5, 5)] * 2,
+        constraints=lambda x: unit * (((x - 3) ** 2).sum() - 1e-8),
+        max_evals=3000,
+    )
+    assert (r.fun, r.success) == (pytest.approx((math.sqrt(18) - 1e-4) ** 2), True)
+
+
 @pytest.mark.parametrize("options", [{}, {"max_evals": 300}, {"integrality": [1, 1]}], ids=str)
 def test_contradictory_constraints_are_named_soon(options):
     limits = [lambda x: 1 - x[0], lambda x: x[1] - 3, first]
