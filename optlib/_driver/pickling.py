@@ -56,7 +56,7 @@ def restore(run: Any, packed: Any) -> None:
 def _go_on_from_population(run: Any) -> None:
     """Start the algorithm anew, with its members and the best point as its first population."""
     known = {name: value for name, value in vars(run.state).items() if name in State.__annotations__}
-    s = run.state = run.method.state_type(**known | {"step": 0})
+    s = run.state = run.method.state_type(**known | {"step": 0, "workspace": None})
     if run.done or run._foreign:
         return
     if run._started:

@@ -33,6 +33,7 @@ from optlib._kernels.lanes import (
     call_llvm,
     clamped,
     least_of,
+    rarely,
     splat,
     trailing_zeros,
     where,
@@ -269,6 +270,59 @@ def index_of_least(cost: np.ndarray) -> int:
         if found:
             return i + trailing_zeros(found)
     return 0
+
+
+@inline
+def greatest(values: np.ndarray) -> float:
+    """The highest of numbers that are not negative."""
+    highest = splat(0.0)
+    for i in range(0, len(values), WIDTH):
+        each = fetch(values, i)
+        highest = where(each > highest, each, highest)
+    return -least_of(0 - highest)
+
+
+@inline
+def look_up(table: np.ndarray, indices: np.ndarray, count: int, found: np.ndarray) -> None:
+    """found[i] = table[⌊indices[i]⌋], for i below `count`."""
+    for i in range(count):
+        index = np.uintp(int(indices[i]))
+        if rarely(index >= np.uintp(len(table))):
+            raise IndexError("an index is out of range")
+        found[i] = table[index]
+
+
+def along_ring(step: Callable[..., Lanes]) -> Any:
+    """Turn `step(span, *args) -> lanes` into `f(points, i, start, length, *args)`.
+
+    That writes `length` adjacent coordinates of points[i] from `start`, wrapping round at the end.
+    """
+    compiled_step = inline(step)
+
+    @inline
+    def write(at: Span, points: np.ndarray, i: int, *args: Any) -> None:
+        values = compiled_step(at, *args)
+        x = row(points, i)
+        j, count, lanes = at
+        if SPLIT and not rarely((len(points) - 1 - i) * len(x) < WIDTH):
+            # Writing back what is there, even in the next row, is quicker than a masked store.
+            whole = j, lanes, lanes
+            store(x, whole, where(within(at), values, fetch(x, whole)))
+        else:
+            store(x, (j, count), values)
+
+    def cover(points: np.ndarray, i: int, j: int, left: int, *args: Any) -> None:
+        n = points.shape[1]
+        while left:
+            count = min(left, n - j, WIDTH)
+            if SPLIT and count <= HALF:
+                write((j, count, HALF), points, i, *args)
+            else:
+                write((j, count, WIDTH), points, i, *args)
+            j = j + count if j + count < n else 0
+            left -= count
+
+    return inline(cover)
 
 
 @along_row

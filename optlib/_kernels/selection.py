@@ -6,14 +6,14 @@ from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import WIDTH, as_bits, first_lanes, trailing_zeros
 from optlib._kernels.rows import copy_row, fetch, row
 
-BITS = 64
+_BITS = 64
 
 
 @inline
-def winners_from(first: int, size: int, cost: np.ndarray, costs: np.ndarray, strict: bool) -> int:
-    """Which of the next `BITS` members are beaten, a bit each: a branch each would often be mispredicted."""
+def _winners_from(first: int, size: int, cost: np.ndarray, costs: np.ndarray, strict: bool) -> int:
+    """Which of the next 64 members are beaten, a bit each: a branch each would often be mispredicted."""
     winners = 0
-    for i in range(first, first + BITS if first + BITS < size else size, WIDTH):
+    for i in range(first, min(first + _BITS, size), WIDTH):
         new = fetch(costs, i)
         old = fetch(cost, i)
         winners |= as_bits((new < old if strict else new <= old) & first_lanes(size - i)) << (i - first)
@@ -25,10 +25,21 @@ def replace_beaten(
     x: np.ndarray, cost: np.ndarray, points: np.ndarray, costs: np.ndarray, strict: bool
 ) -> None:
     """Put each point in its member's place if it is no worse, or with `strict`, better."""
-    for first in range(0, len(x), BITS):
-        winners = winners_from(first, len(x), cost, costs, strict)
+    for first in range(0, len(x), _BITS):
+        winners = _winners_from(first, len(x), cost, costs, strict)
         while winners:
             i = first + trailing_zeros(winners)
             winners &= winners - 1
             cost[i] = costs[i]
             copy_row(row(points, i), row(x, i))
+
+
+@inline
+def list_nonzero(flags: np.ndarray, size: int, indices: np.ndarray) -> int:
+    """List the indices below `size` at which `flags`, of 0 or 1, is set. Returns how many there are."""
+    count = 0
+    for i in range(size):
+        # Every index is written, and only some are kept: a branch would often be mispredicted.
+        indices[np.uintp(count)] = i
+        count += int(flags[i])
+    return count

@@ -43,10 +43,12 @@ Generations = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
 class CutShort(Exception):
-    """The objective raised `error` in `advance_counted`, after some generations and `more` evaluations."""
+    """A user's code raised `error` in `advance_counted`, after some generations and `more` evaluations."""
 
     def __init__(self, error: BaseException, finished: Generations, more: int) -> None:
-        self.error, self.finished, self.more = error, finished, more
+        self.error = error
+        self.finished = finished
+        self.more = more
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -156,7 +158,8 @@ class Algorithm:
         count = min(generations, evaluations // each)
         if count < 1:
             return np.empty(0), np.empty(0, np.int64), {}
-        _schedule(progress := np.empty(count), s.clock, s.generation, s.evaluations, each)
+        progress = np.empty(count)
+        _schedule(progress, s.clock, s.generation, s.evaluations, each)
         costs = self.advance(s, objective, progress, target)
         return costs, np.arange(each, each * len(costs) + 1, each, dtype=np.int64), {}
 
@@ -183,11 +186,10 @@ def _checks_of(algorithm: type) -> dict[str, Check]:
 
 @cache
 def has_shortcut(algorithm: type) -> bool:
-    """False for a subclass that changes the rules of a generation but inherits the old rules' `advance`."""
+    """False for a subclass with its own `propose` or `accept`, which an inherited `advance` would skip."""
     for cls in algorithm.__mro__:
-        if "advance" in vars(cls) or "advance_counted" in vars(cls):
+        if vars(cls).keys() & {"advance", "advance_counted"}:
             return cls is not Algorithm
-        own = {name for name, member in vars(cls).items() if callable(member) and not name.startswith("__")}
-        if own - {"initial_size"}:
+        if vars(cls).keys() & {"propose", "accept"}:
             break
     return False

@@ -8,9 +8,18 @@ from optlib import _checks
 from optlib.methods import _cmaes
 from optlib.methods._algorithm import Algorithm
 from optlib.methods.auto._algorithm import Auto
-from optlib.methods.de import _adaptive, _evolutionary, _gradient, _parameter_control
-from optlib.methods.de._classic import DE
-from optlib.methods.de._mutation import MUTATIONS
+from optlib.methods.de import (
+    _evolutionary,
+    _gradient,
+    _jade,
+    _jde,
+    _jso,
+    _lshade,
+    _lsrtde,
+    _parameter_control,
+    _shade,
+)
+from optlib.methods.de._classic import DE, MUTATIONS
 from optlib.methods.pso import _enhanced, _hybrids
 from optlib.methods.pso._classic import PSO, InertiaPSO
 
@@ -22,12 +31,12 @@ _CLASSES: dict[str, type[Algorithm]] = {
     "DE/rank": _evolutionary.Ranked,
     "DE/dynamic": _parameter_control.Dynamic,
     "DE/self-adaptive": _parameter_control.SelfAdaptive,
-    "jDE": _adaptive.JDE,
-    "JADE": _adaptive.JADE,
-    "SHADE": _adaptive.SHADE,
-    "L-SHADE": _adaptive.LSHADE,
-    "jSO": _adaptive.JSO,
-    "L-SRTDE": _adaptive.LSRTDE,
+    "jDE": _jde.JDE,
+    "JADE": _jade.JADE,
+    "SHADE": _shade.SHADE,
+    "L-SHADE": _lshade.LSHADE,
+    "jSO": _jso.JSO,
+    "L-SRTDE": _lsrtde.LSRTDE,
     "CMA-ES": _cmaes.CMAES,
     "auto": Auto,
     "PSO": PSO,
@@ -79,7 +88,9 @@ def algorithm(name: str, /, **settings: Any) -> Algorithm:
     if key in _NAMES:
         return configured(_CLASSES[_NAMES[key]], {"name": _NAMES[key]}, settings)
     if match := _STRATEGY.fullmatch(key):
-        x, y, z = _MUTATIONS[match[1]], int(match[2]), match[3]
+        x = _MUTATIONS[match[1]]
+        y = int(match[2])
+        z = match[3]
         return configured(
             DE, {"name": f"DE/{x}/{y}/{z}", "mutation": x, "differences": y, "crossover": z}, settings
         )

@@ -37,7 +37,7 @@ class State:
     #: Numbers to record after each generation, in `Result.trace`.
     notes: dict[str, float]
     #: Evaluations spent, and the most allowed, which may be infinite.
-    evaluations: int
+    evaluations: int = 0
     budget: float
     #: Whether no budget of any kind was given, so that a method which `stops_itself` must end the run.
     open_ended: bool
@@ -48,7 +48,7 @@ class State:
     given: int
     #: For the method to set: which of its parts proposes the batch, and why the run should end.
     part: str
-    finished: str
+    finished: str = ""
     #: With `handles_constraints`, the last batch's costs apart from the constraints, and the (m, k) values
     #: of those, met where at most 0; None if there are none.
     values: np.ndarray
@@ -57,6 +57,10 @@ class State:
     residuals: np.ndarray | None = None
     #: Whether the user said that the objective has noise.
     noisy: bool = False
+    #: For `advance_counted` to set: the best point that it evaluated and its cost, if `x` may have lost it.
+    best_evaluated: tuple[np.ndarray, float] | None = None
+    #: What a DE's compiled steps work on.
+    workspace: Any = None
     #: For the method to set: a sentence that `minimize` issues as a warning.
     warning: str = ""
 

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from optlib.methods._state import State
+from optlib.methods.de._adaptive import Adaptive
 from optlib.methods.pso._polish import _MEMORY, Polish
+from optlib.migrations import _adaptive_de
 from optlib.migrations._unpickler import Record, Unpickler
 
 #: Format 1 has no tag, but always holds this function, whose bytecode tells as much.
@@ -31,7 +33,7 @@ _MOVED = {
     "optlib.methods.flight:Swarm": "optlib.methods.pso._swarm:Swarm",
 }
 #: These become plain dicts, so it is no loss that their classes are gone.
-_PLAIN = ("Limits", "Incumbent", "RunHistory")
+_PLAIN = ("Limits", "Incumbent", "RunHistory", "Parts")
 _STEERING_NAMES = {
     "height": "slider_cost",
     "record": "best_cost",
@@ -95,6 +97,8 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
     added = {"space": space, "budget": limits["evaluations"], "open_ended": unlimited, "given": 0}
     added.update(evaluations=run["nfev"], part="", finished="")
     run["state"] = run["method"].state_type(**added | vars(run["state"]))
+    if isinstance(run["method"], Adaptive) and "F" in run["state"].notes:
+        _adaptive_de.upgrade(run["method"], run["state"], run["_pending"] is not None)
     return run, unpickler
 
 

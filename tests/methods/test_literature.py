@@ -38,28 +38,14 @@ def test_final_values_are_distributed_as_the_references_are(name, problem):
 
 
 @pytest.mark.parametrize("row", CHEAP, ids=lambda row: f"{row['source']} {row['algorithm']} {row['problem']}")
-def test_a_published_mean(row, in_numpy=False):
+def test_a_published_mean(row):
     half_width, published = float(row["half_width"]), float(row["mean"])
     p = optlib.problem(row["problem"], 30, bounds=(-half_width, half_width))
     classic = {"F": 0.5, "CR": 0.9} if row["algorithm"].startswith("DE/") else {}
     method = optlib.algorithm(row["algorithm"], population=100, repair=row["repair"], **classic)
-    if in_numpy:
-        method = type("Plain", (type(method),), {"in_numpy": True})(**method.settings)
     limit = {"generations": int(row["generations"])} if row["generations"] else {"target": 1e-8}
     runs = [optlib.minimize(p, method=method, seed=seed, **limit) for seed in range(8)]
     if row["measure"] == "error":
         assert published / 4 < np.mean([r.fun for r in runs]) < published * 4
     else:
         assert np.mean([r.nfev for r in runs]) == pytest.approx(published, rel=0.15)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["JADE", "SHADE"])
-def test_a_published_mean_in_the_numpy_form(name):
-    test_a_published_mean(
-        min(
-            (row for row in CHEAP if row["algorithm"] == name and row["generations"]),
-            key=lambda row: int(row["generations"]),
-        ),
-        in_numpy=True,
-    )

@@ -7,7 +7,7 @@ from manual import first_column, quoted, run, save_files, table
 
 import optlib
 from optlib.methods.de import _classic as de
-from optlib.methods.de import _repair
+from optlib.methods.de import _trials
 
 
 @pytest.mark.slow
@@ -50,7 +50,7 @@ def test_every_algorithm_is_listed_with_its_defaults():
 
 def test_the_mutations_and_repairs():
     assert set(first_column("docs/algorithms.md", "x")) == set(de.MUTATIONS)
-    assert set(first_column("docs/algorithms.md", "`repair`")) == set(_repair.REPAIRS)
+    assert set(first_column("docs/algorithms.md", "`repair`")) == set(_trials.REPAIRS)
 
 
 def test_the_traces():

@@ -24,7 +24,8 @@ from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._neighbours import NeighbourSearch
 from optlib.methods.auto._solver import Batch, LogCoordinates, Solver
 from optlib.methods.auto._sqp import ConstrainedDescent
-from optlib.methods.de._adaptive import LSHADE, RDEx
+from optlib.methods.de._lshade import LSHADE
+from optlib.methods.de._rdex import RDEx
 
 #: DE runs in a round of at least so many evaluations per variable.
 _DE_FROM = 3000

@@ -1,56 +1,174 @@
-"""Classic differential evolution, DE/x/y/z (Storn and Price 1997)."""
+"""Classic differential evolution, DE/x/y/z (Storn and Price 1997).
 
-from functools import lru_cache, partial
-from typing import Annotated, Any, ClassVar
+Every strategy is a case of v = x_base + pull (x̂ − x_base) + F Δ, where x̂ is the best member, and Δ the sum
+of y differences of random members.
+"""
+
+from functools import partial
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from optlib import _checks
-from optlib._kernels.objective import Compiled
-from optlib.methods._algorithm import Algorithm, Count, Probability, Scale, choice
+from optlib._kernels.distributions import draw_distinct, geometric
+from optlib._kernels.jit import inline
+from optlib._kernels.lanes import Lanes, count_from, floor, rarely, splat, where
+from optlib._kernels.random import uniform
+from optlib._kernels.rows import Span, copy, index_of_least, least, row, rows, spans
+from optlib._kernels.selection import replace_beaten
+from optlib.methods._algorithm import Count, Probability, Scale, choice
 from optlib.methods._state import State
-from optlib.methods.de import _crossover, _mutation, _repair, _selection
-from optlib.methods.de._compiled import operators
-from optlib.methods.de._compiled.operators import Recipe
-from optlib.methods.de._mutation import MUTATIONS
+from optlib.methods.de._evolution import Evolution
+from optlib.methods.de._steps import overridden, step
+from optlib.methods.de._trials import binomial, draw_j_rand, exponential
+from optlib.methods.de._workspace import Workspace
 
-Repair = Annotated[str, choice(*_repair.REPAIRS)]
+MUTATIONS = ("best", "rand", "rand-to-best", "current-to-best", "blend-to-best")
+#: The base may be a random member, the best, or member i itself.
+RANDOM, BEST, CURRENT = range(3)
+_NO_NOISE = np.empty((0, 0))
 
 
-class Evolution(Algorithm):
-    """What every DE shares: a trial per member, made from the last generation, and one-to-one selection."""
+class Recipe(NamedTuple):
+    """How a generation's trials are made. The first four are one value for all members, or one for each."""
 
-    repair: Repair = "resample"
+    F: Any
+    CR: Any
+    base: Any = RANDOM
+    pull: Any = 0.0
+    differences: int = 1
+    crossover: str = "bin"
+    #: A row to add to each mutant.
+    noise: np.ndarray = _NO_NOISE
 
-    #: Whether to run the NumPy form, which a debugger can follow, and not the compiled one, for the same run.
-    in_numpy: ClassVar[bool] = False
 
-    @property
-    def least_population(self) -> int:
-        return 4
+class _Member(NamedTuple):
+    """What member i's trial is made from."""
 
-    def recipe(self, s: State) -> Recipe:
-        """How this generation's trials are made."""
-        raise NotImplementedError(f"{self.name} must define recipe(self, s)")
+    i: int
+    x: np.ndarray
+    base: np.ndarray
+    best: np.ndarray
+    #: The pairs of the last difference and of the first. Any others are looked up when they are needed.
+    a: np.ndarray
+    b: np.ndarray
+    c: np.ndarray
+    d: np.ndarray
+    differences: int
+    pull: float
+    F: float
+    CR: float
+    j_rand: int
 
-    def propose(self, s: State) -> np.ndarray:
-        return self._propose_in_numpy(s) if self.in_numpy else operators.trials(s, self.recipe(s))
 
-    def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
-        (self._accept_in_numpy if self.in_numpy else operators.select)(s, points, costs)
+@inline
+def _donor(s: Workspace, k: int, i: int) -> int:
+    return int(row(s.donors, k)[i])
 
-    # The NumPy form.
 
-    def _propose_in_numpy(self, s: State) -> np.ndarray:
-        return self._trials_in_numpy(s, self.recipe(s))
+@inline
+def _member(s: Workspace, i: int, y: int, best: np.ndarray) -> _Member:
+    a = c = row(s.x, _donor(s, 2 * y - 2, i))
+    b = d = row(s.x, _donor(s, 2 * y - 1, i))
+    if y > 1:
+        c = row(s.x, _donor(s, 0, i))
+        d = row(s.x, _donor(s, 1, i))
+    base = row(s.x, int(s.base[i]))
+    return _Member(
+        i, row(s.x, i), base, best, a, b, c, d, y, s.pull[i], s.trial_F[i], s.trial_CR[i], int(s.j_rand[i])
+    )
 
-    def _trials_in_numpy(self, s: State, how: Recipe) -> np.ndarray:
-        mutants = _mutation.mutants(s, how)
-        crossed, chance = (_crossover.exponential if how.exponential else _crossover.binomial)(s, how.CR)
-        return _repair.repaired(s, np.where(crossed, mutants, s.x), _repair.REPAIRS[how.repair], chance)
 
-    def _accept_in_numpy(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
-        _selection.select(s, points, costs)
+@inline
+def _mutant(j: Span, s: Workspace, m: _Member) -> Lanes:
+    """v = x_base + pull (x̂ − x_base) + F Δ."""
+    delta = m.a[j] - m.b[j]
+    if m.differences > 1:
+        delta += m.c[j] - m.d[j]
+        if rarely(m.differences > 2):
+            for k in range(1, m.differences - 1):
+                delta += row(s.x, _donor(s, 2 * k, m.i))[j] - row(s.x, _donor(s, 2 * k + 1, m.i))[j]
+    v = m.base[j]
+    if m.pull:
+        v += m.pull * (m.best[j] - v)
+    v += m.F * delta
+    if rarely(len(s.noise) > 0):
+        v += row(s.noise, m.i)[j]
+    return v
+
+
+_binomial_trial = binomial(_mutant, mostly_inside=False)
+_exponential_trial = exponential(_mutant)
+
+
+@inline
+def _choose_donors(s: Workspace, best: int) -> None:
+    """Two members for each difference, and one for a random base, all distinct and none of them i."""
+    count = 2 * s.differences
+    if least(rows(s.base_kind, 0, s.size)) == RANDOM:
+        count += 1
+    if count >= s.size:
+        raise ValueError("there are too few members for this recipe's donors to differ")
+    draw_distinct(s.donors, count, s.size, 0, s.stream)
+    for i in spans(s.size):
+        fixed = where(s.base_kind[i] == BEST, best, count_from(i[0]))
+        s.base[i] = where(s.base_kind[i] == RANDOM, row(s.donors, count - 1)[i], fixed)
+
+
+class Classic(Evolution):
+    """Trials by a `Recipe`, each of which replaces its parent if it is no worse."""
+
+    _overridable: ClassVar[tuple[str, ...]] = ("recipe",)
+    _rows = ("trial_F", "trial_CR", "base_kind", "base", "pull", "j_rand", "length")
+
+    @step
+    def _make_trials(self: Any, s: Workspace) -> None:
+        n = len(s.low)
+        y = s.differences
+        rule = self._repair_rule
+        best = index_of_least(s.cost)
+        _choose_donors(s, best)
+        if s.exponential:
+            # From a random start, one coordinate, and then more while U(0, 1) < CR.
+            for members in spans(s.size):
+                s.j_rand[members] = floor(uniform(s.stream) * n)
+                s.length[members] = geometric(s.trial_CR[members], n, s.stream)
+            copy(s.size * n, row(s.x, 0), row(s.trials, 0))
+            for i in range(s.size):
+                member = _member(s, i, y, row(s.x, best))
+                _exponential_trial(s.trials, i, member.j_rand, int(s.length[i]), s, member, rule)
+        else:
+            draw_j_rand(s)
+            for i in range(s.size):
+                _binomial_trial(n, splat(0.0), s, _member(s, i, y, row(s.x, best)), rule, row(s.trials, i))
+
+    @step
+    def _replace(self: Any, s: Workspace) -> None:
+        replace_beaten(s.x, s.cost, s.trials, s.costs, self._discards_ties != 0)
+
+    def _allocate(self, s: State, w: Any) -> None:
+        super()._allocate(s, w)
+        w.differences = 0
+
+    def _use_recipe(self, s: State, w: Any, recipe: Recipe) -> None:
+        if not isinstance(recipe, Recipe):
+            raise TypeError(f"{self.name}.recipe must return self.strategy(s, F, CR), got {recipe!r:.80}")
+        size = w.size
+        try:
+            w.trial_F[:size] = recipe.F
+            w.trial_CR[:size] = recipe.CR
+        except ValueError as error:
+            raise ValueError(f"{self.name}.recipe must give one F and CR, or shape ({size},)") from error
+        w.base_kind[:size] = recipe.base
+        w.pull[:size] = recipe.pull
+        w.exponential = recipe.crossover == "exp"
+        if recipe.noise is not _NO_NOISE:
+            w.noise = np.full(s.x.shape, recipe.noise, float)
+        else:
+            w.noise = _NO_NOISE
+        if recipe.differences != w.differences:
+            w.differences = _checks.whole("differences", recipe.differences, least=1)
+            w.donors = np.zeros((2 * w.differences + 1, size))
 
 
 def _gamma(name: str, value: Any) -> float | str:
@@ -58,7 +176,7 @@ def _gamma(name: str, value: Any) -> float | str:
     return check(name, value)
 
 
-class Strategy(Evolution):
+class Strategy(Classic):
     """The base of a DE/x/y/z that chooses its own F and CR.
 
     A subclass defines `recipe(s)`, which returns `self.strategy(s, F, CR)` for each generation. F and CR
@@ -100,14 +218,24 @@ class Strategy(Evolution):
 
     @property
     def least_population(self) -> int:
-        return 1 + 2 * self.differences + (self.mutation in ("rand", "blend-to-best"))
+        random_bases = 1 if self.mutation in ("rand", "blend-to-best") else 0
+        return 1 + 2 * self.differences + random_bases
 
-    def strategy(self, s: State, F: float, CR: float, **extras: Any) -> Recipe:
+    def recipe(self, s: State) -> Recipe:
+        """How this generation's trials are made."""
+        raise NotImplementedError(f"{self.name} must define recipe(self, s)")
+
+    def strategy(self, s: State, F: Any, CR: Any) -> Recipe:
         """The recipe of this DE/x/y/z with that F and CR."""
-        gamma = s.progress if isinstance(self.gamma, str) else self.gamma
-        base, pull = _mutation.base_and_pull(self.mutation, len(s.x), F, self.lam, gamma)
-        shape: dict[str, Any] = {"differences": self.differences, "crossover": self.crossover, **extras}
-        return operators.recipe(len(s.x), base=base, pull=pull, F=F, CR=CR, repair=self.repair, **shape)
+        gamma = s.progress if self.gamma == "rising" else self.gamma
+        base, pull = {
+            "best": (BEST, 0.0),  # x̂ + F Δ
+            "rand": (RANDOM, 0.0),  # x_r + F Δ
+            "rand-to-best": (CURRENT, self.lam),  # x_i + λ (x̂ − x_i) + F Δ
+            "current-to-best": (CURRENT, F),  # x_i + F (x̂ − x_i) + F Δ
+            "blend-to-best": (RANDOM, gamma),  # γ x̂ + (1 − γ) x_r + F Δ
+        }[self.mutation]
+        return Recipe(F, CR, base, pull, self.differences, self.crossover)
 
 
 class DE(Strategy):
@@ -149,14 +277,19 @@ class DE(Strategy):
     def recipe(self, s: State) -> Recipe:
         return self.strategy(s, self.F, self.CR)
 
-    def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        generations = 0 if self.in_numpy else 1 if self.gamma == "rising" else len(progress)
-        fixed = type(self) is DE and self.gamma != "rising"
-        how = _fixed_recipe(self, len(s.x)) if fixed else self.recipe(s)
-        return operators.evolve(s, how, objective, generations, target)
+    @property
+    def _unused_steps(self) -> frozenset[str]:
+        """A recipe that never changes is asked for only once."""
+        is_fixed = type(self).recipe is DE.recipe and "strategy" not in overridden(type(self))
+        return frozenset({"recipe"} if is_fixed and self.gamma != "rising" else ())
+
+    def _bind(self, s: State, w: Any) -> None:
+        super()._bind(s, w)
+        if self._unused_steps:
+            self._use_recipe(s, w, self.recipe(s))
 
 
-@lru_cache(maxsize=4)
-def _fixed_recipe(de: DE, size: int) -> Recipe:
-    """The runs of a study share it."""
-    return de.recipe(State(x=range(size)))
+class StrictDE(DE):
+    """DE in which a trial that only ties with its parent is discarded."""
+
+    _discards_ties = True

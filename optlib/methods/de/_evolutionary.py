@@ -7,11 +7,10 @@ from typing import Annotated
 import numpy as np
 
 from optlib import _checks
+from optlib._kernels.selection import replace_beaten
 from optlib.methods._algorithm import Algorithm, Count, Probability, Weight
 from optlib.methods._state import State
-from optlib.methods.de._classic import DE
-from optlib.methods.de._compiled import operators
-from optlib.methods.de._compiled.operators import Recipe
+from optlib.methods.de._classic import DE, Recipe
 
 _Signed = Annotated[float, partial(_checks.number, least=-1, most=1)]
 
@@ -38,17 +37,18 @@ class Genetic(DE):
         winners = entrants[np.arange(size), s.cost[entrants].argmin(axis=1)]
         pool = State(**vars(s) | {"x": s.x[winners], "cost": s.cost[winners]})
         children = super().propose(pool)
+        s.workspace = pool.workspace
         rows, columns = np.divmod(np.flatnonzero(s.rng.random(size * n) < self.rate), n)
         children[rows, columns] += s.rng.normal(size=len(rows)) * self.sigma * (s.high - s.low)[columns]
         return children
 
     def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
-        elite, worst = (
-            s.cost.argsort(kind="stable")[: self.elite],
-            costs.argsort(kind="stable")[-self.elite :],
-        )
-        points[worst], costs[worst] = s.x[elite], s.cost[elite]
-        s.x, s.cost = points, costs
+        elite = s.cost.argsort(kind="stable")[: self.elite]
+        worst = costs.argsort(kind="stable")[-self.elite :]
+        points[worst] = s.x[elite]
+        costs[worst] = s.cost[elite]
+        s.x = points
+        s.cost = costs
 
 
 class Noisy(DE):
@@ -63,7 +63,7 @@ class Noisy(DE):
 
     def recipe(self, s: State) -> Recipe:
         noise = s.rng.uniform(self.noise_low, self.noise_high, s.x.shape) * (s.high - s.low)
-        return self.strategy(s, self.F, self.CR, noise=noise)
+        return self.strategy(s, self.F, self.CR)._replace(noise=noise)
 
 
 class RankedState(State):
@@ -98,11 +98,13 @@ class Ranked(Algorithm):
     def accept(self, s: RankedState, points: np.ndarray, costs: np.ndarray) -> None:
         if s.step:
             better = costs < s.cost[s.movers]
-            s.x[s.movers[better]], s.cost[s.movers[better]] = points[better], costs[better]
+            s.x[s.movers[better]] = points[better]
+            s.cost[s.movers[better]] = costs[better]
         else:
-            operators.select(s, points, costs, strict=True)
+            replace_beaten(s.x, s.cost, points, costs, True)
         _sort(s)
-        s.step = int(s.step == 0 and self.mutate(s))
+        mutates_next = s.step == 0 and self.mutate(s)
+        s.step = 1 if mutates_next else 0
 
     def mutate(self, s: RankedState) -> bool:
         """Prepare the mutants of a sorted population; False if there are none."""
@@ -118,4 +120,5 @@ class Ranked(Algorithm):
 
 def _sort(s: State) -> None:
     order = s.cost.argsort(kind="stable")
-    s.x, s.cost = s.x[order], s.cost[order]
+    s.x = s.x[order]
+    s.cost = s.cost[order]

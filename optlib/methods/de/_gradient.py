@@ -77,10 +77,12 @@ class Gradient(DE):
 
     def accept(self, s: GradientState, points: np.ndarray, costs: np.ndarray) -> None:
         best = s.cost.argmin()
-        x, cost = s.x[best].copy(), s.cost[best]
+        x = s.x[best].copy()
+        cost = s.cost[best]
         if s.step == _MIGRATE:
             others = np.arange(len(s.x)) != best
-            s.x[others], s.cost[others] = points, costs
+            s.x[others] = points
+            s.cost[others] = costs
             s.notes["migrations"] += 1
             s.step = _EVOLVE
         elif s.step == _EVOLVE:
@@ -89,22 +91,28 @@ class Gradient(DE):
             if s.cost.min() == cost:
                 self.accelerate(s)
         elif s.step == _PROBE:
-            s.slope, s.step = _finite_differences.slope(x, cost, points, costs), _DESCEND
+            s.slope = _finite_differences.slope(x, cost, points, costs)
+            s.step = _DESCEND
         else:
             s.failures += 1
             if costs[0] < cost or s.failures == self.tries:
-                worst, s.step = s.cost.argmax(), _BEGIN
+                s.step = _BEGIN
+                worst = s.cost.argmax()
                 if costs[0] < s.cost[worst]:
-                    s.x[worst], s.cost[worst] = points[0], costs[0]
+                    s.x[worst] = points[0]
+                    s.cost[worst] = costs[0]
 
     def accelerate(self, s: GradientState) -> None:
         best = s.x[s.cost.argmin()].copy()
         # A second descent from the same point would only repeat the first one's failures.
         if np.array_equal(best, s.descended_from):
             return
-        s.descended_from, s.failures, s.step = best, 0, _PROBE
+        s.descended_from = best
+        s.failures = 0
+        s.step = _PROBE
         if self.gradient is not None:
             slope = np.asarray(self.gradient(best.copy()), dtype=float)
             if slope.shape != best.shape:
                 raise ValueError(f"gradient must return shape {best.shape}, got {slope.shape}")
-            s.slope, s.step = s.sign * np.where(np.isfinite(slope), slope, 0), _DESCEND
+            s.slope = s.sign * np.where(np.isfinite(slope), slope, 0)
+            s.step = _DESCEND

@@ -6,9 +6,7 @@ import numpy as np
 
 from optlib.methods._algorithm import Count, Probability, Scale
 from optlib.methods._state import State
-from optlib.methods.de._classic import Evolution, Strategy
-from optlib.methods.de._compiled import operators
-from optlib.methods.de._compiled.operators import RANDOM, Recipe
+from optlib.methods.de._classic import CURRENT, RANDOM, Classic, Recipe, Strategy
 
 
 class SwitchingState(State):
@@ -19,7 +17,7 @@ class SwitchingState(State):
     greedy: np.ndarray
 
 
-class Switching(Evolution):
+class Switching(Classic):
     """Each member uses rand/1/bin with probability p, else current-to-best/1/bin.
 
     After the learning period, p = s₁(s₂+f₂) / (s₂(s₁+f₁) + s₁(s₂+f₂)), where s and f count each strategy's
@@ -34,10 +32,12 @@ class Switching(Evolution):
     state_type = SwitchingState
 
     def start(self, s: SwitchingState) -> None:
-        s.survived, s.discarded = np.zeros(2), np.zeros(2)
+        s.survived = np.zeros(2)
+        s.discarded = np.zeros(2)
 
     def probability(self, s: SwitchingState) -> float:
-        (s1, s2), (f1, f2) = s.survived, s.discarded
+        s1, s2 = s.survived
+        f1, f2 = s.discarded
         total = s2 * (s1 + f1) + s1 * (s2 + f2)
         if s.generation < self.learning or total == 0:
             return 0.5
@@ -45,13 +45,9 @@ class Switching(Evolution):
         return min(max(s1 * (s2 + f2) / total, margin), 1 - margin)
 
     def recipe(self, s: SwitchingState) -> Recipe:
-        size = len(s.x)
         s.notes["p"] = self.probability(s)
-        s.greedy = s.rng.random(size) >= s.notes["p"]
-        base = np.where(s.greedy, np.arange(size), RANDOM)
-        return operators.recipe(
-            size, base=base, pull=self.F * s.greedy, F=self.F, CR=self.CR, repair=self.repair
-        )
+        s.greedy = s.rng.random(len(s.x)) >= s.notes["p"]
+        return Recipe(self.F, self.CR, np.where(s.greedy, CURRENT, RANDOM), np.where(s.greedy, self.F, 0))
 
     def accept(self, s: SwitchingState, points: np.ndarray, costs: np.ndarray) -> None:
         survives = costs <= s.cost
@@ -83,6 +79,11 @@ class SelfAdaptive(Strategy):
     def recipe(self, s: State) -> Recipe:
         small, large = sorted((abs(float(s.cost.min())), abs(float(s.cost.max()))))
         # Costs that are all 0 are as alike as can be; an infinite one is as far from the rest as can be.
-        ratio = 1.0 if large == 0 else 0.0 if math.isinf(large) else small / large
+        if large == 0:
+            ratio = 1.0
+        elif math.isinf(large):
+            ratio = 0.0
+        else:
+            ratio = small / large
         F = s.notes["F"] = max(self.F_min, 1 - ratio)
         return self.strategy(s, F, self.CR)

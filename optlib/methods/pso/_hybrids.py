@@ -1,15 +1,21 @@
 """Swarms that borrow DE's operators. In both, DE works on the personal bests."""
 
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from optlib._kernels.objective import Compiled
 from optlib.methods._algorithm import Count, Probability, Scale
-from optlib.methods.de._classic import Repair
-from optlib.methods.de._compiled import operators
-from optlib.methods.de._compiled.operators import BEST, Recipe
+from optlib.methods.de._classic import DE, StrictDE
+from optlib.methods.de._evolution import Repair
 from optlib.methods.pso._classic import InertiaPSO, SwarmState
+
+
+@lru_cache(maxsize=8)
+def _de(kind: type[DE], mutation: str, F: float, CR: float, repair: str) -> DE:
+    """The same object each time, since a DE sets its workspace up anew if another has used it."""
+    return kind(mutation=mutation, F=F, CR=CR, repair=repair)
 
 
 class SwitchingPSO(InertiaPSO):
@@ -29,25 +35,26 @@ class SwitchingPSO(InertiaPSO):
         """Sweeps until DE takes over; 0 during its turn."""
         return max(0, self.interval - s.generation % (self.interval + self.duration))
 
-    def _recipe(self, s: SwarmState) -> Recipe:
-        return operators.recipe(len(s.x), F=self.F, CR=self.CR, repair=self.repair)
+    @property
+    def de(self) -> DE:
+        return _de(DE, "rand", self.F, self.CR, self.repair)
 
     def propose(self, s: SwarmState) -> np.ndarray:
         if self.sweeps_left(s):
             return super().propose(s)
-        return operators.trials(s, self._recipe(s))
+        return self.de.propose(s)
 
     def accept(self, s: SwarmState, points: np.ndarray, costs: np.ndarray) -> None:
         if self.sweeps_left(s):
             super().accept(s, points, costs)
         else:
-            operators.select(s, points, costs)
+            self.de.accept(s, points, costs)
 
     def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
         if sweeps := self.sweeps_left(s):
             return super().advance(s, objective, progress[:sweeps], target)
-        left = len(progress[: -s.generation % (self.interval + self.duration)])
-        return operators.evolve(s, self._recipe(s), objective, left, target)
+        left = -s.generation % (self.interval + self.duration)
+        return self.de.advance(s, objective, progress[:left], target)
 
 
 class DifferentialPSO(InertiaPSO):
@@ -62,28 +69,28 @@ class DifferentialPSO(InertiaPSO):
     def least_population(self) -> int:
         return 3
 
-    def recipe(self, s: SwarmState) -> Recipe:
-        return operators.recipe(len(s.x), base=BEST, F=0.5, CR=self.CR, repair=self.repair)
+    @property
+    def de(self) -> DE:
+        return _de(StrictDE, "best", 0.5, self.CR, self.repair)
 
     def propose(self, s: SwarmState) -> np.ndarray:
         # The trials come one step past the last particle.
-        return operators.trials(s, self.recipe(s)) if s.step == self.population else super().propose(s)
+        return self.de.propose(s) if s.step == self.population else super().propose(s)
 
     def accept(self, s: SwarmState, points: np.ndarray, costs: np.ndarray) -> None:
         if s.step == self.population:
-            operators.select(s, points, costs, strict=True)
+            self.de.accept(s, points, costs)
             s.step = 0
         else:
             super().accept(s, points, costs)
             s.step = s.step or self.population
 
     def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        how = self.recipe(s)
         lowest = [np.inf]
         for t in progress[:, None]:
             if not len(super().advance(s, objective, t, target)):
                 break
-            lowest.extend(operators.evolve(s, how, objective, 1, target, strict=True))
+            lowest.extend(self.de.advance(s, objective, t, target))
             if lowest[-1] <= target:
                 break
         return np.array(lowest[1:])

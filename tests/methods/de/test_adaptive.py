@@ -211,16 +211,12 @@ def test_l_srtde_writes_successes_at_a_cursor_and_keeps_the_best_apart():
     assert run.state.x.ravel()[:4].tolist() == [trials[1], trials[3], 3, 4]
 
 
-@pytest.mark.parametrize(
-    ("name", "in_numpy", "function"),
-    [(name, False, f"cec2017_f{k}") for name in ("L-SHADE", "jSO", "L-SRTDE") for k in (5, 11)]
-    + [pytest.param(name, True, "cec2017_f11", marks=pytest.mark.slow) for name in ("L-SHADE", "jSO")],
-)
-def test_no_worse_than_the_published_runs(name, in_numpy, function):
+@pytest.mark.parametrize("name", ["L-SHADE", "jSO", "L-SRTDE"])
+@pytest.mark.parametrize("function", ["cec2017_f5", "cec2017_f11"])
+def test_no_worse_than_the_published_runs(name, function):
     pytest.importorskip("minionpy")
     p, runs = optlib.problem(function, 10), _published.published_sources().Runs[name]
-    method = type("Form", (type(optlib.algorithm(name)),), {"in_numpy": in_numpy})()
-    ends = [optlib.minimize(p, method=method, target=p.minimum + 1e-8, seed=seed).fun for seed in range(8)]
+    ends = [optlib.minimize(p, method=name, target=p.minimum + 1e-8, seed=seed).fun for seed in range(8)]
     ours = np.where(np.array(ends) <= p.minimum + 1e-8, 0, np.array(ends) - p.minimum)
     theirs = _published.figures().set_index(["algorithm", "problem", "dim"]).loc[name, function, 10]
     # One-sided, 2.6 standard errors are p = 0.005.

@@ -11,7 +11,7 @@ from optlib.methods import JADE, JDE, JSO, LSHADE, LSRTDE, SHADE
 FAMILY = JADE, SHADE, LSHADE, JSO
 STEPS = [
     "population_size", "means", "draw_F", "draw_CR", "elite", "choose_pbest", "choose_donors", "mutate",
-    "cross", "repair_trials", "select", "learn", "mean_CR", "recipe", "survive", "propose", "accept",
+    "cross", "repair_trials", "select", "learn", "mean_CR", "propose", "accept",
 ]  # fmt: skip
 RASTRIGIN = optlib.problem("rastrigin", 6, shift=1)
 
@@ -35,8 +35,7 @@ def asked(cls, **settings):
 
 @pytest.mark.parametrize(
     ("parent", "step"),
-    [(parent, step) for parent in FAMILY for step in STEPS]
-    + [(JDE, "recipe"), (JDE, "propose"), (LSRTDE, "propose")],
+    [(parent, step) for parent in FAMILY for step in STEPS] + [(JDE, "propose"), (LSRTDE, "propose")],
 )
 def test_a_step_that_only_calls_super_gives_the_parents_run(parent, step):
     calls = []
@@ -62,32 +61,12 @@ def test_a_long_run_is_the_parents_to_its_last_digit(parent):
     np.testing.assert_equal(plain.trace, compiled.trace)
 
 
-def with_recipe(parent):
-    def recipe(self, s):
-        F = np.array([0.2, 0.8, 1, 1])
-        return parent.recipe(self, s)._replace(F=F, pull=F, CR=np.array([0.1, 0.9, 1, 1]))
-
-    return variant(parent, recipe=recipe)
-
-
-@pytest.mark.parametrize(
-    "cls",
-    [
-        with_recipe(SHADE),
-        variant(SHADE, draw_F=lambda *_: [0.2, 0.8, 1, 1], draw_CR=lambda *_: [0.1, 0.9, 1, 1]),
-    ],
-)
-def test_the_memory_learns_from_the_f_and_cr_that_were_used(cls):
+def test_the_memory_learns_from_the_f_and_cr_that_were_used():
+    cls = variant(SHADE, draw_F=lambda *_: [0.2, 0.8, 1, 1], draw_CR=lambda *_: [0.1, 0.9, 1, 1])
     optimizer, _ = asked(cls, memory=1)
     optimizer.tell([7, 9, 10, 11])  # Gains of 3 and 1, a tie and a loss.
     assert optimizer.state.memory_F == pytest.approx([(3 * 0.04 + 0.64) / (3 * 0.2 + 0.8)])
     assert optimizer.state.memory_CR == pytest.approx([(3 * 0.1 + 0.9) / 4])
-
-
-def test_jdes_members_keep_the_f_that_a_recipe_used():
-    optimizer, _ = asked(with_recipe(JDE))
-    optimizer.tell([7, 9, 10, 11])
-    assert optimizer.state.F.tolist() == [0.2, 0.8, 0.5, 0.5]
 
 
 def test_f_and_the_donors_make_the_mutant():
@@ -187,20 +166,6 @@ def test_a_variant_resumes_from_a_pickle():
     np.testing.assert_equal(vars(optimizer.result), vars(run(cls)))
 
 
-@pytest.mark.parametrize("parent", FAMILY)
-def test_a_released_pickle_of_a_class_with_its_own_propose_goes_on_as_it_would_have(parent):
-    # cloudpickle gives a notebook's class its methods after making it. The release ran this one compiled.
-    cls = variant(parent)
-    optimizer = optlib.Optimizer(RASTRIGIN.bounds, parent(name="it", population=21), generations=15, seed=1)
-    cls.propose = lambda self, s: parent.propose(self, s)
-    while not optimizer.done:
-        if optimizer.state.generation == 7:
-            optimizer.method = cls(name="it", population=21)
-        optimizer.tell(RASTRIGIN(optimizer.ask()))
-    assert optimizer.method.in_numpy
-    np.testing.assert_equal(vars(optimizer.result), vars(run(parent)))
-
-
 @pytest.mark.parametrize(
     ("parent", "step", "result", "message"),
     [
@@ -215,25 +180,11 @@ def test_a_released_pickle_of_a_class_with_its_own_propose_goes_on_as_it_would_h
         (SHADE, "repair", None, "the step to override is repair_trials"),
         (JDE, "draw_F", 0.5, "JDE has no draw_F to override"),
         (LSRTDE, "learn", None, "LSRTDE has no learn to override"),
-        (LSRTDE, "recipe", None, "L-SRTDE has no recipe to override"),
+        (LSRTDE, "recipe", None, "LSRTDE has no recipe to override"),
+        (LSHADE, "recipe", None, "LSHADE has no recipe to override; it has population_size, means, draw_F"),
+        (JADE, "survive", None, "JADE has no survive to override"),
     ],
 )
 def test_a_wrong_step_is_named(parent, step, result, message):
     with pytest.raises((TypeError, ValueError), match=message):
         run(variant(parent, **{step: lambda *_: result}))
-
-
-def test_a_recipe_does_not_silence_a_later_step():
-    with pytest.raises(TypeError, match="leave its mutate unused"):
-        run(variant(JADE, recipe=JADE.recipe, mutate=JADE.mutate))
-
-
-def test_a_class_with_its_own_released_parts_can_change_their_recipe():
-    from optlib.methods.adaptive import Adaptive
-
-    def recipe(self, s):
-        return Adaptive.recipe(self, s)._replace(pull=np.zeros(len(s.x)))
-
-    result = run(variant(Adaptive, parts=JDE.parts, recipe=recipe), generations=60)
-    assert result.fun < result.history[0] / 2
-    np.testing.assert_equal(vars(run(variant(JSO, recipe=JSO.recipe))), vars(run(JSO)))

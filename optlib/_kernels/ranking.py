@@ -1,12 +1,15 @@
-"""Finding a population's best or worst few, compiled: a heap of their indices, in O(NP log k)."""
+"""Finding a population's best or worst few: a heap of their indices, in O(NP log k)."""
+
+import math
 
 import numpy as np
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import rarely
+from optlib._kernels.rows import copy_row, row, rows
 
 # For a plain 0, Numba would compile `sift` a second time.
-_ROOT = np.intp(0)
+ROOT = np.intp(0)
 
 
 @inline
@@ -15,12 +18,14 @@ def sift(heap: np.ndarray, count: int, at: int, cost: np.ndarray, sign: float) -
     member = heap[at]
     key = sign * cost[member]
     while 2 * at + 1 < count:
+        # Sums of comparisons take the place of branches, which would be mispredicted half of the time.
         left = 2 * at + 1
         right = left + (left + 1 < count)
         child = left + (sign * cost[heap[right]] > sign * cost[heap[left]])
         if sign * cost[heap[child]] <= key:
             break
-        heap[at], at = heap[child], child
+        heap[at] = heap[child]
+        at = child
     heap[at] = member
 
 
@@ -38,7 +43,7 @@ def lowest(order: np.ndarray, cost: np.ndarray, count: int, sign: float) -> None
     for at in range(count, len(cost)):
         if rarely(sign * cost[order[at]] < worst):
             order[0], order[at] = order[at], order[0]
-            sift(order, count, _ROOT, cost, sign)
+            sift(order, count, ROOT, cost, sign)
             worst = sign * cost[order[0]]
 
 
@@ -48,4 +53,24 @@ def sort(heap: np.ndarray, cost: np.ndarray, count: int) -> None:
     while count > 1:
         count -= 1
         heap[0], heap[count] = heap[count], heap[0]
-        sift(heap, count, _ROOT, cost, 1.0)
+        sift(heap, count, ROOT, cost, 1.0)
+
+
+@inline
+def drop_worst(x: np.ndarray, cost: np.ndarray, orders: np.ndarray, before: int, after: int) -> None:
+    """Cut populations that lie end to end from `before` members to `after`, keeping their sequence."""
+    kept = 0
+    for k in range(len(orders)):
+        order = row(orders, k)
+        own = rows(cost, k * before, before)
+        lowest(order, own, before - after, -1.0)
+        for at in range(before - after):
+            own[order[at]] = math.nan
+        for i in range(k * before, (k + 1) * before):
+            if not math.isnan(cost[i]):
+                if kept < i:
+                    copy_row(row(x, i), row(x, kept))
+                cost[kept] = cost[i]
+                kept += 1
+        for i in range(after):
+            order[i] = i

@@ -1,0 +1,240 @@
+"""What every DE that adapts F and CR has: those of each member, notes on them, and a memory."""
+
+import math
+from operator import attrgetter
+from typing import Annotated, Any
+
+import numpy as np
+
+from optlib._kernels.distributions import cauchy, normal
+from optlib._kernels.jit import inline
+from optlib._kernels.lanes import Lanes, add_up, any_lane, clamped, splat, where
+from optlib._kernels.random import uniform
+from optlib._kernels.ranking import drop_worst
+from optlib._kernels.rows import greatest, load, look_up, rows, spans
+from optlib._kernels.struct import contiguous
+from optlib.methods._algorithm import Count, optional
+from optlib.methods._state import State
+from optlib.methods.de._evolution import Evolution
+from optlib.methods.de._steps import SIGNATURES, built_in_parent, overridden
+from optlib.methods.de._workspace import Workspace
+
+_LEAST_GAIN = math.ulp(0.0)
+
+
+class AdaptiveState(State):
+    """The parameters, their memory and the archive."""
+
+    #: Each trial's parameters, or in jDE, each member's.
+    F: np.ndarray
+    CR: np.ndarray
+    #: The centres round which they are drawn. A negative CR is L-SHADE's terminal value.
+    memory_F: np.ndarray
+    memory_CR: np.ndarray
+    #: Each member's cell of the memory, and the cell that is written next.
+    cell: np.ndarray
+    slot: int
+    #: Replaced parents.
+    archive: np.ndarray
+
+
+class Adaptive(Evolution):
+    """The base of jDE, JADE and their successors."""
+
+    population: Count = 100
+
+    state_type = AdaptiveState
+    _arrays = attrgetter("x", "cost", "stream", "F", "CR", "cell", "memory_F", "memory_CR")
+    _logged = ("population", "F", "CR")
+
+    def __post_init__(self) -> None:
+        cls = type(self)
+        if callable(self.repair):
+            raise TypeError(f"{cls.__name__}.repair is a setting; the step to override is repair_trials")
+        super().__post_init__()
+        # A step that nothing would call is a mistake, unless the class has a generation of its own.
+        unused = overridden(cls) & {*SIGNATURES, "recipe", "survive"} - set(self._overridable)
+        if unused and not overridden(cls) & {"propose", "accept"}:
+            instead = ", ".join((*self._overridable, "propose"))
+            parent = built_in_parent(cls).__name__
+            raise TypeError(f"{parent} has no {min(unused)} to override; it has {instead} and accept")
+
+    def _first_memory(self) -> tuple[list[float], list[float]]:
+        """M_F and M_CR at the start."""
+        raise NotImplementedError
+
+    def start(self, s: AdaptiveState) -> None:
+        memory_F, memory_CR = self._first_memory()
+        s.memory_F = np.array(memory_F)
+        s.memory_CR = np.array(memory_CR)
+        s.notes["F"] = math.fsum(memory_F) / len(memory_F)
+        s.notes["CR"] = math.fsum(memory_CR) / len(memory_CR)
+        size = len(s.x) // self._populations
+        s.F = np.full(size, memory_F[0])
+        s.CR = np.full(size, memory_CR[0])
+        s.cell = np.zeros(size, np.int64)
+        s.slot = 0
+        s.archive = np.empty((0, len(s.low)))
+        self._collect(s).first_size = size
+
+    def _bind(self, s: AdaptiveState, w: Any) -> None:
+        s.memory_F = contiguous(s.memory_F)
+        s.memory_CR = contiguous(s.memory_CR)
+        if not s.memory_F.shape == s.memory_CR.shape == (max(1, s.memory_F.size),):
+            raise ValueError(f"{self.name} needs a memory_F and a memory_CR of one length")
+        super()._bind(s, w)
+        w.memory_F = w.M_F = s.memory_F
+        w.memory_CR = w.M_CR = s.memory_CR
+        for name, dtype in (("F", float), ("CR", float), ("cell", np.int64)):
+            values = np.array(getattr(s, name), dtype)
+            if values.shape != (w.size,):
+                values = np.resize(values, w.size)
+            setattr(s, name, values)
+            setattr(w, name, values)
+
+    def _allocate(self, s: State, w: Any) -> None:
+        super()._allocate(s, w)
+        w.order = np.arange(w.size, dtype=np.uint32)[None].repeat(self._populations, axis=0)
+        w.survivors = np.zeros(w.size, np.int64)
+
+    def _publish(self, s: AdaptiveState, w: Any) -> None:
+        super()._publish(s, w)
+        size = w.size
+        if size != len(s.cell):
+            s.x = w.x = s.x[: self._populations * size]
+            s.cost = w.cost = s.cost[: self._populations * size]
+            s.F = w.F = s.F[:size]
+            s.CR = w.CR = s.CR[:size]
+            s.cell = w.cell = s.cell[:size]
+            w.arrays = self._arrays(s)
+        if "population" in s.notes:
+            s.notes["population"] = size
+
+    def _conclude(self, s: AdaptiveState, w: Any) -> None:
+        s.notes["F"] = w.noted_F
+        s.notes["CR"] = w.noted_CR
+        # A subclass may have kept this generation's arrays, so the next is drawn into new ones.
+        s.F = w.F = s.F.copy()
+        s.CR = w.CR = s.CR.copy()
+        w.arrays = self._arrays(s)
+
+
+class Shrinking(Adaptive):
+    """A population that shrinks to `final`, by dropping its worst."""
+
+    population: Annotated[int | None, optional(Count)] = None  # type: ignore[assignment]
+    final: Count = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.final < 4:
+            raise ValueError(f"final must be at least 4 for {self.name}, got {self.final}")
+
+    @property
+    def least_population(self) -> int:
+        return max(4, self.final)
+
+    def start(self, s: AdaptiveState) -> None:
+        super().start(s)
+        s.notes["population"] = len(s.F)
+
+
+@inline
+def shrink(s: Workspace) -> None:
+    """Drop the worst members, down to the size chosen for this generation."""
+    if s.next_size < s.size:
+        drop_worst(s.x, s.cost, s.order, s.size, s.next_size)
+        s.size = s.next_size
+
+
+# Drawing F and CR.
+
+
+@inline
+def draw_cells(s: Workspace) -> None:
+    """r_i, a cell of the memory taken at random."""
+    for members in spans(s.size):
+        s.spare[members] = uniform(s.stream) * len(s.M_F)
+    cell = s.cell
+    spare = s.spare
+    for i in range(s.size):
+        cell[i] = int(spare[i])
+
+
+@inline
+def draw_noise(s: Workspace) -> None:
+    """A standard normal number for each CR_i, and a Cauchy one for F_i, redrawn until F_i is positive."""
+    centres = rows(s.spare, 0, s.size)
+    look_up(s.M_F, s.cell, s.size, centres)
+    for i in spans(s.size):
+        s.normal[i] = normal(s.stream)
+        centre = load(centres, i)
+        drawn = splat(-math.inf)
+        while any_lane(cauchy_F(centre, drawn) <= 0):
+            drawn = where(cauchy_F(centre, drawn) > 0, drawn, cauchy(s.stream))
+        s.cauchy[i] = drawn
+
+
+@inline
+def cauchy_F(centre: Lanes, standard: Lanes) -> Lanes:
+    """F = Cauchy(centre, 0.1), and at most 1."""
+    return clamped(clamped(centre, 0.0, 1.0) + 0.1 * standard, 0.0, 1.0)
+
+
+@inline
+def normal_CR(centre: Lanes, standard: Lanes) -> Lanes:
+    """CR = Normal(centre, 0.1), clipped to [0, 1]. A terminal cell, which is negative, gives 0."""
+    return where(centre < 0, 0, clamped(centre + 0.1 * standard, 0.0, 1.0))
+
+
+# Learning them.
+
+
+@inline
+def gain(old: float, new: float) -> float:
+    """f(x) − f(u), halved so that it cannot overflow: only the ratios of the gains matter."""
+    return old / 2 - new / 2 + _LEAST_GAIN if new < old else 0.0
+
+
+@inline
+def weigh_by_gain(s: Workspace) -> None:
+    """w_k = gain_k / max gain. An infinite gain takes all the weight."""
+    most = greatest(rows(s.weights, 0, s.successes))
+    for k in spans(s.successes):
+        s.weights[k] = where(s.weights[k] < math.inf, s.weights[k] / most, 1)
+
+
+@inline
+def weighted_sums(s: Workspace, values: np.ndarray) -> tuple[float, float, float]:
+    """Σ w, Σ w v and Σ w v², over the successes."""
+    weights = s.weights
+    sum_w = sum_wv = sum_wvv = 0.0
+    for k in range(s.successes):
+        sum_w += weights[k]
+        sum_wv += weights[k] * values[k]
+        sum_wvv += weights[k] * values[k] * values[k]
+    return sum_w, sum_wv, sum_wvv
+
+
+@inline
+def lehmer_mean(s: Workspace, values: np.ndarray, otherwise: float) -> float:
+    """Σ w v² / Σ w v over the successes, or `otherwise` if that is 0/0."""
+    _, sum_wv, sum_wvv = weighted_sums(s, values)
+    return sum_wvv / sum_wv if abs(sum_wv) > 0 else otherwise
+
+
+@inline
+def next_cell(s: Workspace) -> int:
+    """The memory's cells are written in turn."""
+    cell = s.slot % len(s.memory_F)
+    s.slot = cell + 1 if cell + 1 < len(s.memory_F) else 0
+    return cell
+
+
+@inline
+def mean_of(values: np.ndarray) -> float:
+    """The mean that a trace shows, in which a terminal cell counts as 0."""
+    total = splat(0.0)
+    for i in spans(len(values)):
+        total += where(values[i] > 0, values[i], 0)
+    return add_up(total) / len(values)

@@ -1,0 +1,286 @@
+"""The generation that every DE shares, for ask and tell and for the compiled loop alike."""
+
+import ctypes
+import math
+from operator import attrgetter, is_not
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+
+from optlib._kernels.jit import inline, kernel
+from optlib._kernels.lanes import WIDTH
+from optlib._kernels.objective import Compiled, fill_costs
+from optlib._kernels.rows import clip_rows, copy_row, index_of_least, least, row, rows
+from optlib._kernels.struct import contiguous, found_at
+from optlib.methods._algorithm import Algorithm, CutShort, Generations, choice
+from optlib.methods._state import State
+from optlib.methods.de._steps import run, settings_of, step
+from optlib.methods.de._trials import REPAIRS
+from optlib.methods.de._workspace import SETTINGS, WORKSPACE, Settings, Workspace
+
+Repair = Annotated[str, choice(*REPAIRS)]
+
+_settings_at = found_at(SETTINGS)
+_workspace_at = found_at(WORKSPACE)
+
+
+@inline
+def _next_size(self: Settings, s: Workspace) -> int:
+    """NP for the coming generation. It is chosen once, although the budget needs it early."""
+    if not s.next_size:
+        s.next_size = s.size
+        self.population_size(s)
+    return s.next_size
+
+
+class Evolution(Algorithm):
+    """A trial for each member, made from the last generation, and then selection.
+
+    A subclass has the steps `_plan`, `_make_trials`, `_replace` and `_adapt`, or as many as it needs.
+    """
+
+    repair: Repair = "resample"
+
+    calls_python = True
+    #: The steps that a user's subclass may write in Python.
+    _overridable: ClassVar[tuple[str, ...]] = ()
+    #: The rows of the workspace that its steps use, and the arrays that it shares with the state.
+    _rows: ClassVar[tuple[str, ...]] = ()
+    _arrays: ClassVar[Any] = attrgetter("x", "cost", "stream")
+    #: How many populations lie end to end in `s.x`.
+    _populations: ClassVar[int] = 1
+    #: The notes that the compiled loop logs, after the lowest cost and the evaluations spent.
+    _logged: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def least_population(self) -> int:
+        return 4
+
+    # A generation.
+
+    @step
+    def _propose(self: Any, s: Workspace) -> None:
+        if s.begin == 0:
+            self._prepare(s)
+        s.end = s.size
+        self._make_trials(s)
+
+    @step
+    def _prepare(self: Any, s: Workspace) -> None:
+        _next_size(self, s)
+        self.recipe(s)
+        self._plan(s)
+        s.next_size = 0
+
+    @step
+    def _accept(self: Any, s: Workspace) -> None:
+        self._replace(s)
+        if s.end == s.size:
+            s.end = 0
+            self._adapt(s)
+        s.begin = s.end
+
+    # Python's ways into it.
+
+    def propose(self, s: State) -> np.ndarray:
+        w = self._collect(s)
+        w.trials = np.empty((w.size, len(s.low)))
+        run(w.settings._propose[0], w)
+        self._publish(s, w)
+        return w.trials[: w.end - w.begin]
+
+    def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
+        w = self._collect(s)
+        # A subclass's own `propose` makes a trial for each member.
+        is_foreign = w.end == w.begin
+        shape = (w.size if is_foreign else w.end - w.begin), len(s.low)
+        w.trials = contiguous(points)
+        w.costs = contiguous(costs)
+        if w.trials.shape != shape or w.costs.shape != shape[:1]:
+            raise ValueError(f"selection needs one trial per member: got {w.trials.shape} for {shape}")
+        if is_foreign:
+            w.begin = 0
+            w.end = w.size
+        run(w.settings._accept[0], w)
+        self._publish(s, w)
+        if w.begin == 0:
+            self._conclude(s, w)
+        if is_foreign:
+            self._after_foreign_trials(s)
+
+    def advance_counted(
+        self, s: State, objective: Compiled, generations: int, evaluations: int, target: float
+    ) -> Generations:
+        w = self._collect(s)
+        w.trials = np.empty((w.size, len(s.low)))
+        w.costs = np.empty(w.size)
+        w.best_x = np.empty(len(s.low))
+        w.best_cost = math.inf
+        w.generation = generation = s.generation
+        w.evaluations = spent = s.evaluations
+        w.notes = snapshots = []
+        settings = w.settings
+        # No DE has fewer than three members.
+        log = np.empty((min(generations, evaluations // 3), 5))
+        error = None
+        try:
+            addresses = ctypes.addressof(settings), ctypes.addressof(w)
+            _evolve(*addresses, objective, s.clock, evaluations, target, log)
+        except BaseException as raised:
+            error = raised
+        w.notes = None
+        self._publish(s, w)
+        # The driver counts these.
+        s.generation = generation
+        s.evaluations = spent
+        s.best_evaluated = w.best_x, w.best_cost
+        log = log[: w.generation - generation]
+        finished = log[:, 0], log[:, 1], self._columns(s, log, snapshots)
+        if error:
+            logged = int(log[-1, 1]) if len(log) else 0
+            raise CutShort(error, finished, w.evaluations - spent - logged)
+        return finished
+
+    def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
+        """For a swarm that runs a DE on its personal bests, and does its own counting."""
+        try:
+            return self.advance_counted(s, objective, len(progress), len(progress) * len(s.x), target)[0]
+        except CutShort as cut:
+            raise cut.error from None
+        finally:
+            s.best_evaluated = None
+
+    def _columns(self, s: State, log: np.ndarray, snapshots: list[dict[str, float]]) -> dict[str, np.ndarray]:
+        """Each note, for each generation that the loop has run."""
+        columns = {}
+        for name, note in s.notes.items():
+            if snapshots:
+                columns[name] = np.array([notes.get(name, math.nan) for notes in snapshots[: len(log)]])
+            elif name in self._logged:
+                columns[name] = log[:, 2 + self._logged.index(name)]
+            else:
+                columns[name] = np.full(len(log), note)
+        return columns
+
+    # The state and the workspace, kept in step.
+
+    def _collect(self, s: State) -> Any:
+        """The workspace, with all that Python has changed in the state."""
+        w = s.workspace
+        if w is None or w.method is not self or any(map(is_not, self._arrays(s), w.arrays)):
+            w = s.workspace = w or Workspace()
+            self._bind(s, w)
+            w.arrays = self._arrays(s)
+            w.method = self
+        w.state = id(s)
+        w.progress = s.progress
+        return w
+
+    def _publish(self, s: State, w: Any) -> None:
+        """Show in the state what the compiled steps have changed."""
+        if w.notes is not None:
+            s.generation = w.generation
+            s.evaluations = w.evaluations
+            s.progress = w.progress
+
+    def _bind(self, s: State, w: Any) -> None:
+        """Give the workspace the state's arrays. Kernels check no index, so their shapes are checked here."""
+        s.x = contiguous(s.x)
+        s.cost = contiguous(s.cost)
+        size = len(s.x) // self._populations
+        shape = self._populations * size, len(s.low)
+        if s.x.shape != shape or s.cost.shape != shape[:1] or size < 3:
+            raise ValueError(f"{self.name} cannot work on members {s.x.shape} with costs {s.cost.shape}")
+        w.x = s.x
+        w.cost = s.cost
+        w.low = contiguous(s.low)
+        w.high = contiguous(s.high)
+        w.stream = s.stream
+        if w.method is not self:
+            w.settings = settings_of(self)
+        if size != w.size or w.rows != self._rows:
+            w.size = size
+            self._allocate(s, w)
+
+    def _allocate(self, s: State, w: Any) -> None:
+        """Make room for a population of another size. A batch that was made for other members is void."""
+        w.begin = w.end = w.next_size = 0
+        w.trials = np.empty((w.size, len(s.low)))
+        w.costs = np.empty(w.size)
+        w.rows = self._rows
+        width = w.size + -w.size % WIDTH
+        for name in self._rows:
+            setattr(w, name, np.zeros(width))
+        w.donors = np.zeros((3, width))
+
+    def _conclude(self, s: State, w: Any) -> None:
+        """What Python does at the end of a generation."""
+
+    def _after_foreign_trials(self, s: State) -> None:
+        """What is left to do if a subclass's own `propose` has made the trials."""
+
+    @property
+    def _repair_rule(self) -> int:
+        return REPAIRS.index(self.repair)
+
+    @property
+    def _unused_steps(self) -> frozenset[str]:
+        return frozenset()
+
+
+@kernel
+def _evolve(
+    settings: int,
+    workspace: int,
+    objective: Compiled,
+    clock: tuple[float, float, float],
+    evaluations: int,
+    target: float,
+    log: np.ndarray,
+) -> None:
+    """Run a generation for each row of `log`, within so many `evaluations`, or until the `target`."""
+    self = _settings_at(settings)
+    s = _workspace_at(workspace)
+    spent = s.evaluations
+    best = index_of_least(s.cost)
+    copy_row(row(s.x, best), s.best_x)
+    # A step in Python may have changed the members' costs.
+    s.best_cost = math.inf if self._has_python_steps else s.cost[best]
+    s.pause = False
+    for g in range(len(log)):
+        left = spent + evaluations - s.evaluations
+        if left <= 0:
+            return
+        s.progress = max(s.generation / clock[0], s.evaluations / clock[1], clock[2])
+        if _next_size(self, s) > left:
+            return
+        while True:
+            self._propose(s)
+            _evaluate(self, s, objective)
+            self._accept(s)
+            if s.begin == 0:
+                break
+        self._after_generation(s)
+        log[g, 0] = s.best_cost
+        log[g, 1] = s.evaluations - spent
+        log[g, 2] = s.size
+        log[g, 3] = s.noted_F
+        log[g, 4] = s.noted_CR
+        s.generation += 1
+        if s.best_cost <= target or s.pause:
+            return
+
+
+@inline
+def _evaluate(self: Settings, s: Workspace, objective: Compiled) -> None:
+    """Evaluate the batch, and keep its best point, which a subclass's own selection might discard."""
+    trials = rows(s.trials, 0, s.end - s.begin)
+    costs = rows(s.costs, 0, len(trials))
+    if self._has_python_steps:
+        clip_rows(trials, s.low, s.high)
+    fill_costs(objective, trials, costs)
+    s.evaluations += len(trials)
+    if least(costs) < s.best_cost:
+        best = index_of_least(costs)
+        s.best_cost = costs[best]
+        copy_row(row(trials, best), s.best_x)

@@ -1,0 +1,118 @@
+"""jSO: the steps in which it differs from L-SHADE. t is the share of the budget spent, `s.progress`."""
+
+import math
+
+from optlib._kernels.jit import inline
+from optlib._kernels.random import uniform
+from optlib._kernels.rows import row, store
+from optlib.methods._algorithm import Probability, Weight
+from optlib.methods.de import _success_history as shared
+from optlib.methods.de._adaptive import lehmer_mean, next_cell, weigh_by_gain
+from optlib.methods.de._lshade import LSHADE
+from optlib.methods.de._steps import step
+from optlib.methods.de._workspace import Workspace
+
+
+@inline
+def _weight(t: float) -> float:
+    """F_w / F."""
+    if t < 0.2:
+        return 0.7
+    if t < 0.4:
+        return 0.8
+    return 1.2
+
+
+class JSO(LSHADE):
+    """jSO (Brest, Maučec and Bošković 2017): L-SHADE with F, CR and p limited by the stage of the run.
+
+    A subclass may override its steps, as in `LSHADE`.
+
+    Parameters
+    ----------
+    name : str, optional
+        What results call it. By default, the name of the class.
+    population : int, optional
+        NP at the start. By default, 25 √n ln n for n variables.
+    repair : {"resample", "clip", "reflect", "midpoint"}, default "midpoint"
+        What becomes of a coordinate that leaves the box.
+    archive : float, default 1.0
+        The archive holds up to this many replaced parents for each member.
+    memory : int, default 5
+        How many past means are kept.
+    p : float, default 0.25
+        x_pbest is one of the best p NP members at first, and of half as many at the end.
+    final : int, default 4
+        NP at the end of the budget.
+    """
+
+    archive: Weight = 1.0
+    p: Probability = 0.25
+
+    def initial_size(self, dim: int) -> int:
+        # The formula gives 0 for one variable, which therefore gets as many members as two.
+        n = max(2, dim)
+        return self.population or max(round(25 * math.sqrt(n) * math.log(n)), self.final)
+
+    def _first_memory(self) -> tuple[list[float], list[float]]:
+        learning = self.memory - 1
+        return [0.3] * learning + [0.9], [0.8] * learning + [0.9]
+
+    @step
+    def draw_F(self, s: Workspace) -> None:
+        """L-SHADE's F, but at most 0.7 until t = 0.6."""
+        self.means(s)
+        shared.draw_F(s, 0.7 if s.progress < 0.6 else 1.0)
+
+    @step
+    def draw_CR(self, s: Workspace) -> None:
+        """L-SHADE's CR, but at least 0.7 until t = 0.25, and at least 0.6 until 0.5."""
+        self.means(s)
+        least = 0.0
+        if s.progress < 0.25:
+            least = 0.7
+        elif s.progress < 0.5:
+            least = 0.6
+        shared.draw_CR(s, least)
+
+    @step
+    def elite(self, s: Workspace) -> None:
+        """How many of the best members x_pbest is drawn from: p (1 − t/2) NP, and at least 2."""
+        shared.set_elite(s, shared.share_of(s, self.p * (1 - s.progress / 2), 2))
+
+    @step
+    def choose_pbest(self, s: Workspace) -> None:
+        """One of the elite. Until t = 0.5, a member that drew itself takes any other of them."""
+        self.elite(s)
+        count = shared.draw_pbest(s)
+        if s.progress >= 0.5:
+            return
+        best = row(s.order, 0)
+        for k in range(count):
+            if s.pbest[best[k]] == best[k]:
+                store(s.spare, 0, uniform(s.stream) * (count - 1))
+                s.pbest[best[k]] = best[(k + 1 + int(s.spare[0])) % count]
+
+    @step
+    def mutate(self, s: Workspace) -> None:
+        """v_i = x_i + F_w (x_pbest − x_i) + F_i (x_r1 − x̃_r2).
+
+        F_w is 0.7 F_i until t = 0.2, 0.8 F_i until 0.4, and then 1.2 F_i.
+        """
+        shared.mutate(s, _weight(s.progress))
+
+    @step
+    def _make_trials(self, s: Workspace) -> None:
+        self.choose_donors(s)
+        shared.make_trials(self, s, _weight(s.progress))
+
+    @step
+    def learn(self, s: Workspace) -> None:
+        """The cell in turn goes only half way to L-SHADE's means, and the last cell stays at 0.9."""
+        weigh_by_gain(s)
+        self.mean_CR(s)
+        k = next_cell(s)
+        s.memory_F[k] = (s.memory_F[k] + lehmer_mean(s, s.success_F, 0.0)) / 2
+        s.memory_CR[k] = (s.memory_CR[k] + max(s.learned_CR, -1.0)) / 2
+        s.memory_F[-1] = 0.9
+        s.memory_CR[-1] = 0.9
