@@ -17,15 +17,17 @@ import numpy as np
 
 from optlib._results.cells import restore
 from optlib._results.columns import FIELDS
+from optlib.migrations import _records
 
-FORMAT = 1
+FORMAT = 2
 ROW_FIELDS = FIELDS
 CURVE_FIELDS = ("algorithm", "problem", "dim", "run", "series", "span", "values")
 POINT_FIELDS = ("algorithm", "problem", "dim", "run", "fitness", "x", "constraints")
 #: The series that says how far the best value so far is above the run's final one.
 EXCESS = "excess"
 _OPEN_FILES_ARE_LOCKED = os.name == "nt"
-_RETRY_SECONDS, _QUIET_ATTEMPTS = 0.2, 5
+_RETRY_SECONDS = 0.2
+_QUIET_ATTEMPTS = 5
 
 
 def rows_path(folder: str | Path, study: str, dim: int) -> Path:
@@ -66,6 +68,8 @@ def read_record(rows: Path) -> dict[str, Any] | None:
         return None
     if not isinstance(record, dict) or not {"format", "study", "algorithms", "problems"} <= record.keys():
         return None
+    if record["format"] == 1:
+        _records.upgrade(record)
     if record["format"] != FORMAT:
         raise ValueError(
             f"{path} has format {record['format']!r}, and this optlib reads {FORMAT}; upgrade it"
@@ -116,10 +120,11 @@ def write_atomically(path: Path, lines: Iterable[str]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def append(path: Path, text: str) -> None:
+def append(path: Path, lines: Iterable[str]) -> None:
     """Add to the end of a file."""
-    with _once_free(path, lambda: path.open("a", encoding="utf-8", newline="")) as file:
-        file.write(text)
+    if text := "".join(lines):
+        with _once_free(path, lambda: path.open("a", encoding="utf-8", newline="")) as file:
+            file.write(text)
 
 
 def _once_free(path: Path, action: Callable[[], Any]) -> Any:

@@ -12,16 +12,17 @@ import numpy as np
 from optlib._driver.minimize import minimize
 from optlib.problems._problem import Problem
 from optlib.study._entries import AlgorithmEntry
-from optlib.study._record import processor
 from optlib.study._search_function import SearchFunction
+from optlib.study._worker import PROCESSOR
 
-_RUNS, _BATCH = 5, 100
+_RUNS = 5
+_BATCH = 100
 
 
 def measure(algorithms: list[AlgorithmEntry], name: str, dim: int, evaluations: int) -> dict[str, Any]:
     """The seconds of a test program, of the evaluations alone, and of each algorithm with them."""
     problem = Problem(name, dim)
-    points = np.random.default_rng(0).uniform(problem.bounds[:, 0], problem.bounds[:, 1], (_BATCH, dim))
+    points = np.random.default_rng(0).uniform(*problem.bounds.T, (_BATCH, dim))
     problem(points)
     began = time.perf_counter()
     for _ in range(evaluations // _BATCH):
@@ -33,24 +34,13 @@ def measure(algorithms: list[AlgorithmEntry], name: str, dim: int, evaluations: 
         _own_seconds(method, problem, min(evaluations, 5000), 0)
         return evaluating + mean(_own_seconds(method, problem, evaluations, k + 1) for k in range(_RUNS))
 
-    methods = {entry.label: entry.build() for entry in algorithms}
-    times = {
+    return {
         "T0": _test_program(200_000 if name.startswith("cec2022") else 10**6),
         "T1": evaluating,
-        "T2": {label: whole(method) for label, method in methods.items()},
-        "T2_in_numpy": {label: whole(method) for label, method in _parents_in_numpy(methods).items()},
-    }
-    return times | {"evaluations": evaluations, "problem": name, "processor": processor()}
-
-
-def _parents_in_numpy(methods: dict[str, Any]) -> dict[str, Any]:
-    """A variant runs in NumPy, so only that form of its compiled parent shows what the change costs."""
-    variants = (type(method) for method in methods.values() if getattr(method, "in_numpy", False))
-    parents = {next(cls for cls in each.__mro__ if cls.__module__.startswith("optlib.")) for each in variants}
-    return {
-        label: type(method.name, (type(method),), {"in_numpy": True})(**method.settings)
-        for label, method in methods.items()
-        if type(method) in parents and not method.in_numpy
+        "T2": {entry.label: whole(entry.build()) for entry in algorithms},
+        "evaluations": evaluations,
+        "problem": name,
+        "processor": PROCESSOR,
     }
 
 
@@ -81,9 +71,9 @@ def _own_seconds(method: Any, problem: Problem, evaluations: int, seed: int) -> 
                 inside += time.perf_counter() - called
 
         if isinstance(method, SearchFunction):
-            method.search(clocked, bounds, max_evals, seed)
+            method.function(clocked, bounds, max_evals, seed, **method.settings)
         else:
-            minimize(clocked, bounds, method, max_evals=max_evals, seed=seed, vectorized=True)
+            minimize(clocked, bounds, method, max_evals=max_evals, seed=seed, vectorized=True, noisy=False)
 
     arguments = {"fun": problem, "bounds": problem.bounds, "max_evals": evaluations}
     with warnings.catch_warnings(action="ignore"):

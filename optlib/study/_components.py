@@ -1,58 +1,74 @@
 """The components of optlib that an entry's rows depend on: the driver, algorithms and test functions."""
 
-import pkgutil
-from collections.abc import Iterable
+import ast
+from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import Any
 
 from optlib import _checks
 from optlib.methods import _registry
-from optlib.methods.de._classic import DE as ClassicDE
+from optlib.methods.de._classic import DE
 from optlib.problems import _catalog
+from optlib.study._user_code import parsed
 
-#: Constraints are a component apart from the driver, so that a correction can be for them alone.
-DRIVER, CONSTRAINTS, PROBLEMS, SEARCHES, DE = "driver", "constraints", "problems", "searches", "DE"
-#: Only the rows of `auto` on such problems depend on this one.
+#: These are components apart from the driver, so that a correction can be for their rows alone.
+CONSTRAINTS = "constraints"
+EQUALITIES = "equalities"
+SEARCHES = "searches"
+DEFAULT_METHOD = "the default method"
+#: Only the rows of `auto` on such problems depend on these.
+AUTO_CONSTRAINED = "auto with constraints"
 AUTO_RESTRICTED = "auto with integers or constraints"
 
 
 @cache
 def algorithms() -> dict[type, str]:
     """The component of each built-in algorithm's class."""
-    by_class: dict[type, str] = {ClassicDE: DE}
+    by_class: dict[type, str] = {DE: "DE"}
     for name in _registry.algorithms():
-        if (cls := type(_registry.algorithm(name))).__module__.startswith("optlib."):
+        cls = type(_registry.algorithm(name))
+        if cls.__module__.startswith("optlib."):
             by_class.setdefault(cls, name)
     return by_class
 
 
-def is_algorithm(part: str) -> bool:
-    """As opposed to the driver or a problem."""
-    return part in algorithms().values()
-
-
-def named(texts: Iterable[str]) -> set[str]:
+def named(texts: Iterable[Any]) -> Iterator[str]:
     """The components of the algorithms and problems that are called so."""
     by_key = {_checks.name_key(name): name for name in algorithms().values()}
-    found: set[str] = set()
-    for text in texts:
+    for text in map(str, texts):
         key = _checks.name_key(text)
         if key in by_key or key.startswith("de/"):
-            found.add(by_key.get(key, DE))
+            yield by_key.get(key, "DE")
         elif function := _catalog.find(text):
-            found |= {PROBLEMS, function.name} if function in _catalog.FUNCTIONS else {PROBLEMS}
-    return found
+            yield "problems"
+            if function in _catalog.FUNCTIONS:
+                yield function.name
 
 
-def holding(name: tuple[str, ...]) -> set[str]:
-    """The component that a name in `optlib.methods` belongs to; for shared code, its family's."""
-    for length in range(len(name), 2, -1):
-        try:
-            found = pkgutil.resolve_name(".".join(name[:length]))
-        except (AttributeError, ImportError):
-            continue
-        built_in = [algorithms()[cls] for cls in getattr(found, "__mro__", ()) if cls in algorithms()]
-        module = f"{getattr(found, '__module__', '')}."
-        family = [component for component in (DE, "PSO", "auto") if f".{component.lower()}." in module]
-        if built_in or family:
-            return {[*built_in, *family][0]}
-    return set()
+def inside(source: bytes) -> Iterator[str]:
+    """The components that a user's module names in its calls, as in `optlib.minimize(f, box, "jDE")`."""
+    if b"optlib" not in source:
+        return
+    for call in ast.walk(parsed(source)):
+        if isinstance(call, ast.Constant):
+            yield from named([call.value])
+        elif isinstance(call, ast.Call):
+            function = ast.unparse(call.func).rpartition(".")[2]
+            if function[:1].isupper():
+                yield from named([function])
+            given = len(call.args) + sum(keyword.arg == "method" for keyword in call.keywords)
+            if (function, given) in (("minimize", 2), ("Optimizer", 1)):
+                yield from (DEFAULT_METHOD, "auto")
+
+
+def of_pair(algorithm: dict[str, Any], problem: dict[str, Any]) -> list[str]:
+    """The components that rows depend on only where the entries of this algorithm and problem meet."""
+    if "auto" not in algorithm["code"]:
+        return []
+    if "constraints" in problem:
+        return [AUTO_CONSTRAINED, AUTO_RESTRICTED]
+    bounds = problem["bounds"]
+    variables = bounds.values() if isinstance(bounds, dict) else ()
+    if problem.get("integers") or any(isinstance(each, dict) and "real" not in each for each in variables):
+        return [AUTO_RESTRICTED]
+    return []

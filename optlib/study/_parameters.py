@@ -1,15 +1,16 @@
 """A notebook's parameters, which papermill hands over as whatever the command line looked like."""
 
-import ast
 import dataclasses
 import difflib
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from optlib import _assets, _checks
-from optlib.study import _entries
+from optlib.study import _study_file
 from optlib.study._definition import Study, load
+from optlib.study._entries import ProblemEntry
 
 _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -27,7 +28,8 @@ class Parameters:
     Attributes
     ----------
     out : Path
-        The parameter `out`; by default the working folder, or a project's root from within its notebooks.
+        The parameter `out`; by default the working folder, or a project's root from within its notebooks,
+        and with `quick` the folder quick/ there.
     raw : Path
         Its ``results/raw``.
 
@@ -40,8 +42,10 @@ class Parameters:
 
     def __init__(self, namespace: dict[str, Any], known: str) -> None:
         check_names(namespace, known)
-        self._given = {name: namespace[name] for name in known.split()}
+        self._given = {name: namespace[name] for name in known.split() if namespace[name] is not None}
         self.out = output_folder(self._given.get("out"))
+        if self.flag("quick") and "out" not in self._given:
+            self.out /= "quick"
         self.raw = self.out / "results" / "raw"
 
     def flag(self, name: str) -> bool:
@@ -54,19 +58,41 @@ class Parameters:
 
     def plan(self) -> Study:
         """One `dim` of `study`, with any `quick`, `runs`, `algorithms` and `problems` in place of its own."""
-        changes = {name: self._given.get(name) for name in ("dim", "runs", "algorithms", "problems")}
-        return select(self._given["study"], quick=self.flag("quick"), **changes)
+        given = self._given
+        source = str(given["study"])
+        in_project = output_folder(None) / source
+        whole = load(
+            in_project if in_project.is_file() and not Path(source).exists() else source, self.flag("quick")
+        )
+        folder = whole.path.parent
+        changes: dict[str, Any] = {"runs": _checks.whole("runs", given.get("runs", whole.runs), 1)}
+        dim = whole.dims[0]
+        if "algorithms" in given:
+            changes["algorithms"] = _chosen(
+                given["algorithms"],
+                whole.algorithms,
+                lambda entry: _study_file.algorithm_entries(entry, folder, whole.population),
+            )
+        if "problems" in given:
+            problems = _chosen(
+                given["problems"],
+                whole.problems,
+                lambda entry: _study_file.problem_entries(entry, folder, whole.limits),
+            )
+            changes |= {"problems": problems, "design_dims": []}
+            if problems and all(problem.fixed_dim for problem in problems):
+                dim = problems[0].fixed_dim
+        dim = _checks.whole("dim", given.get("dim", dim), 1, _checks.MAX_DIM)
+        return dataclasses.replace(whole, dims=[dim], **changes)
 
 
 def check_names(namespace: dict[str, Any], known: str) -> None:
     """Refuse a misspelt parameter, of which papermill itself only warns."""
     for cell in namespace.get("In", ()):
         if cell.startswith("# Parameters\n"):
-            nodes = ast.walk(ast.parse(cell))
-            given = [
-                node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-            ]
-            _entries.known_keys("parameter", dict.fromkeys(given), known.split())
+            # A build hands `report_input` to every chapter.
+            for name in set(re.findall(r"(?m)^(\w+) = ", cell)) - {*known.split(), "report_input"}:
+                raise _checks.unknown("parameter", name, known.split())
 
 
 def switch(name: str, value: Any) -> bool:
@@ -100,49 +126,25 @@ def results_files(files: Any, folder: Path) -> list[Path]:
     return paths
 
 
-def select(study: Any, *, dim: Any, quick: Any, runs: Any, algorithms: Any, problems: Any) -> Study:
-    """One dimension of a study, with whatever is not None in place of its own choice."""
-    whole = load(str(study), switch("quick", quick))
-    folder = whole.path.parent
-    changes: dict[str, Any] = {
-        "dims": [whole.dims[0] if dim is None else _checks.whole("dim", dim, 1, _checks.MAX_DIM)]
-    }
-    if runs is not None:
-        changes["runs"] = _checks.whole("runs", runs, 1)
-    if algorithms is not None:
-        changes["algorithms"] = [
-            _entry(name, whole.algorithms, lambda name: _entries.algorithm_entries(name, folder)[0])
-            for name in names(algorithms)
-        ]
-    if problems is not None:
-        changes["problems"] = [
-            _entry(name, whole.problems, lambda name: _entries.problem_entry(name, folder, whole.limits))
-            for given in names(problems)
-            for name in _instances(given, whole.problems)
-        ]
-        if dim is None and all(own := [problem.fixed_dim for problem in changes["problems"]]):
-            changes["dims"] = own[:1]
-        changes["design_dims"] = []
-    return dataclasses.replace(whole, **changes)
-
-
-def _instances(name: str, own: Sequence[Any]) -> list[str]:
-    """A function that the study has only in several instances stands for all of them."""
-    key = _checks.name_key(name)
-    if any(_checks.name_key(entry.label) == key for entry in own):
-        return [name]
-    return [entry.label for entry in own if _checks.name_key(entry.name) == key] or [name]
-
-
-def _entry(name: str, own: Sequence[Any], new: Callable[[str], Any]) -> Any:
-    """The study's own entry with that label, or else a new one with that name."""
-    labelled = {entry.label: entry for entry in own}
-    alike = [label for label in labelled if _checks.name_key(label) == _checks.name_key(name)]
-    if alike:
-        return labelled[name if name in alike else alike[0]]
-    try:
-        return new(name)
-    except ValueError:
-        if difflib.get_close_matches(name, labelled, cutoff=0.8):
-            raise _checks.unknown("label", name, labelled) from None
-        raise
+def _chosen(value: Any, own: Sequence[Any], new: Callable[[dict[str, Any]], Iterable[Any]]) -> list[Any]:
+    """For each name, the study's own entries with that label or else that name, or else new ones."""
+    labels = [entry.label for entry in own]
+    chosen = []
+    for name in names(value):
+        key = _checks.name_key(name)
+        try:
+            chosen += (
+                [entry for entry in own if entry.label == name]
+                or [entry for entry in own if _checks.name_key(entry.label) == key]
+                or [
+                    entry
+                    for entry in own
+                    if isinstance(entry, ProblemEntry) and _checks.name_key(entry.name) == key
+                ]
+                or new({"name": name})
+            )
+        except ValueError:
+            if difflib.get_close_matches(name, labels, cutoff=0.8):
+                raise _checks.unknown("label", name, labels) from None
+            raise
+    return chosen

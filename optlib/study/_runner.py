@@ -1,18 +1,16 @@
 """Running a study: only the runs that are not stored yet, each stored as soon as it is done."""
 
-import sys
 from contextlib import closing
 from pathlib import Path
 
 from tqdm import tqdm
 
 from optlib._results import formats
-from optlib.study import _complexity, _executors
+from optlib.study import _complexity, _executors, _probes
 from optlib.study._definition import Study
 from optlib.study._executors import Executor
 from optlib.study._schedule import Schedule
 from optlib.study._store import Store
-from optlib.study._worker import Experiment
 
 _FAILURES_LISTED = 100
 # Text serves JupyterLab and, relayed from a kernel, a terminal, whose width the kernel cannot know.
@@ -81,73 +79,66 @@ def run(
     >>> [file.name for file in files]
     ['mine-d2.csv']
     """
-    paths, failures = [], []
+    paths = []
+    failures = []
     with _executors.opened(jobs, scheduler) as executor:
         for dim in study.dims:
-            paths.append(path := formats.rows_path(folder, study.name, dim))
-            with formats.locked(path), closing(Store(study, dim, Path(folder), fresh)) as store:
-                _tell(store)
-                for reason in store.reasons:
-                    print(f"{path.name}: setting aside {reason}", file=sys.stderr)
-                if store.reasons:
-                    print(
-                        f"{path.name}: the rows that no longer fit are in {store.set_aside}", file=sys.stderr
-                    )
-                failures += _fill(store, study, dim, executor, progress)
-                if store.wants_timing and not failures:
-                    _time(store, study, dim, executor, progress)
+            path = formats.rows_path(folder, study.name, dim)
+            paths.append(path)
+            with formats.locked(path):
+                store = Store(study, dim, Path(folder), fresh)
+                _probes.verify(store, executor)
+                store.open()
+                with closing(store):
+                    failures += _fill(store, executor, progress)
+                    if store.wants_timing and not failures:
+                        _time(store, executor, progress)
     if failures:
         raise RunsFailed(failures)
     return paths
 
 
-def is_complete(study: Study, folder: str | Path) -> bool:
+def is_complete(study: Study, folder: str | Path, scheduler: str | None = None) -> bool:
     """Whether `run` would compute and write nothing. If so, this says what it would have said."""
-    stores = []
-    for dim in study.dims:
-        stores.append(store := Store(study, dim, Path(folder), fresh=False, look=True))
-        lacks = any(store.missing(algorithm.label, problem.label) for algorithm, problem in study.cells(dim))
-        if lacks or store.wants_timing or not store.unchanged:
-            return False
+    stores = [Store(study, dim, Path(folder), fresh=False) for dim in study.dims]
+    if not all(store.is_complete for store in stores):
+        return False
+    with _executors.opened(1, scheduler) as executor:
+        for store in stores:
+            _probes.verify(store, executor)
+    if not all(store.is_complete for store in stores):
+        return False
     for store in stores:
-        _tell(store)
+        store.tell(*store.remarks)
     return True
 
 
-def _tell(store: Store) -> None:
-    for remark in store.remarks:
-        print(f"{store.path.name}: {remark}", file=sys.stderr)
-
-
-def _time(store: Store, study: Study, dim: int, executor: Executor, progress: bool) -> None:
+def _time(store: Store, executor: Executor, progress: bool) -> None:
     """In one worker, while the others are idle."""
-    problem = study.timed_problem(dim)
+    study = store.study
+    problem = study.timed_problem(store.dim)
     if progress:
-        print(f"{store.path.name}: timing each algorithm on {problem}", file=sys.stderr)
-    store.add_timing(
-        executor.submit(_complexity.measure, study.timed_algorithms, problem, dim, study.complexity).result()
+        store.tell(f"timing each algorithm on {problem}")
+    timing = executor.submit(
+        _complexity.measure, study.timed_algorithms, problem, store.dim, study.complexity
     )
+    store.record["complexity"] = timing.result()
 
 
-def _fill(store: Store, study: Study, dim: int, executor: Executor, progress: bool) -> list[str]:
-    cells = study.cells(dim)
-    tasks = []
-    for algorithm, problem in cells:
-        if runs := store.missing(algorithm.label, problem.label):
-            experiment = Experiment(
-                algorithm, problem, dim, study.seed, study.curves, study.trace, points=study.points,
-                parts=store.code(algorithm.label, problem.label),
-                constraint_handling=store.constraint_handling,
-            )  # fmt: skip
-            tasks.append((experiment, runs))
-    total, failures = len(cells) * study.runs, []
-    stored = total - sum(len(runs) for _, runs in tasks)
-    begun = {experiment for experiment, runs in tasks if len(runs) < study.runs}
+def _fill(store: Store, executor: Executor, progress: bool) -> list[str]:
+    """Perform the missing runs, and return the failures."""
+    # Probes come first, so that even the rows of a study that is killed can be checked.
+    _probes.take(store, executor)
+    tasks = store.missing()
+    total = len(store.experiments) * store.study.runs
+    stored = total - sum(map(len, tasks.values()))
+    begun = {experiment for experiment, runs in tasks.items() if len(runs) < store.study.runs}
+    failures = []
     with tqdm(desc=store.path.stem, total=total, initial=stored, disable=not progress, **_BAR) as bar:
-        for outcome in Schedule(tasks, executor, begun):
-            store.note(outcome.opened)
-            if outcome.rows:
-                store.add(outcome.rows, outcome.curves, outcome.processor, outcome.points)
+        for outcome in Schedule(tasks.items(), executor, begun):
+            store.add(outcome)
             failures += outcome.failures
             bar.update(len(outcome.rows) + len(outcome.failures))
+    if tasks:
+        _probes.take(store, executor)
     return failures

@@ -20,7 +20,9 @@ class Schedule:
     """The outcomes of some tasks, as they finish. `sound` holds the cells that have finished a run before."""
 
     def __init__(self, tasks: Iterable[Task], executor: Executor, sound: set[Experiment]) -> None:
-        self._queue, self._executor, self._sound = deque(tasks), executor, sound
+        self._queue = deque(tasks)
+        self._executor = executor
+        self._sound = sound
         self._pending: dict[Future[Outcome], Task] = {}
         self._crashes: Counter[Experiment] = Counter()
         #: The runs that fill about a slice of time, judging by the latest ones.
@@ -41,8 +43,8 @@ class Schedule:
                     continue
                 # Near the end, smaller portions keep every worker busy.
                 portion = self._portion if self._queue else min(self._portion, math.ceil(len(runs) / room))
-                now, later = runs[:portion], runs[portion:]
-                if later:
+                now = runs[:portion]
+                if later := runs[portion:]:
                     self._queue.appendleft((experiment, later))
                 self._pending[self._executor.submit(_worker.perform, experiment, now)] = experiment, now
             for future in wait(self._pending, timeout=5, return_when=FIRST_COMPLETED).done:
@@ -64,7 +66,7 @@ class Schedule:
 
     def _lost(self, experiment: Experiment, runs: list[int], error: Exception) -> Outcome:
         if len(runs) > 1:
-            # One at a time, the guilty run shows itself.
+            # One at a time, it shows which run killed the worker.
             self._queue.extendleft((experiment, [run]) for run in reversed(runs))
             return Outcome()
         self._crashes[experiment] += 1

@@ -1,254 +1,258 @@
 """The stored runs of one study and dimension: what can be kept, what is set aside, and what is added."""
 
-import csv
-import dataclasses
+import glob
 import shutil
+import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from optlib._results import changes, formats, revisions
-from optlib._results.cells import restore
 from optlib._results.formats import CURVE_FIELDS, POINT_FIELDS, ROW_FIELDS
-from optlib.study import _components, _data_files, _record, _resaved
-from optlib.study._definition import Study, run_seed
+from optlib.study import _components, _data_files, _record, _stored_rows
+from optlib.study._definition import Study
 from optlib.study._record import KINDS
+from optlib.study._stored_rows import HEADER, key_of
+from optlib.study._worker import Experiment, Key, Outcome
 
-#: An algorithm's label, a problem's label and a run's number.
-Key = tuple[str, str, int]
 _LABELS_NAMED = 6
+#: Marks a record whose constraint handling goes on from its rows, since the study's file chooses none.
+_INHERITED = "constraint_handling_inherited"
 
 
 class Store:
-    """Rows are appended as they finish, and sorted by `close`. One writer at a time: the caller locks.
+    """Nothing is written before `open`. Then rows are appended as they finish, and sorted by `close`.
 
-    With `look`, nothing is written.
+    There is one writer at a time: the caller locks.
     """
 
-    def __init__(self, study: Study, dim: int, folder: Path, fresh: bool, look: bool = False) -> None:
+    def __init__(self, study: Study, dim: int, folder: Path, fresh: bool) -> None:
+        self.study = study
+        self.dim = dim
         self.path = formats.rows_path(folder, study.name, dim)
-        inherits = not fresh and _record.inherits_assistance(study, dim, folder)
-        self._study = dataclasses.replace(study, constraint_handling=changes.ASSISTED) if inherits else study
-        self._dim, self._record = dim, _record.describe(self._study, dim)
-        self._record |= {_record.INHERITED: True} if inherits else {}
-        self.constraint_handling: str = self._record["constraint_handling"]
-        self._began, self._versions = time.time_ns(), self._record["versions"]
-        self._judged: set[tuple[str, str, int]] = set()
-        self._valid: dict[str, set[str]] = {kind: set() for kind in KINDS}
-        #: Pairs of valid labels whose rows do not stand.
-        self._stale: set[tuple[str, str]] = set()
-        #: The version of each rival's library that is installed.
-        self._installed = {
-            label: e["version"] for label, e in self._record["algorithms"].items() if "version" in e
-        }
-        #: In words, why rows are set aside; and what else the user should know.
-        self.reasons: list[str] = []
+        self._fresh = fresh
+        self._began = time.time_ns()
+        self._noted: _data_files.Opened = set()
+        #: The rows that stand, as lines.
+        self.rows: dict[Key, str] = {}
+        #: For each reason, the labels whose rows are set aside; and what else the user should know.
+        self.reasons: dict[str, list[str]] = defaultdict(list)
         self.remarks: list[str] = []
-        self.set_aside: Path | None = None
-        old, resaved = formats.read_record(self.path), _resaved.Inspection()
-        if old and not fresh:
-            resaved = _resaved.inspect(self.path, old)
-            if resaved.lines is not None and not look:
-                self.set_aside = self._keep_a_copy()
-                _write(self.path, ROW_FIELDS, resaved.lines)
-                resaved.messages.append(f"written again in optlib's format; it was as in {self.set_aside}")
-            self._compare(old)
+        self.stored = formats.read_record(self.path)
 
-        rows = self._usable_rows()
-        self.done, loses = set(rows), self._loses_rows(len(rows))
-        self.remarks = [*resaved.messages, *self._remarks(inherits)]
-        if loses and not self.reasons and not fresh:
-            self.reasons = ["rows that are damaged or foreign" if old else "all rows: they have no record"]
-        earlier = old if old and rows else {}
-        self._record |= {key: earlier.get(key, []) for key in ("processors", "earlier_versions")}
-        self._record["versions"] = earlier.get("versions", self._versions)
-        if "complexity" in earlier and study.complexity:
-            times = {
-                label: t
-                for label, t in earlier["complexity"]["T2"].items()
-                if label in self._valid["algorithms"]
-            }
-            self._record["complexity"] = earlier["complexity"] | {"T2": times}
-        #: Whether the files are as opening them leaves them.
-        self.unchanged = not loses and resaved.lines is None and self._record == old
-        if look:
-            return
-        self.set_aside = self.set_aside or (self._keep_a_copy() if loses else None)
-        # The old rows go before the new record comes, so a crash in between cannot mix them.
-        self._rewrite(rows)
-        formats.write_record(self.path, self._record)
-        self._valid, self._stale = {kind: set(self._record[kind]) for kind in KINDS}, set()
-
-    def _remarks(self, inherits: bool) -> Iterator[str]:
-        study = self._study
-        if inherits and any("constraints" in entry for entry in self._record["problems"].values()):
-            yield (
-                'going on with constraint_handling = "assisted", as its stored rows were computed: repair '
-                'and a local search help every algorithm. Choose "rules" in the file to measure them alone'
+        inherited = None if fresh or study.constraint_handling else self._inherited_handling()
+        handling = study.constraint_handling or inherited or "rules"
+        self.record = _record.describe(study, dim, handling)
+        if inherited:
+            self.record[_INHERITED] = True
+            self.remarks.append(
+                f'going on with constraint_handling = "{inherited}", as its stored rows were computed. '
+                'Choose "rules" in the file to measure the algorithms with no repair or local search'
             )
-        own = {(a.label, p.label) for a, p in study.cells(self._dim) if a.code or p.code}
-        kept = sum(key[:2] in own and key[2] <= study.runs for key in self.done)
-        if kept and not self._record["built_in"]:
-            yield f"reusing {kept:,} stored runs of your code; use --fresh after a change optlib cannot see"
+        self._versions = self.record["versions"]
+        self._installed = {label: entry.get("version") for label, entry in self.record["algorithms"].items()}
+        self.experiments = [
+            Experiment(
+                algorithm,
+                problem,
+                dim,
+                study.seed,
+                study.curves,
+                study.trace,
+                study.points,
+                handling,
+                self._code(algorithm.label, problem.label),
+                self._began,
+            )
+            for algorithm, problem in study.cells(dim)
+        ]
+        self.record |= {"processors": [], "earlier_versions": []}
+        if self.stored and not fresh:
+            self._compare(self.stored)
 
-    def _compare(self, old: dict[str, Any]) -> None:
-        """Find the labels whose rows stand, even if the study no longer asks for them."""
-        for name in ("seed", "dim"):
-            if (before := old.get(name)) != self._record[name]:
-                self.reasons = [f"all rows: the study's {name} was {before} and is {self._record[name]}"]
-                return
-        stored = [key for _, cells in formats.whole_lines(self.path, ROW_FIELDS) if (key := _key(cells))]
-        labels: dict[str, list[str]] = {}
-        for place, kind in enumerate(KINDS):
-            counts = Counter(key[place] for key in stored)
-            for label, entry in changes.entries(old, kind).items():
-                now = _record.as_now(entry, self._record[kind].get(label), self._study)
-                if not (why := ", ".join(changes.between(entry, now))):
-                    self._valid[kind].add(label)
-                    self._record[kind][label] = now | {
-                        key: entry[key] for key in ("reads", "version") if key in entry
-                    }
-                elif counts[label]:
-                    labels.setdefault(why, []).append(label)
-        part = _components.AUTO_RESTRICTED
-        for why in revisions.differences(old.get("revisions", {part: 1}), self._record["revisions"]):
-            for a, p in dict.fromkeys(key[:2] for key in stored):
-                valid = a in self._valid["algorithms"] and p in self._valid["problems"]
-                if valid and part in self.code(a, p):
-                    self._stale.add((a, p))
-                    labels.setdefault(why, []).append(f"{a} on {p}")
-        for why, named in labels.items():
-            more = f" and {len(named) - _LABELS_NAMED} more" if len(named) > _LABELS_NAMED else ""
-            self.reasons.append(f"{', '.join(named[:_LABELS_NAMED])}{more}: {why}")
+    def _inherited_handling(self) -> str | None:
+        """That of the study's stored rows with constraints, in any dimension, if they too inherited it."""
+        for path in (self.path, *sorted(self.path.parent.glob(f"{glob.escape(self.study.name)}-d*.csv"))):
+            stored = formats.read_record(path)
+            if stored and stored["study"] == self.study.name:
+                for entry in stored["problems"].values():
+                    if "constraints" in entry:
+                        return entry["constraint_handling"] if _INHERITED in stored else None
+        return None
 
-    def code(self, algorithm: str, problem: str) -> revisions.Code:
+    def _code(self, algorithm: str, problem: str) -> revisions.Code:
         """The components of optlib that the rows of these two labels depend on."""
-        a, p = self._record["algorithms"][algorithm], self._record["problems"][problem]
-        return a["code"] | p["code"] | (self._record["revisions"] if _record.is_restricted(a, p) else {})
+        entries = self.record["algorithms"][algorithm], self.record["problems"][problem]
+        return entries[0]["code"] | entries[1]["code"] | revisions.current(_components.of_pair(*entries))
 
-    def missing(self, algorithm: str, problem: str) -> list[int]:
+    def _compare(self, stored: dict[str, Any]) -> None:
+        """Keep the rows whose meaning is the same, even if the study no longer asks for them."""
+        for key in ("seed", "dim"):
+            if stored.get(key) != self.record[key]:
+                self.reasons[f"the study's {key} was {stored.get(key)} and is {self.record[key]}"] = [
+                    "all rows"
+                ]
+                return
+        self.rows, remarks = _stored_rows.read(self.path, stored)
+        self.remarks += remarks
+        if self.rows:
+            self.record |= {key: stored[key] for key in ("versions", "processors", "earlier_versions")}
+            if self.study.complexity and "complexity" in stored:
+                self.record["complexity"] = stored["complexity"]
+        for kind in KINDS:
+            for label, entry in stored[kind].items():
+                now = _record.as_now(entry, self.record[kind].get(label), self.study)
+                if why := ", ".join(changes.between(entry, now)):
+                    self.set_aside(kind, label, why)
+                else:
+                    kept = {key: entry[key] for key in ("version", "checks", "start") if key in entry}
+                    self.record[kind][label] = now | kept
+        for algorithm, problem in dict.fromkeys(key[:2] for key in self.rows):
+            used = _components.of_pair(stored["algorithms"][algorithm], stored["problems"][problem])
+            if why := ", ".join(revisions.differences(stored["revisions"], revisions.current(used))):
+                self.reasons[why].append(f"{algorithm} on {problem}")
+                self.rows = {key: row for key, row in self.rows.items() if key[:2] != (algorithm, problem)}
+
+    def set_aside(self, kind: str, label: str, why: str) -> None:
+        """Drop the rows of one of the "algorithms" or "problems", and what was measured with them."""
+        kept = {key: row for key, row in self.rows.items() if key[KINDS.index(kind)] != label}
+        if len(kept) < len(self.rows):
+            self.reasons[why].append(label)
+        self.rows = kept
+        for key in ("checks", "start", "reads"):
+            self.record[kind].get(label, {}).pop(key, None)
+        if kind == "algorithms" and "complexity" in self.record:
+            self.record["complexity"]["T2"].pop(label, None)
+
+    def missing(self) -> dict[Experiment, list[int]]:
         """The numbers of the runs that the study asks for, and that are not stored."""
-        return [k for k in range(1, self._study.runs + 1) if (algorithm, problem, k) not in self.done]
+        missing = defaultdict(list)
+        for experiment in self.experiments:
+            for run in range(1, self.study.runs + 1):
+                if (experiment.algorithm.label, experiment.problem.label, run) not in self.rows:
+                    missing[experiment].append(run)
+        return missing
 
     @property
     def wants_timing(self) -> bool:
         """Whether the study asks for T0, T1 and T2, and some are not stored."""
-        study, stored = self._study, self._record.get("complexity", {})
-        problem = study.timed_problem(self._dim)
+        study = self.study
+        stored = self.record.get("complexity", {})
+        problem = study.timed_problem(self.dim)
         same = (stored.get("problem"), stored.get("evaluations")) == (problem, study.complexity)
         return bool(problem) and not (same and all(e.label in stored["T2"] for e in study.timed_algorithms))
 
-    def add_timing(self, times: dict[str, Any]) -> None:
-        self._record["complexity"] = times
-        formats.write_record(self.path, self._record)
+    @property
+    def is_complete(self) -> bool:
+        """Whether there is nothing to compute, and the files are as they would be written."""
+        return self.record == self.stored and not (self.missing() or self.wants_timing or self._loses_lines())
 
-    def add(
-        self, rows: Sequence[str], curves: Sequence[str], processor: str, points: Sequence[str] = ()
-    ) -> None:
-        """Append finished runs of one algorithm."""
-        label = restore(next(csv.reader(rows))[0]) if rows else ""
-        if label in self._installed:
-            entry = self._record["algorithms"][label]
-            if self._installed[label] not in entry["version"].split(", "):
-                entry["version"] += f", {self._installed[label]}"
-                formats.write_record(self.path, self._record)
-        if processor not in self._record["processors"] or self._record["versions"] != self._versions:
-            if self._record["versions"] != self._versions:
-                self._record["earlier_versions"].append(self._record["versions"])
-            self._record["versions"] = self._versions
-            self._record["processors"] = list(dict.fromkeys([*self._record["processors"], processor]))
-            formats.write_record(self.path, self._record)
-        # A run counts once its row is there, so that goes last.
-        beside = (formats.curves_path(self.path), curves), (formats.points_path(self.path), points)
-        for path, lines in (*beside, (self.path, rows)):
-            if lines:
-                formats.append(path, "".join(lines))
+    def _loses_lines(self) -> bool:
+        """Whether the file has more than its header, the rows that stand and a last line cut short."""
+        data = self.path.read_bytes() if self.path.is_file() else b""
+        lines = data.decode(errors="replace").split("\n")[1:-1]
+        kept = set(self.rows.values())
+        return not HEADER.startswith(data[: len(HEADER)]) or any(f"{line}\n" not in kept for line in lines)
 
-    def note(self, opened: _data_files.Opened) -> None:
-        """Record the data files that users' code has read: those that this command did not write."""
-        news, self._judged = opened.read - self._judged, self._judged | opened.read
-        if not news:
-            return
-        study = self._study
-        users = [("algorithms", a.label, a.code) for a in study.algorithms]
-        users += [("problems", p.label, code) for p in study.problems for code in (p.code, p.constraints)]
-        for path, module, line in sorted(news):
-            if path in opened.written or not _data_files.is_input(path, self._began):
-                continue
-            name = _data_files.recorded_name(path, study.path.parent)
-            if content := _data_files.fingerprint(name, study.path.parent):
-                for kind, label, code in users:
-                    if code and label in self._record[kind] and code.dependencies.covers(module, line):
-                        self._record[kind][label].setdefault("reads", {}).setdefault(name, content)
-        formats.write_record(self.path, self._record)
+    def tell(self, *remarks: str) -> None:
+        for remark in remarks:
+            print(f"{self.path.name}: {remark}", file=sys.stderr)
 
-    def close(self) -> None:
-        """Sort the rows, and their curves and points."""
-        self._rewrite(self._usable_rows())
+    def open(self) -> None:
+        """Say what is set aside and why, keep a copy of it, and write the files without it."""
+        self.tell(*self.remarks)
+        for why, labels in self.reasons.items():
+            more = f" and {len(labels) - _LABELS_NAMED} more" if labels[_LABELS_NAMED:] else ""
+            self.tell(f"setting aside {', '.join(labels[:_LABELS_NAMED])}{more}: {why}")
+        if self._loses_lines():
+            if not (self.stored or self._fresh):
+                self.tell("setting aside all rows: they have no record")
+            self.tell(f"written anew; the files as they were are in {self._copy()}")
+        self.close()
 
-    def _usable_rows(self) -> dict[Key, str]:
-        rows = {}
-        for text, cells in formats.whole_lines(self.path, ROW_FIELDS):
-            key = _key(cells)
-            valid = key and key[0] in self._valid["algorithms"] and key[1] in self._valid["problems"]
-            if key and valid and key[:2] not in self._stale:
-                seed = run_seed(
-                    self._record["seed"], self._record["problems"][key[1]]["name"], self._dim, key[2]
-                )
-                if cells[2] == str(self._dim) and cells[4] == str(seed) and _are_numbers(cells[5:]):
-                    rows[key] = text
-        return rows
-
-    def _loses_rows(self, kept: int) -> bool:
-        """Whether the file has more than its header, the kept rows and a last line cut short."""
-        if not self.path.is_file():
-            return False
-        data = self.path.read_bytes()
-        return data.count(b"\n") > kept + 1 or (not kept and len(data) > len(formats.line(ROW_FIELDS)))
-
-    def _keep_a_copy(self) -> Path:
-        archive = self.path.parent / "superseded"
-        archive.mkdir(exist_ok=True)
-        copy = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=archive))
+    def _copy(self) -> Path:
+        folder = self.path.parent
+        (folder / "superseded").mkdir(exist_ok=True)
+        copy = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=folder / "superseded"))
         beside = (
             self.path.with_suffix(".json"),
             formats.curves_path(self.path),
             formats.points_path(self.path),
         )
         for path in filter(Path.is_file, (self.path, *beside)):
-            (target := copy / path.relative_to(self.path.parent)).parent.mkdir(exist_ok=True)
+            target = copy / path.relative_to(folder)
+            target.parent.mkdir(exist_ok=True)
             shutil.copy2(path, target)
         return copy
 
-    def _rewrite(self, rows: dict[Key, str]) -> None:
-        algorithms, problems = ({label: i for i, label in enumerate(self._record[kind])} for kind in KINDS)
-        order = sorted(rows, key=lambda key: (problems[key[1]], algorithms[key[0]], key[2]))
-        path = formats.curves_path(self.path)
-        curves: dict[Key | None, dict[str, str]] = {}
-        for text, cells in formats.whole_lines(path, CURVE_FIELDS):
-            curves.setdefault(_key(cells), {})[cells[4]] = text
-        _write(self.path, ROW_FIELDS, (rows[key] for key in order))
-        _write(path, CURVE_FIELDS, (text for key in order for text in curves.get(key, {}).values()))
-        path = formats.points_path(self.path)
-        if self._study.points or path.is_file():
-            points = {_key(cells): text for text, cells in formats.whole_lines(path, POINT_FIELDS)}
-            _write(path, POINT_FIELDS, (points[key] for key in order if key in points))
+    def add(self, outcome: Outcome) -> None:
+        """Append finished runs of one algorithm, and record what computed them."""
+        self.note(outcome.opened)
+        if not outcome.rows:
+            return
+        record = self.record
+        label = next(iter(outcome.rows))[0]
+        entry = record["algorithms"][label]
+        new_library = "version" in entry and self._installed[label] not in entry["version"].split(", ")
+        if (
+            new_library
+            or record["versions"] != self._versions
+            or outcome.processor not in record["processors"]
+        ):
+            if new_library:
+                entry["version"] += f", {self._installed[label]}"
+            if record["versions"] != self._versions:
+                record["earlier_versions"].append(record["versions"])
+                record["versions"] = self._versions
+            record["processors"] = sorted({*record["processors"], outcome.processor})
+            formats.write_record(self.path, record)
+        formats.append(formats.curves_path(self.path), outcome.curves)
+        formats.append(formats.points_path(self.path), outcome.points)
+        # A run counts once its row is there, so that goes last.
+        formats.append(self.path, outcome.rows.values())
+        self.rows |= outcome.rows
+
+    def note(self, opened: _data_files.Opened) -> None:
+        """Record the files that users' code has read, unless they are its own source or output."""
+        new = opened - self._noted
+        self._noted |= opened
+        folder = self.study.path.parent
+        for path, module in new:
+            if (path, None) in self._noted:
+                continue
+            name = _data_files.input_name(path, folder, self._began)
+            digest = name and _data_files.fingerprint(name, folder)
+            for kind in KINDS:
+                for entry in getattr(self.study, kind) if digest else ():
+                    if entry.label in self.record[kind] and any(
+                        c.depends_on(path, module) for c in entry.codes
+                    ):
+                        self.record[kind][entry.label].setdefault("reads", {}).setdefault(name, digest)
+        if new:
+            formats.write_record(self.path, self.record)
+
+    def close(self) -> None:
+        """Write the rows in order, with their curves and points, and then the record."""
+        algorithms, problems = ({label: i for i, label in enumerate(self.record[kind])} for kind in KINDS)
+        order = sorted(self.rows, key=lambda key: (problems[key[1]], algorithms[key[0]], key[2]))
+        _write(self.path, ROW_FIELDS, map(self.rows.__getitem__, order))
+        _sort(formats.curves_path(self.path), CURVE_FIELDS, order)
+        if self.study.points or formats.points_path(self.path).is_file():
+            _sort(formats.points_path(self.path), POINT_FIELDS, order)
+        # The old rows go before the new record comes, so a crash in between cannot mix them.
+        formats.write_record(self.path, self.record)
 
 
-def _key(cells: list[str]) -> Key | None:
-    return (restore(cells[0]), restore(cells[1]), int(cells[3])) if cells[3].isdecimal() else None
-
-
-def _are_numbers(cells: list[str]) -> bool:
-    try:
-        for cell in cells:
-            float(cell)
-    except ValueError:
-        return False
-    return True
+def _sort(path: Path, fields: Sequence[str], order: list[Key]) -> None:
+    """Keep the lines of these runs only, and of a series or a point that was written twice, the later."""
+    lines: dict[Key, dict[Any, str]] = defaultdict(dict)
+    for text, cells in formats.whole_lines(path, fields):
+        series = cells[4] if "series" in fields else None
+        lines[key_of(cells)][series] = text
+    _write(path, fields, (text for key in order for text in lines[key].values()))
 
 
 def _write(path: Path, fields: Sequence[str], lines: Iterable[str]) -> None:

@@ -1,13 +1,11 @@
 """Constraint handling, the engineering designs, named variables, and each run's best point."""
 
 import json
-import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-from study_helpers import performed_here, rows, write_study
+from study_helpers import performed_here, rows, upgraded_e5ec810, write_study
 
 import optlib
 from optlib import study
@@ -44,7 +42,7 @@ def test_a_blind_search_does_not_find_the_best_spring_unless_it_is_assisted(tmp_
 def test_rows_from_before_the_choice_go_on_as_assisted_until_the_file_chooses(tmp_path, capsys, monkeypatch):
     released = {name: revisions.corrections()[name][:1] for name in ("L-SHADE", "constraints")}
     monkeypatch.setattr(revisions, "corrections", lambda: released)
-    folder = shutil.copytree(Path(__file__).parents[1] / "data/release-e5ec810/study", tmp_path / "old")
+    folder = upgraded_e5ec810(tmp_path)
     source, path = folder / "study.toml", folder / "raw" / "old-d2.csv"
     before = rows(path)
     for _ in range(2):
@@ -52,7 +50,7 @@ def test_rows_from_before_the_choice_go_on_as_assisted_until_the_file_chooses(tm
         assert 'going on with constraint_handling = "assisted"' in capsys.readouterr().err
     assert formats.read_record(path)["problems"]["limited"]["constraint_handling"] == "assisted"
     assert (
-        _store.Store(study.load(source), 2, path.parent, fresh=True, look=True).constraint_handling == "rules"
+        _store.Store(study.load(source), 2, path.parent, fresh=True).record["constraint_handling"] == "rules"
     )
     source.write_text('constraint_handling = "rules"\n' + source.read_text())
     after = rows(performed_here(source))
@@ -104,7 +102,7 @@ def test_one_value_orders_points_as_the_feasibility_rules_do():
 
 
 @pytest.mark.parametrize("keep", [False, True])
-def test_a_plain_search_is_scored_by_its_best_feasible_point(tmp_path, keep):
+def test_a_plain_search_is_scored_by_its_best_feasible_point(tmp_path, monkeypatch, keep):
     (tmp_path / "walk.py").write_text(
         "from scipy.optimize import NonlinearConstraint\nseen, called = [], []\n"
         "def cost(x): called.append(x[0]); return x[0]\n"
@@ -112,6 +110,7 @@ def test_a_plain_search_is_scored_by_its_best_feasible_point(tmp_path, keep):
         "def search(fun, bounds, max_evals, seed): seen.extend([fun([0]), *fun([[1], [4], [3]]), fun([5])])"
     )
     problems = '[{ function = "walk:cost", constraints = "walk:above", bounds = [[0, 9]] }]'
+    monkeypatch.setattr("optlib.study._probes.take", lambda *_: None)
     path = performed_here(
         write_study(tmp_path, algorithms='"walk:search"', **SPRING | {"problems": problems, "runs": 1})
     )
@@ -169,8 +168,8 @@ def test_named_variables_reach_the_function_and_the_stored_point(tmp_path):
         ("k = { reel = [0, 1] }", "variable 'k'.*did you mean 'real'"),
         ("k = { log = true }", "give one of real, integer, categorical"),
         ("k = { real = [0, 1], log = true }", "variable 'k'.*log scale"),
-        ("k = { real = [0, 1], ordered = true }", "unknown key beside real 'ordered'"),
-        ("k = { integer = 5 }", r"integer must be \[low, high\]"),
+        ("k = { real = [0, 1], ordered = true }", "the last as a list and perhaps with ordered"),
+        ("k = { integer = 5 }", r"the first two as \[low, high\]"),
         ('k = { categorical = "ab" }', "list of choices"),
         ('k = ["a", "b"]', "'k'"),
     ],

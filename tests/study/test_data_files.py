@@ -131,8 +131,8 @@ def test_source_that_is_read_for_a_traceback_is_no_data(tmp_path):
 
 
 def test_a_containers_usual_places_hold_data_and_pythons_own_do_not():
-    assert all(map(_data_files.is_data, ["/usr/src/app/k.csv", "/usr/local/share/k.csv", "/usr/share/k.csv"]))
-    assert not any(map(_data_files.is_data, [os.__file__, np.__file__, "/usr/lib/x.so", "/proc/cpuinfo"]))
+    assert all(map(_data_files.is_own, ["/usr/src/app/k.csv", "/usr/local/share/k.csv", "/usr/share/k.csv"]))
+    assert not any(map(_data_files.is_own, [os.__file__, np.__file__, "/usr/lib/x.so", "/proc/cpuinfo"]))
 
 
 @pytest.mark.parametrize("pattern", ['["data/*.csv"]', '"data"'])
@@ -173,7 +173,7 @@ def test_reusing_rows_of_a_users_code_is_said_in_one_line(tmp_path, capsys):
     assert capsys.readouterr().err == ""
     only_row(path)
     (line,) = capsys.readouterr().err.splitlines()
-    assert "reusing 1 stored runs of your code" in line
+    assert "reusing stored runs of your code" in line
     assert "--fresh" in line
     assert _runner.is_complete(study.load(path), raw)
     assert capsys.readouterr().err == line + "\n"

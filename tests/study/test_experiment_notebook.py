@@ -12,6 +12,12 @@ from optlib.study import _parameters
 pytestmark = pytest.mark.slow
 
 NOTEBOOK = _assets.NOTEBOOKS / "experiment.ipynb"
+
+
+def select(**given):
+    return _parameters.Parameters(given, " ".join(given)).plan()
+
+
 DEFAULTS = {"study": "de-pso", "quick": False} | dict.fromkeys(("dim", "runs", "algorithms", "problems"))
 
 
@@ -69,14 +75,12 @@ def test_a_misspelt_parameter_is_an_error_before_any_run(tmp_path):
     ],
 )
 def test_what_papermill_hands_over_is_converted(given, dims, size):
-    plan = _parameters.select(**DEFAULTS | given)
+    plan = select(**DEFAULTS | given)
     assert (plan.dims, plan.size) == (dims, size)
 
 
 def test_a_name_means_the_studys_own_entry():
-    plan = _parameters.select(
-        **DEFAULTS | {"study": "ablation", "algorithms": "no polish", "problems": "levy"}
-    )
+    plan = select(**DEFAULTS | {"study": "ablation", "algorithms": "no polish", "problems": "levy"})
     assert (plan.algorithms[0].build().polish, plan.problems[0].build(50)[0]["fun"].shift) == (False, 1)
 
 
@@ -98,7 +102,7 @@ def test_a_name_means_the_studys_own_entry():
 )
 def test_a_bad_parameter_is_refused(given, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        _parameters.select(**DEFAULTS | given)
+        select(**DEFAULTS | given)
 
 
 def test_from_the_notebooks_folder_results_go_to_the_checkouts_root(monkeypatch):

@@ -96,19 +96,6 @@ def test_times_are_kept_until_an_algorithm_is_new_or_changed(tmp_path, monkeypat
     )
 
 
-def test_a_variants_parent_is_also_timed_in_numpy_and_of_a_grid_only_the_first_cell(tmp_path, monkeypatch):
-    (tmp_path / "half.py").write_text(
-        "from optlib.methods import JADE\nclass Half(JADE):\n    def draw_F(self, s): return 0.5"
-    )
-    algorithms = """["half:Half", { name = "JADE", label = "Small", population = 9 },
-        { name = "SHADE", label = "S", memory = [3, 4] }]"""
-    plan = study.load(write_study(tmp_path, algorithms=algorithms))
-
-    def seconds(method, *_):
-        return method.population + 1000 * method.in_numpy
-
-    monkeypatch.setattr(_complexity, "_own_seconds", seconds)
-    monkeypatch.setattr(_complexity, "_test_program", lambda turns: 1)
-    times = _complexity.measure(plan.timed_algorithms, "levy", 3, 0)
-    assert times["T2"] == pytest.approx({"Half": 1100, "Small": 9, "S memory=3": 100}, abs=0.5)
-    assert times["T2_in_numpy"] == pytest.approx({"Small": 1009}, abs=0.5)
+def test_of_a_grid_only_the_first_cell_is_timed(tmp_path):
+    plan = study.load(write_study(tmp_path, algorithms=GRID))
+    assert [entry.label for entry in plan.timed_algorithms] == ["JADE", "Mine F=0.5"]

@@ -11,14 +11,12 @@ from study_helpers import performed_here, rows, write_study
 import optlib
 from optlib import study
 from optlib._results import formats
+from optlib.study._rivals import LIBRARIES
 from optlib.study._search_function import SearchFunction
 
 pygmo, minionpy, cma = map(pytest.importorskip, ("pygmo", "minionpy", "cma"))
 SPHERE = optlib.problem("sphere", 3, bounds=(-5, 5), shift=1)
-FIRST = {"pygmo": "pygmo/de", "minionpy": "minionpy/DE", "scipy": "scipy/Powell"}
-NAMES = ["pycma"] + [
-    f"{prefix}/{name}" for prefix, one in FIRST.items() for name in study.rival(one)._methods()
-]
+NAMES = [f"{prefix}/{name}".rstrip("/") for prefix, cls in LIBRARIES.items() for name in cls.methods]
 BUDGET = {"generations": None, "max_evals": 300, "runs": 2, "problems": '"levy"'}
 
 
@@ -73,7 +71,7 @@ def test_the_record_names_each_version_that_computed_rows(tmp_path, monkeypatch)
     installed = metadata.version("pygmo")
     assert (entry["name"], entry["library"], entry["version"]) == ("pygmo/gwo", "pygmo", installed)
     assert entry["settings"] == {"population": 50}
-    monkeypatch.setattr("optlib.study._rivals._version", lambda library: "99")
+    monkeypatch.setattr("optlib.study._record.metadata.version", lambda library: "99")
     for runs, version in ((2, installed), (3, f"{installed}, 99")):
         performed_here(write_study(tmp_path, algorithms=algorithms, **BUDGET | {"runs": runs}))
         assert formats.read_record(path)["algorithms"]["GWO"]["version"] == version

@@ -34,11 +34,13 @@ def written(folder, body, parameters="fun, bounds, max_evals, seed", **keys):
 def performed(folder, body, **keys):
     """The rows, and what the search put in `seen`."""
     loaded = study.load(written(folder, body, **keys))
-    cells = (_worker.Experiment(*pair, 3, loaded.seed, curves=True, trace=True) for pair in loaded.cells(3))
+    cells = (
+        _worker.Experiment(*pair, 3, loaded.seed, True, True, command=folder) for pair in loaded.cells(3)
+    )
     outcomes = [_worker.perform(cell, [k]) for cell in cells for k in range(1, loaded.runs + 1)]
     if failures := [failure for outcome in outcomes for failure in outcome.failures]:
         raise study.RunsFailed(failures)
-    lines = [line for outcome in outcomes for line in outcome.rows]
+    lines = [line for outcome in outcomes for line in outcome.rows.values()]
     return list(csv.DictReader(lines, ROW_FIELDS)), sys.modules["mine"].seen
 
 

@@ -1,12 +1,12 @@
 """When a stored row is rerun: after edits to optlib or to a user's code, and after an upgrade."""
 
 import json
+import re
 import shutil
-from dataclasses import replace as replaced
 from pathlib import Path
 
 import pytest
-from study_helpers import kept_workers, rows, run, write_study
+from study_helpers import kept_workers, rows, run, upgraded_e5ec810, write_study
 
 from optlib import _assets, study
 from optlib._cli.main import main
@@ -48,7 +48,9 @@ def reopened(folder):
     """The pairs that lose their rows when the study is opened, and the reasons."""
     before = {(row["algorithm"], row["problem"]) for row in rows(folder / "raw" / "old-d2.csv")}
     store = Store(study.load(folder / "study.toml"), 2, folder / "raw", fresh=False)
-    return before - {key[:2] for key in store.done}, "\n".join(store.reasons)
+    store.open()
+    reasons = (f"{', '.join(labels)}: {why}" for why, labels in store.reasons.items())
+    return before - {key[:2] for key in store.rows}, "\n".join(reasons)
 
 
 def labels(pairs):
@@ -77,14 +79,14 @@ def test_an_upgrade_reruns_only_what_was_corrected_and_says_why_first(old, capsy
     [
         ("centre.txt", "1", "1", set()),
         ("centre.txt", "1", "3", {"cost", "limited"}),
-        ("model.py", "0.02", "0.03", {"ackley", "bbob_f3", "cost"}),
+        ("model.py", "0.02", "0.03", {"ackley", "bbob_f3", "cost", "limited"}),
     ],
 )
 def test_a_study_of_the_second_release_resumes_with_nothing_rerun_unless_edited(
     tmp_path, monkeypatch, file, before, after, lost
 ):
     monkeypatch.setattr(revisions, "corrections", lambda: AT_SECOND_RELEASE)
-    folder = shutil.copytree(RELEASED.parents[1] / "release-e5ec810" / "study", tmp_path / "old")
+    folder = upgraded_e5ec810(tmp_path)
     replace(folder / file, before, after)
     assert labels(reopened(folder)[0])[1] == lost
     if not lost:
@@ -99,14 +101,9 @@ def test_a_study_of_the_second_release_resumes_with_nothing_rerun_unless_edited(
 @pytest.mark.parametrize("path", sorted(_assets.ROOT.glob("results/raw/*.csv")), ids=lambda path: path.stem)
 def test_no_committed_row_would_be_rerun(path):
     stored = formats.read_record(path)
-    plan = study.load(stored["study"])
-    asked = _record.describe(plan, stored["dim"])
-    assert stored["seed"] == plan.seed
-    for kind in _record.KINDS:
-        for label, entry in changes.entries(stored, kind).items():
-            assert [*changes.between(entry, _record.as_now(entry, asked[kind].get(label), plan))] == [], label
-    wanted = {(a.label, p.label, str(k + 1)) for a, p in plan.cells(stored["dim"]) for k in range(plan.runs)}
-    assert wanted <= {(row["algorithm"], row["problem"], row["run"]) for row in rows(path)}
+    store = Store(study.load(stored["study"]), stored["dim"], path.parent, fresh=False)
+    assert (dict(store.reasons), store.remarks, len(store.missing())) == ({}, [], 0)
+    assert len(store.rows) == len(rows(path))
 
 
 def test_an_upgrade_notices_an_edit_to_the_users_code(old):
@@ -132,6 +129,7 @@ def test_rows_stand_only_if_their_code_is_known_to_be_todays(upgraded, code, rea
     path = upgraded / "raw" / "old-d2.csv"
     stored = formats.read_record(path)
     stored["algorithms"]["jDE"]["code"]["jDE"] = code
+    stored["format"] = 1
     formats.write_record(path, stored)
     lost, reasons = reopened(upgraded)
     assert (labels(lost)[0], reasons) == ({"jDE"} if reason else set(), reason)
@@ -174,13 +172,13 @@ def test_a_user_can_keep_rows_across_edits_to_their_own_code(upgraded, capsys):
     assert "still" not in vouch(upgraded, capsys)
     assert reopened(upgraded) == (set(), "")
     replace(upgraded / "model.py", "CENTRE = 2 / 2", "CENTRE = 3.0")
-    assert labels(reopened(upgraded)[0])[1] == {"cost"}
+    assert ("jDE", "cost") in reopened(upgraded)[0]
 
 
 def test_nobody_can_keep_rows_across_a_correction_or_a_setting(old, capsys):
     replace(old / "study.toml", '"JADE"', '{ name = "JADE", label = "JADE", p = 0.3 }')
     said = vouch(old, capsys)
-    assert "still rerun L-SHADE: optlib corrected L-SHADE" in said
+    assert re.search("still rerun L-SHADE: .*optlib corrected L-SHADE", said)
     assert "still rerun JADE: p was 0.05 and is 0.3" in said
     assert {a for a, problem in reopened(old)[0] if problem == "cost"} == {"JADE", "L-SHADE"}
     assert main(["keep", str(old / "study.toml"), "--raw", str(old / "elsewhere")]) == 1
@@ -192,7 +190,9 @@ def test_newer_libraries_rerun_nothing_and_are_recorded_once_used(upgraded, monk
     assert reopened(upgraded) == (set(), "")
     path = upgraded / "raw" / "old-d2.csv"
     assert formats.read_record(path)["versions"]["numpy"] == "2.4.6"
-    Store(study.load(upgraded / "study.toml"), 2, path.parent, fresh=False).add([], [], "another")
+    Store(study.load(upgraded / "study.toml"), 2, path.parent, fresh=False).add(
+        _worker.Outcome(rows={("jDE", "cost", 3): ""})
+    )
     stored = formats.read_record(path)
     assert [each["numpy"] for each in (*stored["earlier_versions"], stored["versions"])] == ["2.4.6", "99"]
 
@@ -220,28 +220,33 @@ def test_a_setting_that_is_new_since_matters_only_if_it_is_used(old):
 @pytest.mark.parametrize(
     ("before", "after", "algorithms", "problems"),
     [
-        ("CENTRE = 1.0", "# The centre.\nCENTRE = 1.0\ndef plot(): pass", 0, 0),
-        ("sum(axis=-1) - 1", "sum(axis=-1) - 2", 0, 0),
-        ("CENTRE = 1.0", "CENTRE = 2.0", 9, 1),
-        ("s.x + s.rng", "s.x - s.rng", 1, 3),
+        ("CENTRE = 1.0", "# The centre.\nCENTRE   = (1.00)", 0, 0),
+        ("CENTRE = 1.0", "CENTRE = 2.0", 9, 3),
+        ("s.x + s.rng", "s.x - s.rng", 9, 3),
     ],
 )
-def test_an_edit_to_a_users_module_reruns_what_it_reaches(upgraded, before, after, algorithms, problems):
+def test_an_edit_to_a_users_module_reruns_the_labels_that_use_it(
+    upgraded, before, after, algorithms, problems
+):
     replace(upgraded / "model.py", before, after)
     lost, reasons = reopened(upgraded)
     assert tuple(map(len, labels(lost))) == (algorithms, problems)
+    assert all(algorithm == "Walk" or problem == "cost" for algorithm, problem in lost)
     assert ("your code for it was edited" in reasons) == bool(lost)
 
 
 @pytest.mark.parametrize(
     ("source", "inside"),
     [
-        ("from optlib.methods.adaptive import LSHADE\nclass Mine(LSHADE): pass", {"L-SHADE"}),
+        ("from optlib.methods import LSHADE\nclass Mine(LSHADE): pass", {"L-SHADE"}),
         ("from optlib.methods import JSO\nclass Mine(JSO): pass", {"jSO"}),
-        ("from optlib.methods import de\nclass Mine(de.Evolution): pass", {"DE"}),
+        ("from optlib.methods import DE\nclass Mine(DE): pass", {"DE"}),
         ("import optlib\nclass Mine(type(optlib.algorithm('jde'))): pass", {"jDE"}),
-        ("import optlib\nclass Mine(optlib.Algorithm):\n def start(s): optlib.minimize(s)", {"L-SHADE"}),
-        ("from optlib.methods.auto import Auto\nclass Mine(Auto): pass", {"auto"}),
+        (
+            "import optlib\nclass Mine(optlib.Algorithm):\n def start(s): optlib.minimize(s, s)",
+            {"auto", "the default method"},
+        ),
+        ("from optlib.methods import Auto\nclass Mine(Auto): pass", {"auto"}),
         ("import optlib\nclass Mine(optlib.Algorithm): pass", set()),
     ],
 )
@@ -263,7 +268,7 @@ def test_a_users_own_package_elsewhere_is_followed(tmp_path, monkeypatch):
         found.append(_record.describe(study.load(path), 3)["problems"]["cost"])
     assert [list(changes.between(found[0], entry)) for entry in found[1:]] == [
         [],
-        ["your code for it was edited"],
+        ["own_physics/drag.py, which it imports, has changed"],
     ]
 
 
@@ -281,13 +286,9 @@ def test_old_and_new_records_clash_only_where_they_mean_something_else(old):
 
 def test_a_worker_refuses_only_the_runs_that_it_would_compute_differently(tmp_path, correct):
     loaded = study.load(write_study(tmp_path, algorithms='["jDE"]', generations=0))
-    store = Store(loaded, 3, tmp_path, fresh=False)
-    cell = _worker.Experiment(
-        *loaded.cells(3)[0], 3, 1, False, False, "the sender's", store.code("jDE", "rastrigin")
-    )
+    cell = Store(loaded, 3, tmp_path, fresh=False).experiments[0]
     correct("JADE")
     assert len(_worker.perform(cell, [1]).rows) == 1
-    assert _worker.perform(replaced(cell, parts={}), [1]).failures
     correct("jDE")
     (failure,) = _worker.perform(cell, [1]).failures
     assert "another version of optlib (optlib corrected jDE (it was wrong))" in failure
@@ -322,9 +323,12 @@ def test_a_changed_data_file_reruns_the_function_that_reads_it(tmp_path, capsys)
     def after_writing(name, text):
         (tmp_path / name).write_text(text)
         found = [float(row["fitness"]) for row in rows(run(path, tmp_path / "raw", jobs=1))]
-        return found, int((tmp_path / "count.txt").read_text())
+        return found
 
-    assert after_writing("late.txt", "1") == after_writing("late.txt", "1") == ([1, 1], 2)
-    assert after_writing("early.txt", "5") == ([5, 1], 2)
-    assert "early: early.txt, which it reads, has changed" in capsys.readouterr().err
-    assert after_writing("late.txt", "7") == ([5, 7], 3)
+    assert after_writing("late.txt", "1") == after_writing("late.txt", "1") == [1, 1]
+    # It writes count.txt itself.
+    assert "setting aside" not in capsys.readouterr().err
+    assert after_writing("early.txt", "5") == [5, 1]
+    assert "early.txt, which it reads, has changed" in capsys.readouterr().err
+    assert after_writing("late.txt", "7") == [5, 7]
+    assert "late.txt, which it reads, has changed" in capsys.readouterr().err

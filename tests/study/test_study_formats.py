@@ -49,8 +49,8 @@ def test_todays_files_have_format_1s_layout_and_seeds(tmp_path):
 
 def test_a_later_format_is_refused_and_left_as_it_is(tmp_path):
     record = shutil.copytree(STORED, tmp_path / "raw") / "kept-d2.json"
-    record.write_text(json.dumps(json.loads(record.read_bytes()) | {"format": 2}))
-    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
+    record.write_text(json.dumps(json.loads(record.read_bytes()) | {"format": 3}))
+    with pytest.raises(ValueError, match=r"format 3.*upgrade"):
         run(write_study(tmp_path, name='"kept"', dims="[2]"), record.parent)
     assert rows(record.with_suffix(".csv")) == rows(STORED / "kept-d2.csv")
 

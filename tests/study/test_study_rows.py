@@ -11,7 +11,7 @@ from study_helpers import kept_workers, rows, run, untimed, write_study
 
 import optlib
 from optlib import analysis, study
-from optlib.study import _record, _worker
+from optlib.study import _worker
 
 SHIFTED = "def cost(x, centre): return ((x - centre) ** 2).sum(axis=-1)\n"
 
@@ -91,12 +91,13 @@ def test_a_grown_study_runs_only_what_is_new(tmp_path):
     )
     options, calls = ", vectorized = true", tmp_path / "model.py.calls"
     before = rows(run(own(tmp_path, source, options, generations=0), tmp_path))
-    assert len(calls.read_text()) == 2 * 4
+    # Each of three points is called twice for the record, and once before its rows are reused.
+    assert len(calls.read_text()) == 2 * 4 + 6
     grown = own(
         tmp_path, source, options, generations=0, runs=6, algorithms='["PSO", "DE/rand/1/bin", "PSO/inertia"]'
     )
     after = rows(run(grown, tmp_path))
-    assert len(calls.read_text()) == len(after) == 3 * 6
+    assert len(calls.read_text()) - 6 - 3 == len(after) == 3 * 6
     assert keyed(before).items() <= keyed(after).items()
 
 
@@ -286,14 +287,16 @@ def test_compiling_is_not_part_of_a_runs_time(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "perf_counter", clock)
     monkeypatch.setattr(event, "timer", clock)
     with event.install_listener("numba:compile", SlowCompiler()):
-        (row,) = _worker.perform(_worker.Experiment(*loaded.cells(3)[0], 3, 1, False, False), [1]).rows
+        (row,) = _worker.perform(
+            _worker.Experiment(*loaded.cells(3)[0], 3, 1, False, False), [1]
+        ).rows.values()
     assert clock.now > 3600
     assert row.endswith(",4000.0\n")
 
 
 def test_a_worker_with_other_code_computes_nothing(tmp_path):
     cell = _worker.Experiment(
-        *study.load(write_study(tmp_path)).cells(3)[0], 3, 1, False, False, code="older"
+        *study.load(write_study(tmp_path)).cells(3)[0], 3, 1, False, False, code={"driver": 99}
     )
     outcome = _worker.perform(cell, [1])
     assert not outcome.rows
@@ -327,5 +330,5 @@ def test_the_record_holds_every_setting_and_the_versions(tmp_path):
     settings = record["algorithms"]["DE/rand/1/bin"]["settings"]
     assert {"population": 200, "F": 0.9, "CR": 0.6}.items() <= settings.items()
     assert {"bounds": [-512, 512], "generations": 3}.items() <= record["problems"]["schwefel"].items()
-    assert (record["format"], record["seed"], record["versions"]["numpy"]) == (1, 1, np.__version__)
-    assert record["processors"] == [_record.processor()]
+    assert (record["format"], record["seed"], record["versions"]["numpy"]) == (2, 1, np.__version__)
+    assert record["processors"] == [_worker.PROCESSOR]

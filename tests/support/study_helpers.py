@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import time
 from concurrent.futures import Future
@@ -16,6 +17,7 @@ import pytest
 import optlib
 from optlib import study
 from optlib.study import _executors
+from optlib.study._keep_rows import keep_rows
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and process groups")
 
@@ -59,6 +61,15 @@ def write_held_study(folder):
     (folder / "held.py").write_text(HELD.format(folder=str(folder)), encoding="utf-8")
     (folder / "hold").touch()
     return path
+
+
+def upgraded_e5ec810(folder):
+    """A copy of that release's study, after the upgrade step for its import of a path that is gone."""
+    copy = shutil.copytree(Path(__file__).parents[1] / "data/release-e5ec810/study", folder / "old")
+    model = copy / "model.py"
+    model.write_text(model.read_text().replace("optlib.methods.adaptive", "optlib.methods"))
+    assert not [line for line in keep_rows(study.load(copy / "study.toml"), copy / "raw") if "still" in line]
+    return copy
 
 
 def held_workers(folder):
@@ -130,7 +141,11 @@ class _InThisProcess:
     size = 1
 
     def submit(self, function, *args):
-        (future := Future()).set_result(function(*args))
+        future = Future()
+        try:
+            future.set_result(function(*args))
+        except Exception as error:
+            future.set_exception(error)
         return future
 
 

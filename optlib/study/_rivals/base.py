@@ -62,6 +62,8 @@ class Rival:
     methods: Collection[str]
     #: In words for the report, what is arranged beside the `settings`.
     setup: tuple[str, ...] = ()
+    #: The setting that says how many members it has, if there is one.
+    population_key = ""
 
     def __init__(self, prefix: str, method: str, settings: dict[str, Any]) -> None:
         try:

@@ -9,9 +9,30 @@ from optlib import _checks
 from optlib.study._rivals.base import Objective, Rival, start_and_seed
 
 #: These need a starting point.
-_LOCAL = "NelderMead DA L_BFGS L_BFGS_B GradientDescent".split()
-_GLOBAL = """ABC ACMAES AGSK ARRDE BIPOP_aCMAES CMAES DE DMSPSO IMODE j2020 JADE jSO LSHADE LSHADE_cnEpSin
-    LSRTDE NLSHADE_LBC NLSHADE_RSP PSO RCMAES RDEX SPSO2011""".split()
+_LOCAL = ["NelderMead", "DA", "L_BFGS", "L_BFGS_B", "GradientDescent"]
+_GLOBAL = [
+    "ABC",
+    "ACMAES",
+    "AGSK",
+    "ARRDE",
+    "BIPOP_aCMAES",
+    "CMAES",
+    "DE",
+    "DMSPSO",
+    "IMODE",
+    "j2020",
+    "JADE",
+    "jSO",
+    "LSHADE",
+    "LSHADE_cnEpSin",
+    "LSRTDE",
+    "NLSHADE_LBC",
+    "NLSHADE_RSP",
+    "PSO",
+    "RCMAES",
+    "RDEX",
+    "SPSO2011",
+]
 #: The classes whose manuals have a method's options, unless that is the class of its own name.
 _MANUALS = {
     "DE": "Differential_Evolution",
@@ -24,6 +45,7 @@ _MANUALS = {
 class Minionpy(Rival):
     library = "minionpy"
     methods = _GLOBAL + _LOCAL
+    population_key = "population_size"
     setup = ("told the budget",)
 
     def _keys(self) -> dict[str, str]:

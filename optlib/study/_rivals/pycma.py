@@ -14,6 +14,7 @@ _ARGUMENTS = ("restarts", "bipop", "incpopsize", "sigma0")
 class Pycma(Rival):
     library = "cma"
     methods = ("",)
+    population_key = "popsize"
     setup = ("starts in the middle 80% of the box, by default with a step of a fifth of its width",)
 
     def _keys(self) -> list[str]:

@@ -9,6 +9,27 @@ import numpy as np
 from optlib import _checks
 from optlib.study._rivals.base import Objective, Rival
 
+_METHODS = [
+    "bee_colony",
+    "cmaes",
+    "compass_search",
+    "de",
+    "de1220",
+    "gaco",
+    "gwo",
+    "ihs",
+    "ipopt",
+    "mbh",
+    "nlopt",
+    "pso",
+    "pso_gen",
+    "sade",
+    "sea",
+    "sga",
+    "simulated_annealing",
+    "xnes",
+]
+
 
 class _Problem:
     """An objective as pygmo takes it."""
@@ -22,8 +43,8 @@ class _Problem:
 
 class Pygmo(Rival):
     library = "pygmo"
-    methods = """bee_colony cmaes compass_search de de1220 gaco gwo ihs ipopt mbh nlopt pso pso_gen sade sea
-        sga simulated_annealing xnes""".split()
+    methods = _METHODS
+    population_key = "population"
     setup = ("schedule fitted to the budget",)
 
     def _keys(self) -> list[str]:

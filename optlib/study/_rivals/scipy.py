@@ -8,10 +8,23 @@ import numpy as np
 
 from optlib.study._rivals.base import Objective, Rival, start_and_seed
 
-_GLOBAL = "dual_annealing differential_evolution basinhopping direct shgo".split()
-_LOCAL = "Nelder-Mead Powell L-BFGS-B TNC SLSQP COBYLA COBYQA trust-constr".split()
+_GLOBAL = ["dual_annealing", "differential_evolution", "basinhopping", "direct", "shgo"]
+_LOCAL = ["Nelder-Mead", "Powell", "L-BFGS-B", "TNC", "SLSQP", "COBYLA", "COBYQA", "trust-constr"]
 #: The arguments that the study decides.
-_OURS = "func bounds args x0 rng seed maxfun callback constraints integrality workers vectorized".split()
+_OURS = [
+    "func",
+    "bounds",
+    "args",
+    "x0",
+    "rng",
+    "seed",
+    "maxfun",
+    "callback",
+    "constraints",
+    "integrality",
+    "workers",
+    "vectorized",
+]
 
 
 class SciPy(Rival):
