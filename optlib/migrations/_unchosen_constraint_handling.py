@@ -5,9 +5,8 @@ from typing import Any
 
 def upgrade(record: dict[str, Any]) -> None:
     """Say in the record how its rows were computed, so that its study goes on that way."""
-    if "constraint_handling" not in record:
-        record["constraint_handling"] = "assisted"
-        record["constraint_handling_inherited"] = True
     for entry in record["problems"].values():
-        if "constraints" in entry:
-            entry.setdefault("constraint_handling", "assisted")
+        if "constraints" in entry and "constraint_handling" not in entry:
+            entry["constraint_handling"] = record["constraint_handling"] = "assisted"
+            record["constraint_handling_inherited"] = True
+    record.setdefault("constraint_handling", "rules")

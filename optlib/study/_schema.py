@@ -77,14 +77,17 @@ NumberFormat = Annotated[str, by(_number_format)]
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
     data = path.read_bytes()
-    source = re.sub(r"\r+\n?", "\n", data.decode(json.detect_encoding(data)).lstrip("\ufeff"))
     try:
+        source = re.sub(r"\r+\n|\r", "\n", data.decode(json.detect_encoding(data)).lstrip("\ufeff"))
         table = tomllib.loads(source)
         _refuse_deep(table, _DEEPEST)
+    except UnicodeDecodeError as error:
+        number = data[: error.start].count(b"\n") + 1
+        raise ValueError(f"line {number} is not Unicode; save the file as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         # The line itself shows a curly quote or a no-break space, which an editor hides.
-        number = re.search(r"at line (\d+)|$", str(error))[1] or 0  # type: ignore[index]
-        line = source.split("\n")[int(number) - 1].strip()
+        place = re.search(r"at line (\d+)", str(error))
+        line = source.split("\n")[int(place[1]) - 1 if place else -1].strip()
         raise ValueError(f"not valid TOML: {error}: {line!r:.100}") from None
     except RecursionError:
         raise ValueError(f"its lists or tables are nested too deeply; at most {_DEEPEST} levels") from None

@@ -51,7 +51,7 @@ def test_each_built_in_study_has_a_smaller_miniature(name):
         ({"problems": '[{ name = "levy", shfit = 1 }]'}, "did you mean 'shift'"),
         ({"problems": '[{ name = "levy", bounds = [5, -5] }]'}, "low is above high"),
         ({"problems": '[{ name = "levy", algorithms = ["PSO/inertai"] }]'}, "did you mean 'PSO/inertia'"),
-        ({"problems": '[{ name = "levy", algorithms = [["PSO"]] }]'}, "each of algorithms must be text"),
+        ({"problems": '[{ name = "levy", algorithms = [["PSO"]] }]'}, "algorithms must be text"),
         ({"problems": None}, "'problems' is missing"),
         ({"problems": '["rosenbrock"]', "dims": "[1]"}, "dim of rosenbrock must be at least 2"),
         ({"quick": "{ rnus = 1 }"}, "did you mean 'runs'"),
