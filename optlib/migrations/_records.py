@@ -19,6 +19,9 @@ def upgrade(record: dict[str, Any]) -> None:
             code["equalities"] = 1
         if "library" in entry:
             code[entry["name"]] = 1
+        if entry.get("library") == "minionpy":
+            # It ran with the library's own tolerances.
+            entry["settings"] = {"x_tol": 1e-8, "f_tol": -1.0} | entry["settings"]
         # A call of `minimize` without a method was recorded as L-SHADE.
         if "source" in entry and "L-SHADE" in code:
             code["the default method"] = 1

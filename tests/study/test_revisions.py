@@ -14,7 +14,7 @@ from scipy.optimize import NonlinearConstraint
 import optlib
 from optlib._results import revisions
 from optlib.problems._catalog import FUNCTIONS
-from optlib.study import _components
+from optlib.study import _components, _rivals
 
 STORED = Path(__file__).parents[1] / "data" / "seeded-runs.json"
 BOX = [(-3, 4)] * 4
