@@ -22,7 +22,7 @@ _BATCH = 100
 def measure(algorithms: list[AlgorithmEntry], name: str, dim: int, evaluations: int) -> dict[str, Any]:
     """The seconds of a test program, of the evaluations alone, and of each algorithm with them."""
     problem = Problem(name, dim)
-    points = np.random.default_rng(0).uniform(*problem.bounds.T, (_BATCH, dim))
+    points = np.random.default_rng(0).uniform(problem.bounds[:, 0], problem.bounds[:, 1], (_BATCH, dim))
     problem(points)
     began = time.perf_counter()
     for _ in range(evaluations // _BATCH):

@@ -15,7 +15,7 @@ from optlib._digest import digest
 #: Marks a pattern of which only the matching names count, not their content.
 _LISTING = "names in "
 _SYSTEM = "/proc /sys /dev /etc /usr/lib /usr/lib64 /usr/share/fonts /usr/share/locale /usr/share/zoneinfo"
-_NOT_OWN = (*_SYSTEM.split(), sysconfig.get_path("stdlib"), Path(__file__).parents[1])
+_NOT_OWN = (*_SYSTEM.split(), sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]))
 _OUR_FOLDERS = {"__pycache__", "results", "report", "quick"}
 #: A file that is opened without these may also be meant for reading alone, as by `np.memmap`.
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND

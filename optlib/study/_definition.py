@@ -285,7 +285,7 @@ def _dims(given: list[int], problems: list[ProblemEntry]) -> tuple[list[int], li
     if not (given or all(own)):
         raise ValueError("the key 'dims' is missing or empty")
     dims = list(dict.fromkeys(given or own)) if own else []
-    design_dims = set()
+    design_dims: set[Any] = set()
     for problem in problems:
         if problem.fixed_dim in (None, *dims):
             continue
@@ -294,4 +294,4 @@ def _dims(given: list[int], problems: list[ProblemEntry]) -> tuple[list[int], li
                 f"problem {problem.label!r} has {problem.fixed_dim} variables, but dims is {dims}"
             )
         design_dims.add(problem.fixed_dim)
-    return dims + sorted(design_dims), sorted(design_dims)  # type: ignore[return-value, type-var]
+    return dims + sorted(design_dims), sorted(design_dims)

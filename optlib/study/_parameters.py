@@ -129,7 +129,7 @@ def results_files(files: Any, folder: Path) -> list[Path]:
 def _chosen(value: Any, own: Sequence[Any], new: Callable[[dict[str, Any]], Iterable[Any]]) -> list[Any]:
     """For each name, the study's own entries with that label or else that name, or else new ones."""
     labels = [entry.label for entry in own]
-    chosen = []
+    chosen: list[Any] = []
     for name in names(value):
         key = _checks.name_key(name)
         try:

@@ -18,7 +18,7 @@ _DEEPEST = 50
 Model = TypeVar("Model", bound="Table")
 
 
-class Table(pydantic.BaseModel, strict=True, frozen=True, defer_build=True):
+class Table(pydantic.BaseModel, strict=True, defer_build=True):
     """A table of a TOML file, with a field for each key."""
 
     @pydantic.model_validator(mode="before")

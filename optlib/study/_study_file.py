@@ -201,7 +201,7 @@ def problem_entries(given: dict[str, Any], folder: Path, inherited: dict[str, An
     if "function" in given or "name" not in given:
         yield _problem(given, folder, inherited)
         return
-    axes = {key: listed(given[key]) for key in ("name", "shift", "rotate") if key in given}
+    axes: dict[str, Any] = {key: listed(given[key]) for key in ("name", "shift", "rotate") if key in given}
     axes["name"] = [one for name in axes["name"] for one in _functions(text("name", name), given)]
     for cell, grid in _combinations(axes):
         entry = _problem(given | cell, folder, inherited)

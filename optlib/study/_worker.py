@@ -216,7 +216,8 @@ def performed(method: Algorithm | SearchFunction, problem: dict[str, Any], seed:
     fun = problem["fun"]
     if isinstance(fun, Problem) and fun.member:
         with progress.following(fun) as followed:
-            result = minimize(method=method, seed=seed, noisy=False, **problem | {"fun": followed})
+            problem = problem | {"fun": followed}
+            result = minimize(method=method, seed=seed, noisy=False, **problem)
     else:
         result = minimize(method=method, seed=seed, noisy=False, **problem)
         progress.evaluations = result.nfev

@@ -29,7 +29,7 @@ def trail(method, bounds=BOX, max_evals=400, **options):
     seen = []
     optlib.minimize(
         lambda x: seen.append(x) or bumpy(x),
-        bounds, method, vectorized=True, max_evals=max_evals, seed=1, **options,
+        bounds, method, vectorized=True, max_evals=max_evals, seed=1, noisy=False, **options,
     )  # fmt: skip
     return [float(part.mean()) for part in np.array_split(np.vstack(seen), 8)]
 
@@ -53,11 +53,14 @@ def small(name, **settings):
 
 def runs_of(component):
     on_sphere = NonlinearConstraint(lambda x: (x * x).sum(axis=-1), 4, 4)
+    at_fixed_tolerance = optlib.Space(BOX, constraints=on_sphere, tolerance=1e-4)
     points = np.random.default_rng(1).uniform(0.1, 3, (3, 10))
     if component == "driver":
         return trail(Walk()) + trail(Walk(), integrality=[1, 0, 0, 1], x0=[0, 1, 2, 3], maximize=True)
     if component == "constraints":
-        return trail(Walk(), constraints=lambda x: x.sum(axis=1)) + trail(Walk(), constraints=on_sphere)
+        return trail(Walk(), constraints=lambda x: x.sum(axis=1)) + trail(Walk(), at_fixed_tolerance)
+    if component == _components.EQUALITIES:
+        return trail(Walk(), constraints=on_sphere)
     if component == "problems":
         moved = optlib.problem("rastrigin", 10, shift=1, rotate=1), optlib.problem("schwefel", 10, shift=1)
         return [value for problem in moved for value in problem(points).tolist()]
@@ -76,11 +79,10 @@ def runs_of(component):
             *trail("auto", max_evals=60),
             *trail(optlib.algorithm("auto", local=False, cma=False), max_evals=12_000),
         ]
+    if component == _components.AUTO_CONSTRAINED:
+        return trail("auto", at_fixed_tolerance, max_evals=60)
     if component == _components.AUTO_RESTRICTED:
-        return [
-            *trail("auto", max_evals=60, constraints=on_sphere),
-            *trail(optlib.algorithm("auto", local=False), integrality=[1, 0, 0, 1]),
-        ]
+        return trail(optlib.algorithm("auto", local=False), integrality=[1, 0, 0, 1])
     if component == "PSO/enhanced":
         return trail(small(component, polish=False), max_evals=4000) + trail(small(component), max_evals=240)
     if component == "DE/gradient":
@@ -91,7 +93,8 @@ def runs_of(component):
 
 
 COMPONENTS = [
-    "driver", "constraints", "problems", _components.AUTO_RESTRICTED,
+    "driver", "constraints", "problems",
+    _components.EQUALITIES, _components.AUTO_CONSTRAINED, _components.AUTO_RESTRICTED,
     *_components.algorithms().values(), *(function.name for function in FUNCTIONS),
 ]  # fmt: skip
 
@@ -112,7 +115,9 @@ def test_a_seeded_run_changes_only_with_its_revision(component):
 
 
 def test_every_correction_is_of_a_component():
-    assert revisions.corrections().keys() <= {*COMPONENTS, _components.SEARCHES}
+    rivals = [f"{prefix}/{name}" for prefix, cls in _rivals.LIBRARIES.items() for name in cls.methods]
+    others = [_components.SEARCHES, _components.DEFAULT_METHOD, *rivals]
+    assert revisions.corrections().keys() <= {*COMPONENTS, *others}
 
 
 if __name__ == "__main__":
