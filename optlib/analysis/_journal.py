@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from optlib._driver.journal_table import JournalTable
 from optlib._driver.finals import independent
+from optlib._driver.journal_table import JournalTable
 from optlib._results.text import read_bytes
 from optlib._space.constraints import violation
 from optlib._space.variables import Categorical, Integer, Real, Variable
 from optlib.analysis import _journal_plots
 
-#: A constraint is active, and a variable on a limit, within this share of its usual size or its range.
-_ACTIVE, _ON_LIMIT = 1e-3, 1e-6
+#: A constraint is active within this share of its usual size.
+_ACTIVE = 1e-3
+#: A real variable is on a limit within this share of its range.
+_ON_LIMIT = 1e-6
 #: So many of a run's first points show a constraint's usual size.
 _EARLY = 20
 
@@ -38,6 +40,8 @@ class Journal:
         A `Real`, `Integer` or `Categorical` for each variable's column.
     constraints : list of str
         The constraints' columns.
+    feasible : ndarray of bool
+        Which evaluations have a value, and meet every constraint.
     maximize, noisy : bool
         What the run was told or had found, the last time that it wrote.
 
@@ -65,12 +69,8 @@ class Journal:
         self.maximize = rows["run_goal"].iloc[-1] == "maximize"
         self.noisy = bool(table.settings.get("noisy") or table.settings.get("noise_found"))
         self._excess = rows[self.constraints].to_numpy(float)
-        self._valued = (rows["status"].eq("ok") & rows["value"].notna()).to_numpy()
-
-    @cached_property
-    def feasible(self) -> np.ndarray:
-        """Which evaluations have a value, and meet every constraint."""
-        return self._valued & (self._excess <= 0).all(axis=1)
+        self._valued = rows["value"].notna().to_numpy()
+        self.feasible = self._valued & (self._excess <= 0).all(axis=1)
 
     @cached_property
     def repeats(self) -> pd.DataFrame:
@@ -88,11 +88,12 @@ class Journal:
 
         With `repeats`, it is the winner, and its value and constraints are their means.
         """
-        rows, averaged = self.evaluations, ["value", *self.constraints]
+        rows = self.evaluations
         if len(self.repeats):
-            best, values = self.repeats.iloc[0].copy(), self.repeats[averaged]
+            best = self.repeats.iloc[0].copy()
+            values = self.repeats[["value", *self.constraints]]
             # A constraint without noise keeps its value exactly.
-            best[averaged] = values.mean().clip(values.min(), values.max())
+            best[values.columns] = values.mean().clip(values.min(), values.max())
             return best
         outside = np.zeros(len(rows), dtype=bool)
         for name, kind in self.variables.items():
@@ -108,18 +109,20 @@ class Journal:
 
     def summary_table(self) -> pd.Series:
         """The run at a glance."""
-        rows, budget = self.evaluations, self._settings.get("max_evals")
-        seconds = rows["eval_seconds"].sum() if "eval_seconds" in rows else None
+        rows = self.evaluations.reindex(columns=["status", "eval_seconds", "finished_at"])
+        budget = self._settings.get("max_evals")
+        seconds = rows["eval_seconds"].sum()
+        goal = "maximise" if self.maximize else "minimise"
         undefined = (rows["status"].eq("ok") & ~self._valued).sum()
         facts = {
-            "Goal": ("maximise" if self.maximize else "minimise") + ", with noise" * self.noisy,
+            "Goal": f"{goal}, with noise" if self.noisy else goal,
             "Method": self._settings.get("method"),
             "Evaluations": f"{len(rows):,}" + (f" of at most {budget:,}" if budget else ""),
             "Failed": f"{rows['status'].ne('ok').sum():,}",
             "Returned NaN": f"{undefined:,}" if undefined else None,
             "Feasible": f"{self.feasible.sum():,}" if self.constraints else None,
-            "Time in the objective": seconds and _duration(seconds),
-            "Last evaluation": rows["finished_at"].iloc[-1] if "finished_at" in rows else None,
+            "Time in the objective": _duration(seconds) if seconds else None,
+            "Last evaluation": rows["finished_at"].iloc[-1],
         }
         return pd.Series(facts, name=self.path.name).dropna()
 
@@ -129,8 +132,11 @@ class Journal:
         rows = {name: _described(best[name], kind) for name, kind in self.variables.items()}
         table = pd.DataFrame.from_dict(rows, "index", object, ["Value", "Range", "On a limit"])
         table.attrs["formats"] = _exact
-        shown = 2 + table["On a limit"].ne("").any() if self._settings else 1
-        return table.iloc[:, :shown].rename_axis("Variable")
+        if not self._settings:
+            del table["Range"]
+        if not (self._settings and table["On a limit"].any()):
+            del table["On a limit"]
+        return table.rename_axis("Variable")
 
     def constraint_table(self) -> pd.DataFrame:
         """Each constraint's value at the best point, its state there, and how many points broke it."""
@@ -163,17 +169,11 @@ class Journal:
 
     def plot_convergence(self) -> Figure:
         """Draw each evaluation's value and the best so far, and how far that was from the last best."""
-        return _journal_plots.convergence(self._drawn())
+        return _journal_plots.convergence(self, self._purposes == "search")
 
     def plot_variables(self, names: Any = None) -> Figure:
         """Draw the value against each of these variables, or of all, and mark where calls failed."""
-        return _journal_plots.against(self._drawn(), {k: self.variables[k] for k in names or self.variables})
-
-    def _drawn(self) -> _journal_plots.Drawn:
-        searching = ~np.isin(self._purposes, ("finalist", "winner", "stderr"))
-        return _journal_plots.Drawn(
-            self.evaluations, self._valued, self.feasible, searching, self.best, self.maximize, self.noisy
-        )
+        return _journal_plots.against(self, list(names or self.variables))
 
     def _needed_best(self) -> pd.Series:
         if self.best is None:
@@ -186,10 +186,9 @@ def _kind(table: JournalTable, name: str) -> Variable:
     stated = table.variables[name]
     if "categorical" in stated:
         return Categorical(stated["categorical"], ordered=True)
-    if "real" in stated or "integer" in stated:
-        return (Real if "real" in stated else Integer)(
-            *stated.get("real") or stated["integer"], log=stated["log"]
-        )
+    for key, kind in ("real", Real), ("integer", Integer):
+        if key in stated:
+            return kind(*stated[key], log=stated["log"])
     column = table.columns[name]
     if column.dtype == object:
         return Categorical(sorted(set(map(str, column))), ordered=True)
@@ -201,10 +200,16 @@ def _described(value: Any, kind: Variable) -> tuple[Any, str, str]:
         return value, _shortened(", ".join(kind.choices), 60), ""
     if kind.low == kind.high:
         return value, "fixed", ""
-    low, high, at = (np.log if kind.log else np.array)([kind.low, kind.high, max(value, kind.low)])
-    slack = _ON_LIMIT * (high - low) * isinstance(kind, Real)
-    span = f"{_exact(kind.low)} to {_exact(kind.high)}" + ", log scale" * kind.log
-    return value, span, "lower" if at - low <= slack else "upper" if high - at <= slack else ""
+    ends = np.array([kind.low, kind.high, max(value, kind.low)])
+    span = f"{_exact(kind.low)} to {_exact(kind.high)}"
+    if kind.log:
+        ends = np.log(ends)
+        span += ", log scale"
+    low, high, at = ends
+    slack = _ON_LIMIT * (high - low) if isinstance(kind, Real) else 0
+    if at - low <= slack:
+        return value, span, "lower"
+    return value, span, "upper" if high - at <= slack else ""
 
 
 def _exact(value: Any) -> str:
@@ -218,5 +223,7 @@ def _shortened(text: str, most: int) -> str:
 
 
 def _duration(seconds: float) -> str:
-    size, unit = (3600, "h") if seconds >= 7200 else (60, "min") if seconds >= 120 else (1, "s")
-    return f"{np.format_float_positional(seconds / size, 3, fractional=False, trim='-')} {unit}"
+    for size, unit in (3600, "h"), (60, "min"):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.3g} s"
