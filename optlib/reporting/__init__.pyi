@@ -1,5 +1,5 @@
 from ._chapter import Chapter
-from ._render import write_report
+from ._build import write_report
 from ._words import (
     batches,
     cases,

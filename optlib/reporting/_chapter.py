@@ -4,12 +4,15 @@ import base64
 import html
 import io
 import json
+import os
 import pickle
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -26,17 +29,17 @@ from optlib._results.paths import find_files
 from optlib.analysis._results import Results
 from optlib.analysis._style import use_fonts_for, use_style
 from optlib.reporting import _reports, _words
-from optlib.reporting._latex.markdown import in_prose
-from optlib.reporting._notebooks.blocks import EXPORTED, PRINTED
+from optlib.reporting._latex.markdown import anchor, in_prose
+from optlib.reporting._notebooks.blocks import PRINTED
 from optlib.reporting._prose.values import as_json, as_markdown
 from optlib.reporting._tables.cells import Format, format_table
 from optlib.study import _parameters
 
-_DPI = 150
-#: The file of the results that a build has handed to this kernel. A notebook that runs alone has none.
-_handed: str | None = None
-#: The report's `number_format`, or else that of the study in hand.
-_number_formats = {"report": "", "study": ""}
+#: IPython's shell if a build is running this notebook, and the `number_format` of the report and of the
+#: study in hand.
+_kernel = SimpleNamespace(shell=None, report_format="", study_format="")
+#: The chapters that share a kernel share the results too, and with them all that those have computed.
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
 class MissingStudy(ValueError):
@@ -50,7 +53,8 @@ class NotApplicable(Exception):
 class Chapter:
     """The link between a notebook and the report: what its methods show, the PDF prints.
 
-    In a build, the results are those of the report. Captions and findings are Markdown.
+    A build passes the report's results as papermill's parameter `report_input`, and those are then used.
+    Captions and findings are Markdown.
 
     Parameters
     ----------
@@ -71,23 +75,26 @@ class Chapter:
     """
 
     def __init__(self, out: Any = None, files: Any = None, study: Any = None) -> None:
-        self._out, self._files, self._study = out, files, study
+        self._out = out
+        self._files = files
+        self._study = study
+        self._report = _join_project(None if _kernel.shell else out)
         use_style()
-        _join_project(out)
 
     @cached_property
     def studies(self) -> dict[str, Results]:
         """Every study that has results."""
-        if _handed:
-            return _received(_handed)
-        root = _parameters.output_folder(self._out)
-        files = find_files(_parameters.results_files(self._files, root / "results" / "raw"))
+        if _kernel.shell:
+            if "report_input" not in _kernel.shell.user_ns:
+                raise ValueError("the cell with the tag `parameters` must come before the results are used")
+            return _unpickled(Path(_kernel.shell.user_ns["report_input"]).read_bytes())
+        raw = _parameters.output_folder(self._out) / "results" / "raw"
+        files = find_files(_parameters.results_files(self._files, raw))
         if self._files is not None and not all(map(read_record, files)):
             return {"results": analysis.read(files)}
         found = analysis.read_studies(files, as_requested=True)
-        first = own.study_files if (own := _reports.own(root)) else _assets.BUILT_IN
-        found = {name: found[name] for name in first if name in found} | found
-        return own.about_subject(found) if own else found
+        first = self._report.its_results(found)
+        return first | {name: results for name, results in found.items() if name not in first}
 
     def study(self, name: str | None = None) -> Results:
         """The results of a study; by default, of the report's first."""
@@ -97,7 +104,7 @@ class Chapter:
         results = self.studies[name]
         use_fonts_for("".join(results.algorithms + results.problems))
         stated = (record.get("number_format") for record in results.records.values())
-        _number_formats["study"] = next(filter(None, stated), "")
+        _kernel.study_format = next(filter(None, stated), "")
         return results
 
     def values(self, **named: Any) -> None:
@@ -112,7 +119,7 @@ class Chapter:
         """
         plain = {name: as_json(value) for name, value in named.items()}
         brief = "; ".join(f"{name} = {_brief(value)}" for name, value in plain.items())
-        _show({"text/plain": brief}, kind="values", json=json.dumps(plain))
+        _show({"text/plain": brief}, kind="values", text=json.dumps(plain))
 
     def check(self, claim: str, holds: Any) -> None:
         """Guard a claim that the next Markdown cell makes.
@@ -127,14 +134,14 @@ class Chapter:
             Whether the results bear it out. An array must not be empty, and must be true throughout.
         """
         flags = np.asarray(holds)
-        if not isinstance(claim, str) or (
-            flags.size and not all(isinstance(f, bool | np.bool_) for f in flags.flat)
-        ):
+        if not isinstance(claim, str) or not all(isinstance(flag, bool | np.bool_) for flag in flags.flat):
             raise TypeError(f"a check takes a claim, and then True or False; got {claim!r}, {holds!r:.60}")
         passed = bool(flags.size and flags.all())
-        text = f"✓ {claim}" if passed else f"✗ The results do not bear this out: {claim}"
-        red = {} if passed else {"text/html": f'<b style="color:#c00">{html.escape(text)}</b>'}
-        _show({"text/plain": text} | red, kind="check", claim=" ".join(claim.split()), holds=passed)
+        shown = {"text/plain": f"✓ {claim}"}
+        if not passed:
+            text = f"✗ The results do not bear this out: {claim}"
+            shown = {"text/plain": text, "text/html": f'<b style="color:#c00">{html.escape(text)}</b>'}
+        _show(shown, kind="check", text=" ".join(claim.split()), content=passed)
 
     def table(
         self,
@@ -165,7 +172,7 @@ class Chapter:
         caption : str
             Markdown.
         best : "min", "max" or mapping, optional
-            Which value is bold. A mapping gives one of the two for each row or column.
+            Which value is bold, and with it any that print the same. A mapping gives one of the two for each row or column.
         among : label or list of labels, optional
             The columns that compete. By default all do.
         per : "row", "column" or an index level, optional
@@ -190,8 +197,8 @@ class Chapter:
             data, best=best, among=among, per=per, bold=bold, marks=marks, formats=formats,
             headings=headings, missing=missing, totals=totals, number_format=_number_format(),
         )  # fmt: skip
-        printed = {"caption": _caption("Table", name, caption), "landscape": landscape, "later": appendix}
-        _show({"text/html": cells.html()}, kind="table", name=name, grid=cells, **printed)
+        block = _caption("table", name, caption, appendix)
+        _show({"text/html": cells.html()}, kind="table", content=cells, landscape=landscape, **block)
 
     def figure(self, name: str, figure: Figure | Axes, caption: str = "", *, appendix: bool = False) -> None:
         """Show a figure, which links reach as #fig:NAME.
@@ -211,37 +218,34 @@ class Chapter:
         if not isinstance(drawn, Figure):
             raise TypeError(f"a figure must be Matplotlib's Figure or Axes, got {type(figure).__name__}")
         # The caption comes first, since a link scrolls to it.
-        display(_figure(drawn, name, _caption("Figure", name, caption), appendix), raw=True)
+        display(_figure(drawn, **_caption("figure", name, caption, appendix)), raw=True)
         plt.close(drawn)
 
     def finding(
         self, name: str | None, text: str, *, holds: Any = True, otherwise: str | None = None
     ) -> None:
         """A paragraph: `text` if it `holds`, or else `otherwise`. A template can repeat it by its name."""
-        said = _said(text, holds, otherwise)
-        _show({"text/markdown": said} if said else {}, kind="finding", name=name and _name(name), text=said)
+        said = _as_prose(text if holds else otherwise)
+        _show(_markdown(said), kind="finding", name=name and _name(name), text=said)
 
     def abstract(self, text: str, *, holds: Any = True, otherwise: str | None = None) -> None:
         """A finding that the report prints in its abstract."""
-        if said := _said(text, holds, otherwise):
-            _show({"text/markdown": f"**In the abstract:** {said}"}, kind="abstract", text=said)
+        said = _as_prose(text if holds else otherwise)
+        if said:
+            _show(_markdown(f"**In the abstract:** {said}"), kind="abstract", text=said)
 
     def value(self, name: str, value: Any) -> None:
         """A number, text, list or dict, for a template to print."""
-        text = json.dumps(
-            value, default=lambda item: item.tolist() if hasattr(item, "tolist") else list(item)
-        )
-        brief = json.loads(text, parse_float=lambda digits: float(f"{float(digits):.6g}"))
-        _show({"text/plain": f"{name} = {brief}"}, kind="value", name=_name(name), json=text)
+        plain = as_json(value)
+        _show({"text/plain": f"{name} = {_brief(plain)}"}, kind="value", name=name, text=json.dumps({name: plain}))
 
     def include(self, template: str) -> None:
         """Print a template, such as background prose, at this place."""
-        note = f"*Here the report prints `report/templates/{template}`.*"
-        _show({"text/markdown": note}, kind="include", template=template)
+        _show(_markdown(f"*Here the report prints `report/templates/{template}`.*"), kind="include", text=template)
 
     def omit(self, reason: str = "") -> None:
         """Leave the present section out of the PDF."""
-        _show({"text/markdown": f"*The report leaves this section out. {reason}".strip() + "*"}, kind="omit")
+        _show(_markdown(f"*The report leaves this section out. {reason}".strip() + "*"), kind="omit")
 
     def only_if(self, condition: Any) -> None:
         """End the notebook, and leave it out of the report, unless the condition holds."""
@@ -249,44 +253,43 @@ class Chapter:
             raise NotApplicable("this chapter does not apply to these results")
 
 
-def receive(shell: Any, path: str, number_format: str = "", folders: Sequence[str] = ()) -> None:
-    """Make a build's kernel read the results in `path`, and mark bare frames and figures for printing."""
-    global _handed
-    _handed = path
-    _number_formats.update(report=number_format, study="")
-    sys.path += [folder for folder in folders if folder not in sys.path]
+def start_printing(shell: Any) -> None:
+    """From now on, add to each output what the PDF prints for it; to bare frames and figures too."""
+    _kernel.shell = shell
+    _kernel.study_format = ""
+    _join_project()
     formatter = shell.display_formatter.mimebundle_formatter
     formatter.for_type(Figure, _figure)
+    formatter.for_type(pd.DataFrame, _bare_table)
+    formatter.for_type(pd.Series, _bare_table)
     formatter.for_type_by_name("pandas.io.formats.style", "Styler", lambda styled: _bare_table(styled.data))
-    for kind in (pd.DataFrame, pd.Series):
-        formatter.for_type(kind, _bare_table)
 
 
-def _join_project(out: Any = None) -> None:
-    """Let a notebook that runs alone import the modules of its project, and follow its report file."""
-    if not _handed and (own := _reports.own(_parameters.output_folder(out))):
-        _number_formats["report"] = own.number_format
-        sys.path += [str(folder) for folder in own.module_folders if str(folder) not in sys.path]
+def _join_project(out: Any = None) -> _reports.Report:
+    """Let a notebook import the modules of its project, and follow its report file."""
+    report = _reports.choose(_parameters.output_folder(out), built_in_studies=_assets.BUILT_IN)
+    _kernel.report_format = report.number_format
+    sys.path += [folder for folder in report.module_folders if folder not in sys.path]
+    return report
 
 
 def _number_format() -> str:
-    return _number_formats["report"] or _number_formats["study"]
+    return _kernel.report_format or _kernel.study_format
 
 
 def _brief(value: Any) -> str:
     """A value as its cell shows it."""
     if isinstance(value, dict):
-        items, brackets = [f"{key}: {_brief(item)}" for key, item in value.items()], "{}"
-    elif isinstance(value, list):
-        items, brackets = list(map(_brief, value)), "[]"
-    else:
-        return value if isinstance(value, str) else as_markdown(value)
-    return ", ".join(items[:6] + ["…"] * (len(items) > 6)).join(brackets)
+        return f"{{{_first_few([f'{key}: {_brief(item)}' for key, item in value.items()])}}}"
+    if isinstance(value, list):
+        return f"[{_first_few(list(map(_brief, value)))}]"
+    return value if isinstance(value, str) else as_markdown(value)
 
 
-@lru_cache(maxsize=1)
-def _received(path: str) -> dict[str, Results]:
-    return pickle.loads(Path(path).read_bytes())
+def _first_few(items: list[str]) -> str:
+    if len(items) > 6:
+        items[6:] = ["…"]
+    return ", ".join(items)
 
 
 def _name(name: str) -> str:
@@ -295,65 +298,75 @@ def _name(name: str) -> str:
     return name
 
 
-def _said(text: str, holds: Any, otherwise: str | None) -> str:
+def _as_prose(markdown: str | None) -> str:
     # The indentation of a string within a call would make it a block of code.
-    return _as_prose(re.sub(r"(?m)^ {4,}", "", (text if holds else otherwise) or "").strip())
-
-
-def _as_prose(markdown: str) -> str:
+    markdown = re.sub(r"(?m)^ {4,}", "", markdown or "").strip()
     return in_prose(r"(?<=\])\(.*?\)|[\w.#:/−-]+", lambda found: _words.with_powers(found[0]), markdown)
 
 
-def _bundle(shown: dict[str, str], **printed: Any) -> dict[str, Any]:
-    return shown | ({PRINTED: printed} if _handed else {})
+def _markdown(text: str) -> dict[str, str]:
+    """An output. Outside a build, its links and captions get the numbers that the last build gave them."""
+    if not _kernel.shell:
+        # JupyterLab tells a kernel the name of its notebook.
+        with suppress(OSError, ValueError, KeyError):
+            notebook = json.loads(Path(Path(os.environ["JPY_SESSION_NAME"]).name).read_bytes())
+            for plain, numbered in notebook["metadata"]["optlib_links"].items():
+                text = text.replace(plain, numbered)
+        for kind, words in (("tab", "table"), ("fig", "figure"), ("sec", "section")):
+            text = text.replace(f"[](#{kind}:", f"[this {words}](#{kind}:")
+    return {"text/markdown": text} if text else {}
 
 
-def _show(shown: dict[str, str], **printed: Any) -> None:
-    if bundle := _bundle(shown, **printed):
-        display(bundle, raw=True)
+def _bundle(shown: dict[str, str], **block: Any) -> dict[str, Any]:
+    return shown | {PRINTED: block} if _kernel.shell else shown
 
 
-def _caption(kind: str, name: str, caption: str) -> str:
-    """Show it, with the anchor that links lead to. The build adds the number."""
-    target, caption = f"{kind[:3].lower()}:{_name(name)}", _as_prose(" ".join(caption.split()))
-    _show({"text/markdown": f'<span id="{target}">**{kind}.**</span> {caption}'}, kind="caption", of=target)
-    return caption
+def _show(shown: dict[str, str], **block: Any) -> None:
+    if shown or _kernel.shell:
+        display(_bundle(shown, **block), raw=True)
+
+
+def _caption(kind: str, name: str, caption: str, appendix: bool) -> dict[str, str]:
+    """Show it, with the anchor that links lead to. Returns the fields of its table's or figure's block."""
+    text = _as_prose(" ".join(caption.split()))
+    _show(_markdown(f"{anchor(f'{kind[:3]}:{_name(name)}')}**{kind.title()}.**</span> {text}"), kind="caption")
+    return {"name": name, "text": text, "part": "further" if appendix else "body"}
 
 
 def _bare_table(data: pd.DataFrame | pd.Series) -> dict[str, Any]:
     most = pd.get_option("display.max_rows") or len(data)
-    caption = f"The first {most} of {_words.counted(len(data), 'row')}." if len(data) > most else ""
+    caption = f"The first {most} of {len(data):,} rows." if len(data) > most else ""
     cells = format_table(data.head(most), number_format=_number_format())
-    shown = {"text/html": cells.html() + caption}
-    return _bundle(shown, kind="table", name=None, grid=cells, caption=caption, landscape=False)
+    return _bundle({"text/html": cells.html() + caption}, kind="table", text=caption, content=cells)
 
 
-def _figure(
-    figure: Figure, name: str | None = None, caption: str = "", later: bool = False
-) -> dict[str, Any]:
-    picture, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_DPI, pil_kwargs={"compress_level": 0})
+def _figure(figure: Figure, **block: str) -> dict[str, Any]:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150, pil_kwargs={"compress_level": 0})
     # With a palette, a plot takes a third of the bytes.
+    small = io.BytesIO()
     Image.open(picture).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")
     shown = {"image/png": base64.b64encode(small.getvalue()).decode()}
-    if not _handed:
+    if not _kernel.shell:
         return shown
     # The layout, which takes most of the time, has been found once.
     figure.set_layout_engine(None)
-    singles = {label: _vectors(single) for label, single in getattr(figure, "singles", tuple)() if name}
-    printed = {"picture": _vectors(figure), "singles": singles, "caption": caption, "later": later}
-    return _bundle(shown, kind="figure", name=name, suffix="pdf", **printed)
+    files = [(".pdf", _vectors(figure))]
+    if block and hasattr(figure, "singles"):
+        for label, single in figure.singles():
+            end = re.sub(r"[^A-Za-z0-9_]+", "-", f"-{label:.80}").rstrip("-")
+            files.append((f"{end}.pdf", _vectors(single)))
+    return _bundle(shown, kind="figure", content=files, **block)
 
 
 def _vectors(figure: Figure) -> str:
     """As a PDF without Type 3 fonts, which publishers refuse."""
-    picture, kind = io.BytesIO(), plt.rcParams["pdf.fonttype"]
-    plt.rcParams["pdf.fonttype"] = 42
-    figure.savefig(picture, format="pdf", metadata={"CreationDate": None, "Creator": EXPORTED})
-    plt.rcParams["pdf.fonttype"] = kind
+    picture = io.BytesIO()
+    with plt.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(picture, format="pdf", metadata={"CreationDate": None})
     return base64.b64encode(picture.getvalue()).decode()
 
 
-# Already on import, since a cell imports all that it needs before it makes its `Chapter`.
+# A cell imports all that it needs before it makes its `Chapter`, so the project's modules are wanted now.
 if "ipykernel" in sys.modules:
     _join_project()

@@ -1,174 +1,161 @@
-"""A chapter's blocks as LaTeX, laid out by the macros in chapter.tex."""
+"""The chapters as templates see them: each block as LaTeX."""
 
-import base64
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import sys
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
-from optlib.reporting import _words
-from optlib.reporting._latex import markdown
-from optlib.reporting._latex.typeset import from_place
-from optlib.reporting._notebooks.blocks import Block, blocks
-from optlib.reporting._notebooks.execution import ExecutedChapter
+from optlib.reporting._exports import Exports
+from optlib.reporting._latex.markdown import to_latex, verbatim
+from optlib.reporting._latex.typeset import origin
+from optlib.reporting._notebooks.blocks import Block
+from optlib.reporting._notebooks.document import Document
 from optlib.reporting._prose import links, values
-from optlib.reporting._tables import fitting
-from optlib.reporting._tables.cells import FormattedTable
+from optlib.reporting._words import literal
 
-#: The lines of a table that a page holds besides the caption, upright and on its side.
-_PAGE_LINES = {False: 52, True: 36}
+# The classes have no public names, since those would hide a chapter or a value of that name from templates.
 
 
 class PrintedChapter:
-    """A chapter as templates see it. It prints as its body, and has its findings and values by name."""
+    """It prints as its body, and has its findings and values by name."""
 
     def __init__(
-        self, chapter: ExecutedChapter, env: jinja2.Environment, labels: Mapping[str, str] | None = None
+        self, document: Document, targets: Mapping[str, links.Target], env: jinja2.Environment, exports: Exports
     ) -> None:
-        self._chapter, self._env, self._labels = chapter, env, labels or {}
-        self._blocks = blocks(chapter.notebook.cells, chapter.left_out, chapter.path)
-        self._by_name = False
-        figures: Any = env.globals["figures"]
-        for block in self._blocks:
-            if block["kind"] == "figure" and not block.get("aside"):
-                block["path"] = figures.place(block["suffix"], base64.b64decode(block["picture"]))
+        self._document = document
+        self._labels = {name: target.label for name, target in targets.items()}
+        self._env = env
+        self._exports = exports
+        self._is_placed = False
+        self._sections: set[str] = set()
 
     def __getitem__(self, name: str) -> Any:
-        for block in reversed(self._blocks):
-            if block["kind"] == "finding" and block["name"] == name:
-                return self._relabelled(markdown.to_latex(block["text"]))
-            if block["kind"] == "value" and block["name"] == name:
-                return json.loads(block["json"])
-        if name in (named := values.named_in(self._chapter)):
+        for block in reversed(self._document.blocks):
+            if block.kind == "finding" and block.name == name:
+                return self._markdown(block.text)
+            if block.kind == "value" and block.name == name:
+                return json.loads(block.text)[name]
+        named = values.named_in(self._document)
+        if name in named:
             return _quoted(named[name])
-        if self._chapter.left_out:
-            return Markup()
-        return self._env.undefined(f"{self._chapter.path.name} has no finding or value named {name!r}")
+        if self._document.is_whole:
+            return self._env.undefined(f"{self._document.path.name} has no finding or value named {name!r}")
+        return Markup()
 
     def __html__(self) -> Markup:
-        self._by_name = True
-        return self._body
+        self._is_placed = True
+        return self._part("body")
 
     @cached_property
-    def _body(self) -> Markup:
-        return self._part(b for b in self._blocks if not (b["appendix"] or b["abstract"] or b["later"]))
+    def _pieces(self) -> dict[str, list[str]]:
+        """The LaTeX of each block, by the part of the report."""
+        pieces: dict[str, list[str]] = {}
+        for block in self._document.blocks:
+            latex = block.is_printed and self._latex(block)
+            if latex:
+                latex = re.sub(r"\\label\{sec:.*?\}", self._only_once, latex)
+                part = "abstract" if block.kind == "abstract" else block.part
+                pieces.setdefault(part, []).append(f"{origin(self._document.place(block.cell))}{latex}")
+        return pieces
 
-    def _part(self, chosen: Iterable[Block], titled: bool = True) -> Markup:
-        pieces = ((block["cell"], self._latex(block)) for block in chosen if not block.get("aside"))
-        source = "\n\n".join(from_place(self._chapter.place(cell)) + text for cell, text in pieces if text)
-        if source and titled and self._chapter.study:
-            source = f"\\section{{{markdown.to_latex(_words.literal(self._chapter.title))}}}\n\n{source}"
-        return self._relabelled(source and f"{source}\n\n{from_place('')}")
-
-    def _relabelled(self, source: str) -> Markup:
-        """Several chapters may use one name, and each then means its own."""
-        source = re.sub(r"\{((?:tab|fig|sec):.*?)\}", lambda m: f"{{{self._labels.get(m[1], m[1])}}}", source)
-        # Of two equal headings, links lead to the first.
-        first = lambda m: m[0] * (source.index(m[0]) == m.start())  # noqa: E731
-        return Markup(re.sub(r"\\label\{sec:.*?\}", first, source))
-
-    def _abstract(self) -> Markup:
-        said = [block["text"] for block in self._blocks if block["kind"] == "abstract"]
-        subject = [f"**{_words.literal(self._chapter.title)}.**"] if said and self._chapter.study else []
-        written = self._part((block for block in self._blocks if block["abstract"]), titled=False)
-        return written + self._relabelled(markdown.to_latex("\n".join(subject + said)))
-
-    def _further(self) -> Markup:
-        """The tables and figures that were sent to the appendix, under the chapter's title."""
-        if not (later := self._part((block for block in self._blocks if block["later"]), titled=False)):
+    def _part(self, part: str) -> Markup:
+        """Where several chapters meet in a part, each has a heading."""
+        if part not in self._pieces:
             return Markup()
-        prose = (block["text"] for block in self._blocks if block["kind"] == "prose")
-        first = next((found[1] for text in prose if (found := re.match(r"\s*# +(.+)", text))), "")
-        title = _words.literal(self._chapter.title) or first or _words.literal(self._chapter.name)
-        return Markup(f"\\subsection{{{markdown.to_latex(title)}}}\n\n{later}")
+        document = self._document
+        heading = ""
+        if part == "further":
+            prose = "\n".join(block.text for block in document.blocks if block.kind == "prose")
+            titles = [literal(document.title), *re.findall(r"(?m)^\s*# +(.+)", prose), literal(document.name)]
+            heading = f"\\subsection{{{to_latex(next(filter(None, titles)))}}}\n\n"
+        elif document.study:
+            form = "\\textbf{%s.}\n" if part == "abstract" else "\\section{%s}\n\n"
+            heading = form % to_latex(literal(document.title))
+        between = "\n" if part == "abstract" else "\n\n"
+        return Markup(f"{heading}{between.join(self._pieces[part])}{between}{origin('a template')}")
 
     def _latex(self, block: Block) -> str:
-        macros: Any = self._env.get_template("chapter.tex").module
-        caption = markdown.to_latex(" ".join(block.get("caption", "").split()))
-        label = Markup(block.get("name") or "")
-        # An appendix has no text for floats to drift through. Earlier releases' macros have no such choice.
-        floats = not (block["appendix"] or block["later"]) and "floats" in macros.table.arguments
-        match block["kind"]:
-            case "prose" | "finding":
-                pages = re.split(r"<!--\s*new page\s*-->", block["text"])
-                deeper = bool(self._chapter.study)
-                return "\n\n\\clearpage\n".join(markdown.to_latex(page, deeper) for page in pages)
+        place = self._document.place(block.cell)
+        match block.kind:
+            case "prose" | "finding" | "abstract":
+                return "\n\n\\clearpage\n".join(map(self._markdown, re.split(r"<!--\s*new page\s*-->", block.text)))
             case "latex":
-                return block["text"]
+                return self._relabelled(block.text)
             case "verbatim":
-                return markdown.verbatim(block["text"])
+                return verbatim(block.text)
             case "include":
-                return self._env.get_template(block["template"]).render()
+                return self._relabelled(self._env.get_template(block.text).render())
             case "table":
-                parts = fitting.parts(FormattedTable.from_json(*block["grid"]), block["landscape"])
-                most = _PAGE_LINES[block["landscape"]]
-                floats = floats and max(part.height for part in parts) <= most
-                placing = {"floats": fitting.stacked(parts, most)} if floats else {}
-                return macros.table(label, caption, parts, block["landscape"], **placing)
+                return self._exports.table(block, *self._label_and_caption(block), origin(place))
             case "figure":
-                return macros.figure(label, caption, block["path"], **({"floats": True} if floats else {}))
+                return self._exports.figure(block, *self._label_and_caption(block))
+            case "unprintable":
+                advice = "only text, tables, and pictures in PNG, JPEG or PDF files"
+                print(f"optlib: {place}: the PDF cannot print {block.text}, {advice}", file=sys.stderr)
         return ""
+
+    def _label_and_caption(self, block: Block) -> tuple[Markup, Markup]:
+        label = self._labels.get(links.name_of(block), "")
+        return Markup(label.partition(":")[2]), self._markdown(" ".join(block.text.split()))
+
+    def _markdown(self, text: str) -> Markup:
+        """A study's chapter stands under the study's title, so its headings go one level deeper."""
+        return self._relabelled(to_latex(text, deeper=bool(self._document.study)))
+
+    def _relabelled(self, latex: str) -> Markup:
+        """Several chapters may use one name, and each then means its own."""
+        names = r"(?<=\{)(?:tab|fig|sec):.*?(?=\})"
+        return Markup(re.sub(names, lambda found: self._labels.get(found[0], found[0]), latex))
+
+    def _only_once(self, label: re.Match[str]) -> str:
+        """Of two equal headings, links lead to the first."""
+        if label[0] in self._sections:
+            return ""
+        self._sections.add(label[0])
+        return label[0]
 
 
 def _quoted(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _quoted(item) for key, item in value.items()}
     # The span keeps a number at the start of a line from beginning a list.
-    return markdown.to_latex(f"<span>{values.as_markdown(value)}</span>")
+    return to_latex(f"<span>{values.as_markdown(value)}</span>")
 
 
 class Chapters:
     """A report's chapters, by name. Printed, it is all that the template does not print by name, in order."""
 
-    def __init__(self, chapters: list[ExecutedChapter], env: jinja2.Environment) -> None:
-        self._env, self._printed = env, {}
-        for chapter, own in zip(chapters, links.targets(chapters), strict=True):
-            labels = {name: target.label for name, target in own.items()}
-            self._printed[":".join(filter(None, [chapter.name, chapter.study]))] = PrintedChapter(
-                chapter, env, labels
-            )
+    def __init__(self, chapters: dict[str, PrintedChapter]) -> None:
+        self._chapters = chapters
 
     def __getitem__(self, name: str) -> Any:
-        return self._printed.get(name) or self._env.undefined(f"the report has no chapter named {name!r}")
+        return self._chapters.get(name) or jinja2.StrictUndefined(f"the report has no chapter named {name!r}")
 
     def __html__(self) -> Markup:
-        return Markup("\n\n").join(each._body for each in self._printed.values() if not each._by_name)
-
-    def publish(self) -> None:
-        """Let templates print `chapters`, their `abstract` and their `appendices`."""
-        printed, names = self._printed.values(), self._env.globals
-        names.update(
-            chapters=self, abstract=Markup("\n").join(filter(None, (p._abstract() for p in printed)))
-        )
-        appendices = [p._part(block for block in p._blocks if block["appendix"]) for p in printed]
-        if further := list(filter(None, (p._further() for p in printed))):
-            appendices += [markdown.to_latex("# Further tables and figures"), *further]
-        names.update(appendices=Markup("\n\n").join(appendices))
+        return Markup("\n\n").join(each._part("body") for each in self._chapters.values() if not each._is_placed)
 
 
-# Functions, since a method's name would hide a chapter of that name from templates.
-
-
-def blocks_of(chapters: Chapters) -> list[tuple[ExecutedChapter, list[Block]]]:
-    return [(each._chapter, each._blocks) for each in chapters._printed.values()]
-
-
-def exhibits(chapters: Chapters) -> Iterator[tuple[str, Block, Markup]]:
-    """Each printed table and figure that has a name: the name in its label, itself, and its caption."""
-    for each in chapters._printed.values():
-        for block in each._blocks:
-            if block["kind"] in ("table", "figure") and block.get("name") and not block.get("aside"):
-                label = each._labels[f"{block['kind'][:3]}:{block['name']}"]
-                yield label.partition(":")[2], block, each._relabelled(markdown.to_latex(block["caption"]))
-
-
-def render(chapters: Chapters, template: jinja2.Template) -> str:
+def render(documents: Sequence[Document], template: jinja2.Template, exports: Exports) -> str:
     """The whole document."""
-    chapters.publish()
-    source = template.render()
-    # Only now is it known which chapters `<< chapters >>` must pass over.
-    return template.render() if any(each._by_name for each in chapters._printed.values()) else source
+    env = template.environment
+    chapters = {
+        document.entry: PrintedChapter(document, targets, env, exports)
+        for document, targets in zip(documents, links.targets(documents), strict=True)
+    }
+
+    def part(name: str) -> Markup:
+        return Markup().join(chapter._part(name) for chapter in chapters.values())
+
+    env.globals["chapters"] = Chapters(chapters)
+    appendices = part("appendix")
+    if part("further"):
+        appendices += to_latex("# Further tables and figures") + part("further")
+    env.globals.update(abstract=part("abstract"), appendices=appendices)
+    # Only after a first pass is it known which chapters `<< chapters >>` must pass over.
+    template.render()
+    return template.render()

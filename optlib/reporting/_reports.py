@@ -1,178 +1,152 @@
-"""What a report is made of: its studies, chapter notebooks and template, as a TOML file lists them."""
+"""What a report is made of, as its TOML file lists it, and which report a command builds."""
 
-import datetime
-import json
-import re
-import tomllib
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from optlib import _assets, _checks
+from optlib.study import _definition
+from optlib.study._schema import Caption, NumberFormat, Table, Text, Texts, checked, read_toml, within
 
-_TEXTS = "title", "author", "date", "template", "subject", "number_format"
-_LISTS = "studies", "chapters", "also"
+if TYPE_CHECKING:
+    from optlib.analysis._results import Results
+
+Studies = dict[str, "Results"]
 
 
-@dataclass(frozen=True)
-class Report:
+class ReportFile(Table):
+    """The keys of a report file. Where one of the first five is empty, it is the study's."""
+
+    title: Caption = ""
+    author: Caption = ""
+    date: Caption = ""
+    subject: Caption = ""
+    number_format: NumberFormat = ""
+    template: Text = "report.tex"
+    #: Study files, or the names of built-in studies.
+    studies: Texts = []  # noqa: RUF012
+    #: Notebooks in notebooks/chapters. One with the parameter `study = None` runs for each of the studies,
+    #: or only for one that follows its name, as in "study:pilot".
+    chapters: Texts = []  # noqa: RUF012
+    #: Notebooks that are executed and stored with the report, but not printed.
+    also: Texts = []  # noqa: RUF012
+
+
+class Report(ReportFile):
     """Notebooks and templates are looked for under `root`, and then among those that come with optlib."""
 
     root: Path
     #: The name of its .tex and .pdf.
     name: str = "report"
-    #: Where these are empty, they are those of the study.
-    title: str = ""
-    author: str = ""
-    date: str = ""
-    template: str = "report.tex"
-    #: Study files, or the names of built-in ones.
-    studies: tuple[str, ...] = ()
-    #: Notebooks in notebooks/chapters. One with the parameter `study = None` runs for each of the studies,
-    #: or only for one that follows its name, as in "study:pilot".
-    chapters: tuple[str, ...] = ()
-    #: Notebooks that are executed and stored with the report, but not printed.
-    also: tuple[str, ...] = ()
-    #: The algorithm that the report is about, and Python's format for tables' numbers. Else the study's.
-    subject: str = ""
-    number_format: str = ""
-    #: Papermill's parameters for every chapter, as (name, value).
-    parameters: tuple[tuple[str, str], ...] = ()
+    #: Papermill's parameters for every chapter.
+    parameters: dict[str, str] = {}  # noqa: RUF012
 
-    @cached_property
+    def but(self, **changes: Any) -> "Report":
+        return self.model_copy(update=changes)
+
+    @property
     def study_files(self) -> dict[str, Path]:
         """The file of each study, by the study's name. It may be missing."""
-        paths = (
-            self.root / s if s.endswith(".toml") else _assets.STUDIES / f"{s}.toml" for s in self.studies
-        )
-        return {str(_settings(path).get("name", path.stem)): path for path in paths}
+        files = {}
+        for study in self.studies:
+            path = self.root / study if study.endswith(".toml") else _assets.STUDIES / f"{study}.toml"
+            files[_definition.name_of(path)] = path
+        return files
 
     @property
-    def prefix(self) -> str:
-        """Keeps its files apart from those of another report in the same folder."""
-        return "" if self.name == "report" else f"{self.name}-"
-
-    def only(self, chapter: str) -> "Report":
-        """One of its chapters, as a document of its own."""
-        chapter, entries = Path(chapter).name.removesuffix(".ipynb"), self.chapters + self.also
-        if not (chosen := tuple(entry for entry in entries if chapter in (entry, entry.partition(":")[0]))):
-            raise _checks.unknown("chapter", chapter, entries)
-        return replace(self, name=chapter.replace(":", "-"), template="preview.tex", chapters=chosen, also=())
-
-    @property
-    def module_folders(self) -> list[Path]:
+    def module_folders(self) -> list[str]:
         """Where its chapters find the user's own modules."""
-        own = (self.root / study for study in self.studies if study.endswith(".toml"))
-        return list(dict.fromkeys([self.root, *(file.resolve().parent for file in own)]))
-
-    def about_subject(self, studies: dict[str, Any]) -> dict[str, Any]:
-        """The results, told of the report's subject where it took part."""
-        everyone = (
-            dict.fromkeys(name for each in studies.values() for name in each.algorithms)
-            if self.subject
-            else {}
-        )
-        if self.subject and self.subject not in everyone:
-            raise ValueError(f"{_assets.OWN_REPORT}: {_checks.unknown('subject', self.subject, everyone)}")
-        return {
-            name: replace(each, chosen=self.subject)
-            if self.subject and self.subject in each.algorithms
-            else each
-            for name, each in studies.items()
-        }
-
-    def is_whole(self, records: Iterable[dict[str, Any]]) -> bool:
-        """Whether the results with these records are those of all its studies, and of no miniature."""
-        return {(record["study"], record["requested"]["runs"]) for record in records} == set(
-            self._runs.items()
-        )
-
-    def is_miniature(self, records: Iterable[dict[str, Any]]) -> bool:
-        """Whether one of its studies was last run with fewer runs than its file asks for."""
-        return any(
-            record["requested"]["runs"] < self._runs[record["study"]]
-            for record in records
-            if record["study"] in self._runs
-        )
-
-    @cached_property
-    def _runs(self) -> dict[str, int]:
-        return {
-            name: _settings(path).get("runs", 30) for name, path in self.study_files.items() if path.is_file()
-        }
+        return [str(self.root), *(str((self.root / study).resolve().parent) for study in self.studies)]
 
     def notebook(self, name: str) -> Path:
         """The notebook with a path such as "chapters/study" below notebooks/."""
-        places = [folder / f"{name}.ipynb" for folder in (self.root / "notebooks", _assets.NOTEBOOKS)]
-        for path in places:
+        own = self.root / "notebooks" / f"{name}.ipynb"
+        for path in (own, _assets.NOTEBOOKS / f"{name}.ipynb"):
             if path.is_file():
                 return path
-        raise ValueError(f"the report needs the notebook {places[0]}, which is missing")
+        raise ValueError(f"the report needs the notebook {own}, which is missing")
+
+    def chapter(self, entry: str) -> Path:
+        return self.notebook(f"chapters/{chapter_name(entry)}")
+
+    def only(self, chapter: str) -> "Report":
+        """One of its chapters, as a document of its own."""
+        name = Path(chapter).name.removesuffix(".ipynb")
+        entries = self.chapters + self.also
+        chosen = [entry for entry in entries if name in (entry, chapter_name(entry))]
+        if not chosen:
+            raise _checks.unknown("chapter", name, entries)
+        return self.but(name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=[])
+
+    def its_results(self, studies: Studies) -> Studies:
+        """Those of its own studies in its order, or else all. They are told of its subject."""
+        studies = {name: studies[name] for name in self.study_files if name in studies} or dict(studies)
+        if self.subject:
+            everyone = [algorithm for results in studies.values() for algorithm in results.algorithms]
+            if self.subject not in everyone:
+                raise ValueError(f"{_assets.OWN_REPORT}: {_checks.unknown('subject', self.subject, everyone)}")
+            for name, results in studies.items():
+                studies[name] = replace(results, chosen=self.subject)
+        return studies
+
+    def is_miniature(self, studies: Studies) -> bool:
+        """Whether one of its studies was last run with fewer runs than its file asks for."""
+        files = self.study_files
+        return any(
+            record["requested"]["runs"] < (_definition.runs_of(files[record["study"]]) or 0)
+            for record in records_of(studies)
+            if record["study"] in files
+        )
+
+    def is_at_home(self, studies: Studies, out: Path) -> bool:
+        """Whether these are all of its own results, in its own folder. Its chapters then store them."""
+        folders = {path.resolve().parent for results in studies.values() for path in results.records}
+        in_place = out.resolve() == self.root and folders == {(self.root / "results/raw").resolve()}
+        return in_place and studies.keys() == self.study_files.keys() and not self.is_miniature(studies)
+
+
+def chapter_name(entry: str) -> str:
+    return entry.partition(":")[0]
+
+
+def records_of(studies: Studies) -> list[dict[str, Any]]:
+    return [record for results in studies.values() for record in results.records.values()]
 
 
 def load(path: Path, root: Path, name: str = "report") -> Report:
-    """The report that a TOML file describes."""
-    try:
-        table = tomllib.loads(_text(path))
-        for key, value in table.items():
-            if key not in _TEXTS + _LISTS:
-                raise _checks.unknown("key", key, _TEXTS + _LISTS)
-            items = value if isinstance(value, list) else [value]
-            if not all(isinstance(item, str | datetime.date) for item in items):
-                raise ValueError(f"{key} must be text in quotes, got {value!r}")
-            table[key] = tuple(map(str, items)) if key in _LISTS else ", ".join(map(str, items))
-        _check_format(table.get("number_format", ""))
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-    return Report(root, name, **table)
-
-
-def _check_format(given: str) -> None:
-    try:
-        format(1.5, given)
-    except ValueError:
-        raise ValueError(f'number_format must be a format of Python, such as ".2E", got {given!r}') from None
+    with within(path):
+        file = checked(ReportFile, read_toml(path))
+    return Report.model_construct(root=root, name=name, **dict(file))
 
 
 def built_in() -> dict[str, Report]:
-    """The reports of the studies that come with optlib, the course's first."""
-    names = dict.fromkeys(["course", *sorted(path.stem for path in _assets.REPORTS.glob("*.toml"))])
+    """The reports of the studies that come with optlib."""
     return {
-        name: load(_assets.REPORTS / f"{name}.toml", _assets.ROOT, "report" if name == "course" else name)
-        for name in names
-        if name != "study"
+        "course": load(_assets.REPORTS / "course.toml", _assets.ROOT),
+        "suites": load(_assets.REPORTS / "suites.toml", _assets.ROOT, "suites"),
     }
 
 
-def own(*folders: Path) -> Report | None:
-    """The report of the first of these folders that `optlib init` has made."""
-    for path in (folder.resolve() / _assets.OWN_REPORT for folder in folders):
-        # A file of that name may also be a study, or another program's.
-        if path.is_file() and re.search(r"(?m)^\s*(?:studies|chapters|template)\s*=", _text(path, "replace")):
+def choose(*folders: Path, built_in_studies: Iterable[str] = ()) -> Report:
+    """The report to build.
+
+    It is that of the first of these folders that has a report file; or else the built-in one that has
+    several of these studies; or else the general one, which suits any results.
+    """
+    for folder in folders:
+        path = folder.resolve() / _assets.OWN_REPORT
+        with within(path):
+            # A file of that name may also be a study, or another program's.
+            is_report = path.is_file() and read_toml(path).keys() & {"studies", "chapters", "template"}
+        if is_report:
             return load(path, path.parent)
-    return None
-
-
-def of_any_study() -> Report:
-    """The report of one study, or of anyone's results."""
+    names = set(built_in_studies)
+    for report in built_in().values():
+        if len(names.intersection(report.studies)) > 1:
+            return report
     return load(_assets.REPORTS / "study.toml", _assets.ROOT)
 
 
-def covering(names: Collection[str]) -> Report | None:
-    """The first built-in report that has more than one of these built-in studies."""
-    return next((each for each in built_in().values() if len(set(names) & set(each.study_files)) > 1), None)
-
-
-def _settings(study: Path) -> dict[str, Any]:
-    """Nothing if the file cannot be read: running the study says why."""
-    try:
-        return tomllib.loads(_text(study))
-    except (OSError, ValueError):
-        return {}
-
-
-def _text(path: Path, errors: str = "strict") -> str:
-    data = path.read_bytes()
-    return data.decode(json.detect_encoding(data), errors)
+def built_in_among(records: Iterable[dict[str, Any]]) -> list[str]:
+    return [record["study"] for record in records if record.get("built_in")]

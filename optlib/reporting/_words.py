@@ -12,7 +12,6 @@ if TYPE_CHECKING:
 
 _Item = TypeVar("_Item")
 _WORDS = ("no", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
-_LEAST_P = 1e-300
 _POWER = re.compile(r"(?<![\w.#:/-])(\d(?:\.\d+)?)e(−?\d+)(?![\w-])")
 _RAISED = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
@@ -64,12 +63,23 @@ def number(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return "–"
     if math.isinf(value) or value == 0:
-        return f"{value:z.0f}".replace("-", "−")
+        return formatted(value, "z.0f")
     mantissa, _, power = f"{value:.{digits - 1}e}".partition("e")
     exponent = int(power)
-    in_full = -3 < exponent < max(digits, 4) + (digits > 3)
-    text = f"{value:.{max(0, digits - 1 - exponent)}f}" if in_full else f"{mantissa}e{exponent}"
-    return text.replace("-", "−")
+    if -3 < exponent <= max(digits, 3):
+        return formatted(value, f".{max(0, digits - 1 - exponent)}f")
+    return f"{mantissa}e{exponent}".replace("-", "−")
+
+
+def formatted(value: Any, form: str) -> str:
+    """By a format of Python, with a true minus sign."""
+    if math.isinf(value):
+        form = ""
+    return format(value, form).replace("-", "−")
+
+
+def label_text(label: Any) -> str:
+    return f"{label:g}" if isinstance(label, float) else str(label)
 
 
 def with_powers(text: str) -> str:
@@ -95,9 +105,11 @@ def p_value(value: float | None) -> str:
     str
         Such as "0.030" or "0.04996".
     """
-    if value is not None and value < _LEAST_P:
-        return f"< {number(_LEAST_P, 1)}"
-    return number(value, 4 if value is not None and abs(value - 0.05) < 0.001 else 2)
+    if value is None:
+        return number(value)
+    if value < 1e-300:
+        return "< 1e−300"
+    return number(value, 4 if abs(value - 0.05) < 0.001 else 2)
 
 
 def p_statement(value: float | None) -> str:
@@ -113,8 +125,7 @@ def p_statement(value: float | None) -> str:
     str
         Markdown, such as "$p$ = 0.030".
     """
-    shown = p_value(value)
-    return f"$p$ {shown if shown.startswith('<') else '= ' + shown}".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"$p$ = {p_value(value)}".replace("= <", "<").replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def counted(count: int, noun: str = "") -> str:
@@ -139,7 +150,9 @@ def counted(count: int, noun: str = "") -> str:
     """
     count = int(count)
     figure = _WORDS[count] if count < len(_WORDS) else f"{count:,}"
-    return f"{figure} {noun}{'s' if count > 1 else ''}" if noun else "none" if count == 0 else figure
+    if not noun:
+        return figure if count else "none"
+    return f"{figure} {noun}s" if count > 1 else f"{figure} {noun}"
 
 
 def joined(phrases: Iterable[str], most: int = 12) -> str:
@@ -160,7 +173,11 @@ def joined(phrases: Iterable[str], most: int = 12) -> str:
     parts = list(phrases)
     if len(parts) > most:
         parts[most - 1 :] = [counted(len(parts) - most + 1, "other")]
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "none"
+    return _series(parts, " and ")
+
+
+def _series(parts: list[str], conjunction: str) -> str:
+    return conjunction.join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "none"
 
 
 def listing(names: Iterable[Any], most: int = 12) -> str:
@@ -200,7 +217,9 @@ def in_dimensions(*dims: int) -> str:
         Such as " in dimension 10", after a space; empty if none is stated.
     """
     stated = [str(dim) for dim in dims if dim]
-    return f" in dimension{'s' * (len(stated) > 1)} {joined(stated)}" if stated else ""
+    if not stated:
+        return ""
+    return f" in {'dimensions' if stated[1:] else 'dimension'} {joined(stated)}"
 
 
 def cases(results: "Results", cells: Iterable[tuple[str, int]], most: int = 8) -> str:
@@ -223,8 +242,8 @@ def cases(results: "Results", cells: Iterable[tuple[str, int]], most: int = 8) -
     by_dim: dict[int, list[str]] = {}
     for problem, dim in cells:
         by_dim.setdefault(dim, []).append(results.title(problem))
-    parts = [listing(titles, most) + f" at $n = {dim}$" * bool(dim) for dim, titles in by_dim.items()]
-    return ", and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "none"
+    parts = [f"{listing(titles, most)} at $n = {dim}$" for dim, titles in by_dim.items()]
+    return _series([part.removesuffix(" at $n = 0$") for part in parts], ", and ")
 
 
 def ranked(ranking: "Ranking", names: Iterable[str], most: int = 12) -> str:
@@ -268,5 +287,5 @@ def batches(items: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
     ['abc', 'de']
     """
     count = math.ceil(len(items) / most)
-    ends = [math.ceil(i * len(items) / count) for i in range(count + 1)] if count else []
-    return [items[start:end] for start, end in itertools.pairwise(ends)]
+    ends = [math.ceil(i * len(items) / count) for i in range(1, count + 1)]
+    return [items[start:end] for start, end in itertools.pairwise([0, *ends])]

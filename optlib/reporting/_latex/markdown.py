@@ -8,7 +8,7 @@ from typing import Any
 import mistune
 from markupsafe import Markup
 
-from optlib.reporting._latex.escape import breakable, escape, whole
+from optlib.reporting._latex.escape import breakable, escape
 
 _Token = dict[str, Any]
 _HEADINGS = ("section", "subsection", "subsubsection", "paragraph")
@@ -17,7 +17,7 @@ _AROUND = {
     "emphasis": r"\emph{%s}", "block_quote": "\\begin{quote}\n%s\\end{quote}\n\n",
 }  # fmt: skip
 _FIXED = {"softbreak": "\n", "linebreak": "\\newline\n", "thematic_break": "\\medskip\n\n"}
-_REFERENCES = {"tab": "Table", "fig": "Figure", "sec": "Section"}
+KINDS = {"tab": "Table", "fig": "Figure", "sec": "Section"}
 # As in Jupyter, a formula may span lines. A dollar with a space on its inner side is a dollar.
 _FORMULA = (
     r"\$\$[\s\S]+?\$\$|\$(?!\s)(?:\\.|[^$\\])+?(?<!\s)\$"
@@ -29,25 +29,21 @@ _TIED = re.compile(r"(?:(?<=[^\s\\]\$) (?!/)|(?<=\d) (?=/ \d))([=/]|\{\\text(?:l
 _NUMBERED = re.compile(r"(?:Table|Figure|Section|Appendix) (?:\d+|[A-Z])(?:\.\d+)*")
 
 
-def _formula(inline: Any, found: re.Match[str], state: Any) -> int:
-    state.append_token({"type": "formula", "raw": found[0]})
-    return found.end()
-
-
-def _literal(inline: Any, found: re.Match[str], state: Any) -> int:
-    state.append_token({"type": "literal", "raw": found[0][1]})
+def _unparsed(inline: Any, found: re.Match[str], state: Any) -> int:
+    """A formula, or an escaped mark that must become neither a curly quote nor an entity."""
+    state.append_token({"type": found.lastgroup, "raw": found[0]})
     return found.end()
 
 
 _PARSER = mistune.create_markdown(renderer=None, plugins=["math", "table"])
-_PARSER.inline.register("formula", _FORMULA, _formula, before="escape")
-_PARSER.inline.register("literal", r"""\\["'&]""", _literal, before="escape")
+_PARSER.inline.register("formula", _FORMULA, _unparsed, before="escape")
+_PARSER.inline.register("literal", r"""\\["'&]""", _unparsed, before="escape")
 _PARSER.inline.rules.remove("inline_math")
 
 
 def to_latex(markdown: str, deeper: int = 0) -> Markup:
     """Paragraphs, headings, lists, tables, formulas and links. Headings go `deeper` by so many levels."""
-    tokens: Any = _PARSER(re.sub(r"(?s)(?<!\\)<!--.*?-->", "", markdown))
+    tokens = _parsed(markdown)
     for token in tokens:
         if token["type"] == "heading":
             token["attrs"]["level"] += deeper
@@ -70,14 +66,12 @@ def label(heading: str) -> str:
 
 def headings(markdown: str) -> list[str]:
     """The words of each."""
-    tokens: Any = _PARSER(re.sub(r"(?s)(?<!\\)<!--.*?-->", "", markdown)) if "#" in markdown else []
-    return [_words(token) for token in tokens if token["type"] == "heading"]
+    return [_words(token) for token in _parsed(markdown) if token["type"] == "heading"]
 
 
 def as_text(markdown: str) -> str:
     """Without its marks. A formula is its LaTeX."""
-    tokens: Any = _PARSER(markdown)
-    return html.unescape(" ".join(map(_words, tokens)).strip())
+    return html.unescape(" ".join(map(_words, _parsed(markdown))).strip())
 
 
 def in_prose(
@@ -111,7 +105,19 @@ def without_numbers(citation: str) -> str:
 def own_words(kind: str, words: str) -> str:
     """What a link says if its target is not in the PDF. A number from an earlier build would mislead."""
     is_stale = not words or _NUMBERED.fullmatch(words)
-    return f"a {_REFERENCES[kind].lower()} that is left out" if is_stale else words
+    return f"a {KINDS[kind].lower()} that is left out" if is_stale else words
+
+
+def anchor(name: str) -> str:
+    """The tag that opens a span to which links can lead.
+
+    JupyterLab looks for the second attribute. It makes that from the first, except in a fresh output.
+    """
+    return f'<span id="{name}" data-jupyter-id="{name}">'
+
+
+def _parsed(markdown: str) -> Any:
+    return _PARSER(re.sub(r"(?s)(?<!\\)<!--.*?-->", "", markdown))
 
 
 def _all(tokens: list[_Token]) -> str:
@@ -125,18 +131,20 @@ def _words(token: _Token) -> str:
 
 
 def _one(token: _Token) -> str:
-    kind, raw, attrs = token["type"], token.get("raw", ""), token.get("attrs", {})
+    kind = token["type"]
+    raw = token.get("raw", "")
+    attrs = token.get("attrs", {})
     inner = _all(token.get("children", []))
     match kind:
         case "text":
             quoted = re.sub(r'(?<!\S)"(?=\w)', "“", html.unescape(raw))
-            latex = breakable(quoted.replace('"', "”").replace("'", "’"), 24)
-            # Nor within a name such as DE/rand-to-best/1, at its hyphens.
-            return re.sub(r"(?<!\S)(?=\S*/)\S{1,26}(?!\S)", lambda name: whole(name[0]), latex)
-        case "paragraph" if token["children"][-1:] and token["children"][-1].get("raw", "").startswith("$$"):
+            return breakable(quoted.replace('"', "”").replace("'", "’"), 24)
+        case "paragraph" if inner.endswith(r"\]"):
             return f"{inner}\n"
         case "formula":
             return rf"\[{raw[2:-2]}\]" if raw.startswith("$$") else raw
+        case "literal":
+            return escape(raw[1])
         case "block_math":
             return f"\\[{raw}\\]\n"
         case "codespan":
@@ -159,7 +167,9 @@ def _one(token: _Token) -> str:
             return _table(*token["children"])
         case "block_html":
             return escape(html.unescape(re.sub("<[^>]*>", "", raw))) + "\n\n"
-    return _AROUND[kind] % inner if kind in _AROUND else _FIXED.get(kind, inner or escape(raw))
+    if kind in _AROUND:
+        return _AROUND[kind] % inner
+    return _FIXED.get(kind, inner or escape(raw))
 
 
 def _link(url: str, title: str | None, text: str) -> str:
@@ -168,8 +178,8 @@ def _link(url: str, title: str | None, text: str) -> str:
         return rf"\noindent\textcolor{{red!80!black}}{{\textbf{{{text}}}}}\par\nobreak"
     if kind == "cite":
         return rf"{without_numbers(text)}~\cite{{{key}}}".lstrip("~")
-    if kind in _REFERENCES:
-        return rf"\refer{{{_REFERENCES[kind]}}}{{{kind}:{key}}}{{{own_words(kind, text)}}}"
+    if kind in KINDS:
+        return rf"\refer{{{KINDS[kind]}}}{{{kind}:{key}}}{{{own_words(kind, text)}}}"
     if kind in ("http", "https"):
         address = re.sub("[%#&]", r"\\\g<0>", url)
         return rf"\href{{{address}}}{{{text}}}"

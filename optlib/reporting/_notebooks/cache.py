@@ -5,52 +5,61 @@ import json
 import os
 import sys
 from contextlib import suppress
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import optlib
+from optlib import __version__, _assets
 from optlib._results.formats import write_atomically
+from optlib.reporting._output import file_digest
 
 _LIBRARIES = ("matplotlib", "numpy", "pandas", "scipy")
 _NOT_INPUTS = tuple(os.path.join(top, "") for top in (sys.prefix, sys.base_prefix, "/proc", "/sys", "/dev"))
-#: In a build's kernel: the files that chapters have opened so far, and where to list them after each cell.
+#: In a kernel: the files that its chapters have opened, and where to list them after each cell.
 _opened: set[str] = set()
-_list: Path | None = None
+_lists: list[str] = []
 
 
-def key(*parts: Any) -> str:
-    """Changes with the parts, and with the libraries that draw and count."""
-    return hashlib.sha256(json.dumps([parts, _versions()], default=str).encode()).hexdigest()
+class Saved:
+    """The outputs of one chapter's cells, in a folder. They hold as long as all the `inputs` are the same."""
+
+    def __init__(self, folder: Path, name: str, inputs: Any) -> None:
+        stem = _hashed(name)[:16]
+        self._file = folder / f"{stem}.json"
+        self._key = _hashed([inputs, __version__, *map(version, _LIBRARIES)])
+        #: Where `watch` lists the files that the chapter reads.
+        self.list = folder / f"{stem}-files.json"
+        folder.mkdir(exist_ok=True)
+
+    def load(self) -> Any:
+        """None if the chapter must run again."""
+        with suppress(OSError, ValueError, KeyError):
+            saved = json.loads(self._file.read_bytes())
+            if saved["key"] == self._key and saved["files"] == _digests(saved["files"]):
+                return saved["outputs"]
+        return None
+
+    def save(self, outputs: Any) -> None:
+        # The key has all that matters of the build's own files and of the report file.
+        ignored = (_assets.OWN_REPORT, _assets.REPORT_INPUT, "-files.json")
+        files = [file for file in json.loads(self.list.read_bytes()) if not file.endswith(ignored)]
+        write_atomically(self._file, [json.dumps({"key": self._key, "files": _digests(files), "outputs": outputs})])
 
 
-def load(path: Path, wanted: str) -> dict[str, Any] | None:
-    """The outcome that was saved under this key, if the files that it came from are as they were."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        saved = json.loads(path.read_bytes())
-        if saved["key"] == wanted and all(_digest(file) == was for file, was in saved["files"].items()):
-            return saved["outcome"]
-    return None
+def _hashed(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
-def save(path: Path, its_key: str, outcome: dict[str, Any], listed: Path) -> None:
-    """`listed` is what `watch` wrote. Files beside it are the build's own."""
-    if listed.is_file():
-        files = (file for file in json.loads(listed.read_bytes()) if Path(file).parent != listed.parent)
-        saved = {"key": its_key, "files": {file: _digest(file) for file in files}, "outcome": outcome}
-        write_atomically(path, [json.dumps(saved)])
+def _digests(files: list[str]) -> dict[str, str | None]:
+    return {file: file_digest(file) for file in files}
 
 
-def watch(shell: Any, listed: str) -> None:
+def watch(shell: Any, list_file: str) -> None:
     """In the kernel, list the files and modules that cells read, in this chapter or an earlier one."""
-    global _list
-    if _list is None:
+    if not _lists:
         sys.addaudithook(_note)
-        shell.events.register("post_run_cell", _write)
-    if _list is None or _list.parent != Path(listed).parent:
-        _opened.clear()
-    _list = Path(listed)
+        shell.events.register("post_run_cell", _write_list)
+    _lists.append(list_file)
 
 
 def _note(event: str, arguments: tuple[Any, ...]) -> None:
@@ -59,21 +68,7 @@ def _note(event: str, arguments: tuple[Any, ...]) -> None:
             _opened.add(os.path.abspath(os.fsdecode(arguments[0])))
 
 
-def _write(_: Any) -> None:
+def _write_list(_: Any) -> None:
     modules = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
     files = (file for file in {*_opened, *modules} if isinstance(file, str) and "__pycache__" not in file)
-    if _list and _list.parent.is_dir():
-        _list.write_text(json.dumps([file for file in files if not file.startswith(_NOT_INPUTS)]))
-
-
-def _digest(file: str) -> str | None:
-    with suppress(OSError):
-        if os.path.isfile(file):
-            with open(file, "rb") as opened:
-                return hashlib.file_digest(opened, "sha256").hexdigest()
-    return None
-
-
-@cache
-def _versions() -> list[str]:
-    return [optlib.__version__, *map(version, _LIBRARIES)]
+    Path(_lists[-1]).write_text(json.dumps([file for file in files if not file.startswith(_NOT_INPUTS)]))

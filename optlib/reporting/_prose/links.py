@@ -12,12 +12,13 @@ import nbformat
 
 from optlib import _checks
 from optlib.reporting._latex import markdown
-from optlib.reporting._latex.numbering import Numbering
-from optlib.reporting._notebooks.blocks import PRINTED, printed_by
-from optlib.reporting._notebooks.execution import ExecutedChapter
+from optlib.reporting._latex.numbering import Numbering, reference_as_markdown
+from optlib.reporting._notebooks.blocks import Block
+from optlib.reporting._notebooks.document import Document, is_list_of_references
 
 _LINK = r'\[(?P<words>(?:\\.|[^\[\]\\]|\[[^\[\]]*\])*)\]\((?P<url>[^\s()]*)(?: +"(?P<title>[^"]*)")?\)'
-_KINDS = {"tab": "table", "fig": "figure", "sec": "section"}
+#: How a caption begins before it has its number.
+_CAPTION = r'(?P<anchor><span id="(?P<name>[^"]+)"[^>]*>)\*\*\w+\.'
 
 
 class Target(NamedTuple):
@@ -28,118 +29,145 @@ class Target(NamedTuple):
     fragment: str
 
 
-def targets(chapters: Sequence[ExecutedChapter]) -> list[dict[str, Target]]:
+def name_of(block: Block) -> str:
+    """Such as "tab:means"."""
+    return f"{block.kind[:3]}:{block.name}"
+
+
+def targets(documents: Sequence[Document]) -> list[dict[str, Target]]:
     """Those of each chapter, by name. Where an earlier chapter has the same name, the label says whose."""
     found: list[dict[str, Target]] = []
     taken = set()
-    for chapter in chapters:
-        own = {}
-        for name, fragment in _anchors(chapter).items():
-            whose = re.sub(r"[^A-Za-z0-9]+", "-", chapter.study or chapter.name)
-            label = f"{name}-{whose}" if chapter.study or name in taken else name
-            label += f"-{len(found) + 1}" * (label in taken)
+    for document in documents:
+        found.append({})
+        for name, fragment in _fragments(document).items():
+            label = name
+            if document.study or label in taken:
+                label += "-" + re.sub(r"[^A-Za-z0-9]+", "-", document.study or document.name)
+            if label in taken:
+                label += f"-{len(found)}"
             taken.add(label)
-            own[name] = Target(label, chapter.path, fragment)
-        found.append(own)
+            found[-1][name] = Target(label, document.path, fragment)
     return found
 
 
-def _anchors(chapter: ExecutedChapter) -> dict[str, str]:
-    anchors: dict[str, str] = {}
-    for i, cell in enumerate(chapter.notebook.cells):
-        for heading in markdown.headings(cell.source) if cell.cell_type == "markdown" else ():
-            name = markdown.label(heading.removeprefix("Appendix:"))
-            # JupyterLab compares a fragment with the heading without decoding it.
-            anchors.setdefault(name, quote(heading.replace(" ", "-"), safe="/?:@!&'+,;"))
-        for block in printed_by(cell):
-            if block["kind"] in ("table", "figure") and block["name"]:
-                if (name := f"{block['kind'][:3]}:{block['name']}") in anchors:
-                    twice = f"another {block['kind']} is named {block['name']!r}, and links lead to that"
-                    print(f"optlib: {chapter.place(i)}: {twice}", file=sys.stderr)
-                anchors[name] = name
-    return anchors
+def _fragments(document: Document) -> dict[str, str]:
+    fragments: dict[str, str] = {}
+    for cell in document.cells.values():
+        if cell.cell_type == "markdown":
+            for heading in markdown.headings(cell.source):
+                # JupyterLab compares a fragment with the heading without decoding it.
+                fragment = quote(heading.replace(" ", "-"), safe="/?:@!&'+,;")
+                fragments.setdefault(markdown.label(heading.removeprefix("Appendix:")), fragment)
+    for block in document.blocks:
+        if block.kind in ("table", "figure") and block.name:
+            fragments[name_of(block)] = name_of(block)
+    return fragments
 
 
-def refresh(chapters: Sequence[ExecutedChapter], numbering: Numbering, pdf: Path, whole: bool) -> None:
-    """Number captions and links, and list each notebook's references. `whole`: nothing was left out."""
-    each = targets(chapters)
+def refresh(documents: Sequence[Document], numbering: Numbering, pdf: Path, strict: bool) -> None:
+    """Number captions and links, and list each notebook's references."""
+    each = targets(documents)
     shared = {label: Target(label, pdf, "") for label in numbering.labels}
-    shared |= {name: target for own in reversed(each) for name, target in own.items()}
-    for chapter, own in zip(chapters, each, strict=True):
-        _Links(chapter, shared | own, numbering, whole).refresh()
+    for own in reversed(each):
+        shared |= own
+    for document, own in zip(documents, each, strict=True):
+        _Links(document, shared | own, numbering, strict).refresh()
 
 
 class _Links:
     """Those of one notebook."""
 
-    def __init__(
-        self, chapter: ExecutedChapter, known: Mapping[str, Target], numbering: Numbering, whole: bool
-    ) -> None:
-        self.chapter, self.known, self.numbering = chapter, known, numbering
-        # A chapter that omits sections is written for any results, and may lack a table for that reason.
-        self.strict = whole and not chapter.omitted
-        self.quiet = not whole
-        self.cited: set[str] = set()
-        self.place = ""
+    def __init__(self, document: Document, known: Mapping[str, Target], numbering: Numbering, strict: bool):
+        self._document = document
+        self._known = known
+        self._numbering = numbering
+        self._strict = strict
+        self._cited: set[str] = set()
+        self._place = ""
+        #: What each link and caption in the outputs became. `Chapter` repeats that when it runs alone.
+        self._written: dict[str, str] = {}
 
     def refresh(self) -> None:
-        for i, cell in self.chapter.cells_in_use():
-            self.place = self.chapter.place(i)
+        for position, cell in self._document.kept_cells.items():
+            self._place = self._document.place(position)
             if cell.cell_type == "markdown":
                 cell.source = markdown.in_prose(_LINK, self._link, cell.source)
-            for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            for output in cell.get("outputs", ()):
+                data = output.get("data", {})
                 if "text/markdown" in data:
-                    text = markdown.in_prose(_LINK, self._link, data["text/markdown"])
-                    if (target := self.known.get(data.get(PRINTED, {}).get("of"))) and self._number(target):
-                        text = re.sub(r"\*\*\w+", f"**{self._number(target)}", text, count=1)
-                    data["text/markdown"] = text
-        if self.cited:
-            self.chapter.notebook.cells.append(self._references())
+                    text = data["text/markdown"]
+                    data["text/markdown"] = markdown.in_prose(f"{_CAPTION}|{_LINK}", self._in_output, text)
+        notebook = self._document.notebook
+        notebook.metadata["optlib_links"] = self._written
+        notebook.cells = [cell for cell in notebook.cells if not is_list_of_references(cell)]
+        if self._cited:
+            notebook.cells.append(self._references())
 
-    def _number(self, target: Target) -> str:
-        return self.numbering.labels.get(target.label, "")
+    def _in_output(self, found: re.Match[str]) -> str:
+        if not found["anchor"]:
+            text = self._link(found)
+        elif found[0] in self._written:
+            print(f"optlib: {self._place}: {found['name']} is named twice, and links lead here", file=sys.stderr)
+            return found[0]
+        else:
+            number = self._number(found["name"])
+            text = f"{found['anchor']}**{number}." if number else found[0]
+        self._written[found[0]] = text
+        return text
+
+    def _number(self, name: str) -> str | None:
+        """Such as "Table 3", if it is in the PDF."""
+        return self._numbering.labels.get(self._known[name].label) if name in self._known else None
 
     def _link(self, found: re.Match[str]) -> str:
-        if not (name := markdown.target_of(found["url"], found["title"])):
+        name = markdown.target_of(found["url"], found["title"])
+        if not name:
             return found[0]
         kind, _, keys = name.partition(":")
         if kind == "cite":
-            return self._citation(markdown.without_numbers(found["words"]), keys.split(","))
-        words = markdown.own_words(kind, found["words"])
-        if target := self.known.get(name):
-            return self._written(self._number(target) or words, target, name)
-        alike = [each.partition(":")[2] for each in self.known if each.startswith(kind)]
-        message = f"{self.place}: a link names an {_checks.unknown(_KINDS[kind], keys, alike)}"
-        if self.strict:
-            raise ValueError(message)
-        if not self.quiet:
+            return self._citation(markdown.without_numbers(found["words"]), keys.split(","), name)
+        words = self._number(name) or markdown.own_words(kind, found["words"])
+        if name in self._known:
+            return self._to(self._known[name], words, name)
+        if self._strict:
+            alike = [each.partition(":")[2] for each in self._known if each.startswith(kind)]
+            unknown = _checks.unknown(markdown.KINDS[kind].lower(), keys, alike)
+            message = f"{self._place}: a link names an {unknown}"
+            # A chapter that omits sections is written for any results, and may lack a table for that reason.
+            if all(block.kind != "omit" for block in self._document.blocks):
+                raise ValueError(message)
             print(f"optlib: {message}", file=sys.stderr)
         return f"[{words}](#{name})"
 
-    def _citation(self, words: str, keys: list[str]) -> str:
-        name = f"cite:{','.join(keys)}"
-        if self.numbering.uses_bibtex:
+    def _citation(self, words: str, keys: list[str], name: str) -> str:
+        if self._numbering.uses_bibtex:
             return f"[{words}](#{name})"
         for key in keys:
-            if key not in self.numbering.references:
-                unknown = _checks.unknown("reference", key, self.numbering.references)
-                raise ValueError(f"{self.place}: references.tex lacks what it cites: {unknown}")
-        self.cited.update(keys)
-        numbers = [str(self.numbering.cited[key]) for key in keys if key in self.numbering.cited]
-        words = f"{words} [{', '.join(numbers)}]".strip() if numbers else words or ", ".join(keys)
-        return self._written(words, Target("", self.chapter.path, f"cite:{keys[0]}"), name)
+            if key not in self._numbering.references:
+                unknown = _checks.unknown("reference", key, self._numbering.references)
+                raise ValueError(f"{self._place}: references.tex lacks what it cites: {unknown}")
+        self._cited.update(keys)
+        numbers = [str(self._numbering.cited[key]) for key in keys if key in self._numbering.cited]
+        if numbers:
+            words = f"{words} [{', '.join(numbers)}]".strip()
+        return self._to(Target("", self._document.path, f"cite:{keys[0]}"), words or ", ".join(keys), name)
 
-    def _written(self, words: str, target: Target, name: str) -> str:
+    def _to(self, target: Target, words: str, name: str) -> str:
         # Without the file's name, JupyterLab would scroll to the first such anchor in any of its tabs.
-        file = quote(Path(os.path.relpath(target.path, self.chapter.path.parent)).as_posix())
+        file = quote(Path(os.path.relpath(target.path, self._document.path.parent)).as_posix())
         address = f"{file}#{target.fragment}".removesuffix("#")
-        return f"[{words}]({address})" if target.fragment == name else f'[{words}]({address} "{name}")'
+        if target.fragment != name:
+            address += f' "{name}"'
+        return f"[{words}]({address})"
 
     def _references(self) -> nbformat.NotebookNode:
-        lines = ["## References"]
-        for key, entry in self.numbering.references.items():
-            if key in self.cited:
-                lines.append(f'<span id="cite:{key}">[{self.numbering.cited.get(key, key)}]</span> {entry}')
-        cell = {"cell_type": "markdown", "metadata": {"tags": ["references"]}, "source": "\n\n".join(lines)}
-        has_ids = self.chapter.notebook.nbformat_minor >= 5
-        return nbformat.from_dict(cell | ({"id": "optlib-references"} if has_ids else {}))
+        source = "## References"
+        for key, entry in self._numbering.references.items():
+            if key in self._cited:
+                number = self._numbering.cited.get(key, key)
+                source += f"\n\n{markdown.anchor(f'cite:{key}')}[{number}]</span> {reference_as_markdown(entry)}"
+        cell = nbformat.v4.new_markdown_cell(source, id="optlib-references", metadata={"tags": ["references"]})
+        if self._document.notebook.nbformat_minor < 5:
+            del cell["id"]
+        return cell

@@ -5,15 +5,17 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 from optlib import _checks
 from optlib.reporting import _words
 from optlib.reporting._latex.markdown import in_prose
-from optlib.reporting._notebooks.blocks import printed_by
-from optlib.reporting._notebooks.execution import ExecutedChapter
 
+if TYPE_CHECKING:
+    from optlib.reporting._notebooks.document import Document
+
+#: A chapter, a name, some items and a format.
 _QUOTE = re.compile(r"(?:([\w-]+)\.)?([^\W\d]\w*)((?:\[[^\]]+\])*)(?::(.+))?")
 _PLACE = r'\{\{\s*(?P<written>[^{}]+?)\s*\}\}|<span title="(?P<filled>[^"]+)">(?s:.*?)(?<!\\)</span>'
 
@@ -23,24 +25,23 @@ def as_json(value: Any) -> Any:
     if hasattr(value, "items"):
         nested: dict[str, Any] = {}
         for key, item in value.items():
-            *outer, last = (_key(part) for part in (key if isinstance(key, tuple) else (key,)))
+            *outer, last = map(_words.label_text, key if isinstance(key, tuple) else [key])
             inner = nested
             for part in outer:
                 inner = inner.setdefault(part, {})
             inner[last] = as_json(item)
         return nested
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if value is None or isinstance(value, str | bool):
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, set | frozenset):
+        value = sorted(value)
+    if isinstance(value, str | int | None):
         return value
     if isinstance(value, Real):
-        return int(value) if isinstance(value, Integral) else float(value)
+        return float(value)
     if isinstance(value, Iterable):
-        return list(map(as_json, sorted(value) if isinstance(value, set | frozenset) else value))
+        return list(map(as_json, value))
     raise TypeError(f"a value must be a number, text, list, dict or Series, got {type(value).__name__}")
-
-
-def _key(key: Any) -> str:
-    return f"{key:g}" if isinstance(key, float) else str(key)
 
 
 def as_markdown(value: Any, form: str = "") -> str:
@@ -48,7 +49,7 @@ def as_markdown(value: Any, form: str = "") -> str:
     if isinstance(value, dict):
         raise ValueError(f"name one of its items, such as [{next(iter(value), '')}]")
     if isinstance(value, list):
-        return _words.joined((as_markdown(item, form) for item in value), max(len(value), 1))
+        return _words.joined([as_markdown(item, form) for item in value], len(value))
     if form == "markdown":
         return " ".join(str(value).split())
     if isinstance(value, str):
@@ -58,96 +59,102 @@ def as_markdown(value: Any, form: str = "") -> str:
     if value is None or value != value:
         return "–"
     if form in ("words", "Words"):
-        if value < 0 or not float(value).is_integer():
-            raise ValueError(f"only a count can be put in words, got {value}")
-        return _words.counted(value).capitalize() if form == "Words" else _words.counted(value)
+        words = _words.counted(_checks.whole("a count in words", value))
+        return words.capitalize() if form == "Words" else words
     if form == "p":
         return _words.with_powers(_words.p_value(value))
-    if form and not form.isdigit():
-        return re.sub(r"^-(?=[0.]+%?$)", "", format(value, form)).replace("-", "−")
-    if not form and 999.5 <= abs(value) < 1e6:
-        value = round(value)
-    if not form and float(value).is_integer() and abs(value) < 1e12:
-        return f"{value:z,.0f}".replace("-", "−")
-    digits, e, power = _words.number(value, int(form or 3)).partition("e")
-    # 0.5 is a setting, and not a measurement that happens to end in zeros.
-    if not form and "." in digits and float(f"{value:.3g}") == value:
-        digits = digits.rstrip("0").removesuffix(".")
-    return _words.with_powers(digits + e + power)
+    if form.isdigit():
+        return _words.with_powers(_words.number(value, int(form)))
+    if form:
+        return re.sub(r"^−(?=[0.]+%?$)", "", _words.formatted(value, form))
+    if 999.5 <= abs(value) < 1e6 or (float(value).is_integer() and abs(value) < 1e12):
+        return _words.formatted(value, "z,.0f")
+    text = _words.number(value, 3)
+    if float(f"{value:.3g}") == value:
+        # 0.5 is a setting, and not a measurement that happens to end in zeros.
+        text = re.sub(r"(?:\.0+|(\.\d*?)0+)(?=e|$)", r"\1", text)
+    return _words.with_powers(text)
 
 
-def named_in(chapter: ExecutedChapter) -> dict[str, Any]:
+def named_in(document: "Document") -> dict[str, Any]:
     """The values that a chapter's cells have named."""
     named: dict[str, Any] = {}
-    for i, cell in enumerate(chapter.notebook.cells):
-        for block in printed_by(cell):
-            if block["kind"] == "value":
-                named[block["name"]] = json.loads(block["json"])
-            for name, value in json.loads(block["json"]).items() if block["kind"] == "values" else ():
+    for block in document.read_blocks():
+        if block.kind == "value":
+            named |= json.loads(block.text)
+        if block.kind == "values":
+            for name, value in json.loads(block.text).items():
                 if json.dumps(named.setdefault(name, value)) != json.dumps(value):
-                    raise ValueError(f"{chapter.place(i)}: {name!r} already names another value")
+                    raise ValueError(f"{document.place(block.cell)}: {name!r} already names another value")
     return named
 
 
-def fill(chapters: Sequence[ExecutedChapter], absent: Iterable[str], miniature: bool) -> None:
-    """Refresh the values in every Markdown cell. One that is lacking for a known reason reads "?"."""
-    named = [named_in(chapter) for chapter in chapters]
-    by_chapter = {chapter.name: its for chapter, its in zip(chapters, named, strict=True)}
-    excused = {*absent, *(chapter.name for chapter in chapters if chapter.left_out or miniature)}
-    for chapter, own in zip(chapters, named, strict=True):
-        scopes: dict[str, dict[str, Any]] = {name: {} for name in absent} | by_chapter | {chapter.name: own}
-        lacking: list[str] = []
-        for i, cell in chapter.cells_in_use():
+def fill(documents: Sequence["Document"], listed: Iterable[str], miniature: bool) -> None:
+    """Refresh the values in every Markdown cell. `listed` are all of the report's chapters, run or not."""
+    named = list(map(named_in, documents))
+    scopes: dict[str, dict[str, Any]] = {name: {} for name in listed}
+    whole = set()
+    for document, own in zip(documents, named, strict=True):
+        scopes[document.name] = own
+        if document.is_whole and not miniature:
+            whole.add(document.name)
+    for document, own in zip(documents, named, strict=True):
+        quotes = _Quotes(document.name, scopes | {document.name: own}, whole)
+        for position, cell in document.kept_cells.items():
             if cell.cell_type == "markdown":
                 try:
-                    cell.source = _filled(cell.source, chapter.name, scopes, excused, lacking)
+                    cell.source = in_prose(_PLACE, quotes.span, cell.source, quotes.check_formula)
                 except ValueError as error:
-                    raise ValueError(f"{chapter.place(i)}: {error}") from None
-        if lacking:
-            names = _words.joined(dict.fromkeys(lacking), 4)
-            print(f'optlib: {chapter.path.name} has "?" for {names}', file=sys.stderr)
+                    raise ValueError(f"{document.place(position)}: {error}") from None
+        if quotes.lacking:
+            print(f'optlib: {document.path.name} has "?" for {_words.joined(quotes.lacking, 4)}', file=sys.stderr)
 
 
-def _filled(
-    source: str, own: str, scopes: Mapping[str, dict[str, Any]], excused: set[str], lacking: list[str]
-) -> str:
-    def span(found: re.Match[str]) -> str:
+class _Quotes:
+    """Those of one chapter. A value that is lacking reads "?", unless its chapter is among the `whole`."""
+
+    def __init__(self, own: str, scopes: Mapping[str, dict[str, Any]], whole: set[str]) -> None:
+        self._own = own
+        self._scopes = scopes
+        self._whole = whole
+        self.lacking: list[str] = []
+
+    def span(self, found: re.Match[str]) -> str:
         quote = found["written"] or html.unescape(found["filled"])
-        if not (parts := _QUOTE.fullmatch(quote)):
-            if found["filled"]:
-                return found[0]
+        parts = _QUOTE.fullmatch(quote)
+        if parts:
+            return f'<span title="{html.escape(quote)}">{self._text(quote, *parts.groups(""))}</span>'
+        if found["written"]:
             raise ValueError(f"{found[0]} must be a value's name, such as {{{{ share:.0% }}}}")
-        scope, name, items, form = parts.groups("")
-        if (scope := scope or own) not in scopes:
-            raise _checks.unknown("chapter", scope, scopes)
+        return found[0]
+
+    def check_formula(self, formula: str) -> None:
+        # TeX would read on to the end of the document, and could not say where the slip is.
+        bare = re.sub(r"\\.|%.*", "", formula)
+        if bare.count("{") > bare.count("}"):
+            raise ValueError(f"a brace is not closed in {' '.join(formula.split()):.60}")
+        for scope, name in re.findall(r"\{\{ +(?:([\w-]+)\.)?(\w+)\S* +\}\}", formula):
+            if name in self._scopes.get(scope or self._own, ()):
+                raise ValueError(f"a value cannot stand in a formula: write $n$ = {{{{ {name} }}}}")
+
+    def _text(self, quote: str, scope: str, name: str, items: str, form: str) -> str:
+        scope = scope or self._own
+        if scope not in self._scopes:
+            raise _checks.unknown("chapter", scope, self._scopes)
+        value: Any = self._scopes[scope]
+        what = "value"
+        for key in (name, *re.findall(r"\[(.+?)\]", items)):
+            if isinstance(value, list):
+                value = {str(i): value[i] for i in range(-len(value), len(value))}
+            known = value if isinstance(value, dict) else {}
+            if key not in known:
+                if scope in self._whole:
+                    raise _checks.unknown(what, key, known)
+                self.lacking.append(quote)
+                return "?"
+            value = known[key]
+            what = f"item of {name}"
         try:
-            text = as_markdown(_item(scopes[scope], [name, *re.findall(r"\[(.+?)\]", items)]), form.strip())
-        except LookupError as error:
-            if scope not in excused:
-                raise error.args[0] from None
-            text = "?"
-            lacking.append(quote.removesuffix(f":{form}"))
+            return as_markdown(value, form.strip())
         except ValueError as error:
             raise ValueError(f"{{{{ {quote} }}}}: {error}") from None
-        return f'<span title="{html.escape(quote)}">{text}</span>'
-
-    def refuse(formula: str) -> None:
-        # TeX would read on to the end of the document, and could not say where the slip is.
-        if (bare := re.sub(r"\\.|%.*", "", formula)).count("{") > bare.count("}"):
-            raise ValueError(f"a brace is not closed in {' '.join(formula.split()):.60}")
-        for quote in re.findall(r"\{\{ +(.+?) +\}\}", formula):
-            if (parts := _QUOTE.fullmatch(quote)) and parts[2] in scopes.get(parts[1] or own, ()):
-                raise ValueError(f"a value cannot stand in a formula: write $n$ = {{{{ {quote} }}}}")
-
-    return in_prose(_PLACE, span, source, refuse)
-
-
-def _item(found: Any, keys: list[str]) -> Any:
-    for depth, key in enumerate(keys):
-        if isinstance(found, list):
-            found = {str(i): found[i] for i in range(-len(found), len(found))}
-        if not isinstance(found, dict) or key not in found:
-            known = found if isinstance(found, dict) else ()
-            raise LookupError(_checks.unknown(f"item of {keys[0]}" if depth else "value", key, known))
-        found = found[key]
-    return found

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from optlib.reporting import _words
-from optlib.reporting._tables.best_in_bold import best_cells, is_number, levels
+from optlib.reporting._tables.bold import contests, is_number, levels
 
 #: Significant digits, a specification for `format`, "p", "markdown", or a function that returns text.
 Format = int | str | Callable[[Any], str]
@@ -25,12 +25,22 @@ _SIGNS = str.maketrans("-≈", "−=")
 class TableCell(NamedTuple):
     """`text` is plain unless `markdown` is set. `mark` follows it."""
 
-    text: str
+    text: str = ""
     markdown: bool = False
     bold: bool = False
     mark: str = ""
     #: The number before it was rounded, if it is a finite one.
     value: float | None = None
+
+    def html(self) -> str:
+        """With <b> for bold, since viewers such as GitHub's drop styles."""
+        text = html.escape(self.text, quote=False)
+        if not self.markdown:
+            # MathJax looks for a formula's two dollars within one element.
+            text = text.replace("$", "<span>$</span>")
+        if self.bold:
+            text = f"<b>{text}</b>"
+        return text + html.escape(self.mark)
 
 
 class FormattedTable(NamedTuple):
@@ -47,36 +57,26 @@ class FormattedTable(NamedTuple):
     @classmethod
     def from_json(cls, heads: Any, rows: Any, *rest: Any) -> "FormattedTable":
         """A table that has passed through a notebook, where its cells became lists."""
-        heads, rows = ([[TableCell(*cell) for cell in line] for line in part] for part in (heads, rows))
-        return cls(heads, rows, *rest)
+        parts = ([list(map(TableCell._make, line)) for line in part] for part in (heads, rows))
+        return cls(*parts, *rest)  # type: ignore[arg-type]
 
     def spans(self, level: int, columns: Sequence[int]) -> Iterator[tuple[TableCell, list[int]]]:
         """Each heading on a level, and those of the columns that it stands over."""
-        last = level == len(self.heads[0]) - 1
-        for _, group in itertools.groupby(columns, lambda j: j if last else self.heads[j][: level + 1]):
+        is_last = level == len(self.heads[0]) - 1
+        for _, group in itertools.groupby(columns, lambda j: j if is_last else self.heads[j][: level + 1]):
             under = list(group)
             yield self.heads[under[0]][level], under
 
     def html(self) -> str:
-        """With <b> for bold, since viewers such as GitHub's drop styles."""
-        columns, lines = range(len(self.heads)), []
+        head = ""
         for level in range(len(self.heads[0])):
-            cells = (
-                f'<th colspan="{len(under)}" style="text-align:center">{_html(cell)}</th>'
-                if len(under) > 1
-                else f"<th>{_html(cell)}</th>"
-                for cell, under in self.spans(level, columns)
-            )
-            lines.append(f"<tr>{''.join(cells)}</tr>\n")
-        body = (f"<tr>{''.join(f'<td>{_html(cell)}</td>' for cell in row)}</tr>\n" for row in self.rows)
-        return f"<table>\n<thead>\n{''.join(lines)}</thead>\n<tbody>\n{''.join(body)}</tbody>\n</table>"
-
-
-def _html(cell: TableCell) -> str:
-    text = html.escape(cell.text, quote=False)
-    # MathJax looks for a formula's two dollars within one element.
-    text = text if cell.markdown else text.replace("$", "<span>$</span>")
-    return (f"<b>{text}</b>" if cell.bold else text) + html.escape(cell.mark)
+            head += "<tr>"
+            for cell, under in self.spans(level, range(len(self.heads))):
+                wide = f' colspan="{len(under)}" style="text-align:center"' if under[1:] else ""
+                head += f"<th{wide}>{cell.html()}</th>"
+            head += "</tr>\n"
+        body = "".join(f"<tr><td>{'</td><td>'.join(map(TableCell.html, row))}</td></tr>\n" for row in self.rows)
+        return f"<table>\n<thead>\n{head}</thead>\n<tbody>\n{body}</tbody>\n</table>"
 
 
 def format_table(
@@ -96,70 +96,95 @@ def format_table(
     """The cells of a frame. `Chapter.table` describes the options."""
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise TypeError(f"a table must be a DataFrame or a Series, got {type(data).__name__}")
-    frame, headings = _frame(data), {**data.attrs.get("headings", {}), **(headings or {})}
+    frame = data.to_frame(data.name or "") if isinstance(data, pd.Series) else data
     values = frame.astype(object).to_numpy()
-    strong, marked = _aligned(bold, frame, False), _aligned(marks, frame, "")
-    winners, digits = best_cells(frame, best, among, per) if best else (False, {})
-    strong = strong.astype(bool) | winners
+    is_bold = _aligned(bold, frame, False)
+    marked = _aligned(marks, frame, "")
+    competing = list(contests(frame, best, among, per)) if best else []
+    digits = {place: contest.digits for contest in competing for place in contest.places}
 
-    def label(key: Any) -> TableCell:
-        text = "" if key is None else f"{key:g}" if isinstance(key, float) else str(key)
-        return TableCell(headings[key], True) if key in headings else TableCell(text)
+    texts = np.empty_like(values)
+    forms = np.empty_like(values)
+    for j, column in enumerate(frame):
+        form = _format_of(column, formats) or _format_of(column, data.attrs.get("formats"))
+        # `number_format` is for the objective's values, and not for times or test statistics.
+        general = "" if set(levels(column)) & set(data.attrs.get("not_values", ())) else number_format
+        for i, label in enumerate(frame.index):
+            forms[i, j] = data.attrs.get("row_formats", {}).get(label, form)
+            texts[i, j] = _text(values[i, j], forms[i, j], digits.get((i, j), 4), missing, general)
+    for contest in competing:
+        # A reader cannot tell apart the cells that print the same, so they are all bold or none is.
+        printed = {texts[place] for place in contest.best}
+        for place in contest.places:
+            if texts[place] in printed:
+                is_bold[place] = True
 
-    counted_rows = frame.index.names == [None] and isinstance(frame.index, pd.RangeIndex)
-    names = [] if counted_rows else frame.index.names
-    keys = [levels(key)[: len(names)] for key in frame.index]
-    chosen = [
-        _format_of(column, formats) or _format_of(column, data.attrs.get("formats")) for column in frame
-    ]
-    # `number_format` is for the objective's values, and not for times or test statistics.
-    exempt = [not {*levels(column)}.isdisjoint(data.attrs.get("not_values", ())) for column in frame]
+    table = _labels(frame, {**data.attrs.get("headings", {}), **(headings or {})})
+    for (i, j), value in np.ndenumerate(values):
+        exact = float(value) if is_number(value) and math.isfinite(value) else None
+        cell = TableCell(texts[i, j], forms[i, j] == "markdown", bool(is_bold[i, j]), str(marked[i, j]), exact)
+        table.rows[i].append(cell)
+    table.numeric.extend(any(is_number(value) and value == value for value in column) for column in values.T)
+    if totals:
+        _add_totals(table, marked)
+    return table
+
+
+def _labels(frame: pd.DataFrame, headings: Mapping[Any, str]) -> FormattedTable:
+    """A table that has only its headings and the columns that name the rows."""
+
+    def cell(label: Any) -> TableCell:
+        if label in headings:
+            return TableCell(headings[label], markdown=True)
+        return TableCell("" if label is None else _words.label_text(label))
+
+    names = frame.index.names
+    if names == [None] and isinstance(frame.index, pd.RangeIndex) and len(frame.columns):
+        names = []
     rows = []
-    for i, key in enumerate(keys):
+    starts = []
+    above: tuple[Any, ...] = ()
+    for i, label in enumerate(frame.index):
+        parts = levels(label)[: len(names)]
+        row = list(map(cell, parts))
         # An outer label is written once, where its group begins.
-        new = [i == 0 or k == len(key) - 1 or key[: k + 1] != keys[i - 1][: k + 1] for k in range(len(key))]
-        row = [label(part if shown else None) for part, shown in zip(key, new, strict=True)]
-        for j, form in enumerate(chosen):
-            value, form = values[i, j], data.attrs.get("row_formats", {}).get(frame.index[i], form)
-            text = _text(value, form, digits.get((i, j), 4), missing, "" if exempt[j] else number_format)
-            exact = float(value) if is_number(value) and math.isfinite(value) else None
-            row.append(TableCell(text, form == "markdown", bool(strong[i, j]), str(marked[i, j]), exact))
+        for level in range(1, len(parts)):
+            if parts[:level] == above[:level]:
+                row[level - 1] = TableCell()
+        if above[1:] and parts[0] != above[0]:
+            starts.append(i)
         rows.append(row)
-    heads = [[label(part) for part in key] for key in (*zip(names), *map(levels, frame.columns))]
-    heads = [[cell for cell in head if cell.text] for head in heads]
+        above = parts
+    labels = (*zip(names), *map(levels, frame.columns))
+    heads = [[each for each in map(cell, parts) if each.text] for parts in labels]
     depth = max([1, *map(len, heads)])
-    numeric = [frame.index.get_level_values(k).dtype.kind in "iuf" for k in range(len(names))]
-    numeric += [any(is_number(value) and value == value for value in column) for column in values.T]
-    starts = [i for i in range(1, len(keys)) if len(names) > 1 and keys[i][0] != keys[i - 1][0]]
-    heads = [[TableCell("")] * (depth - len(head)) + head for head in heads]
-    if totals and (last := _totals(marked, len(names))):
-        starts.append(len(rows))
-        rows.append(last)
-    return FormattedTable(heads or [[TableCell("")]], rows, numeric or [False], len(names), starts)
+    heads = [[TableCell()] * (depth - len(head)) + head for head in heads]
+    numeric = [frame.index.get_level_values(level).dtype.kind in "iuf" for level in range(len(names))]
+    return FormattedTable(heads, rows, numeric, len(names), starts)
 
 
-def _totals(marks: np.ndarray, stub: int) -> list[TableCell]:
-    """How often each column has each sign. Nothing, if none has any."""
-    columns = [[str(mark).strip().translate(_SIGNS) for mark in column] for column in marks.T]
-    counts = [[column.count(sign) for sign in "+=−"] for column in columns]
-    texts = [""] * stub + ["/".join(map(str, count)) if any(count) else "" for count in counts]
-    return [TableCell(text) for text in [texts[0] or "+/=/−", *texts[1:]]] if any(texts) else []
-
-
-def _frame(data: pd.DataFrame | pd.Series) -> pd.DataFrame:
-    return data.to_frame("" if data.name is None else data.name) if isinstance(data, pd.Series) else data
+def _add_totals(table: FormattedTable, marks: np.ndarray) -> None:
+    """A last row that counts each column's signs, if any has them."""
+    texts = [""] * table.stub
+    for column in marks.T:
+        signs = [str(mark).strip().translate(_SIGNS) for mark in column]
+        counts = "/".join(str(signs.count(sign)) for sign in "+=−")
+        texts.append("" if counts == "0/0/0" else counts)
+    if any(texts):
+        texts[0] = texts[0] or "+/=/−"
+        table.starts.append(len(table.rows))
+        table.rows.append(list(map(TableCell, texts)))
 
 
 def _aligned(given: Any, frame: pd.DataFrame, default: Any) -> np.ndarray:
     """A value for each cell of `frame`, from a frame that may cover only some of them, or from an array."""
-    if isinstance(given, pd.Series) and frame.shape[1] == 1:
-        given = given.to_frame(frame.columns[0])
-    if isinstance(given, pd.DataFrame | pd.Series):
-        given = _frame(given)
-        if len(strays := given.columns.difference(frame.columns, sort=False)):
-            raise ValueError(f"bold or marks name the column {strays[0]!r}, which the table does not have")
+    if isinstance(given, pd.Series):
+        given = given.to_frame(frame.columns[0] if frame.shape[1] == 1 else given.name)
+    if isinstance(given, pd.DataFrame):
+        for stray in given.columns.difference(frame.columns, sort=False):
+            raise ValueError(f"bold or marks name the column {stray!r}, which the table does not have")
         given = given.reindex(index=frame.index, columns=frame.columns)
-    cells = np.broadcast_to(np.array(default if given is None else given, dtype=object), frame.shape)
+    cells = np.broadcast_to(np.array(given, dtype=object), frame.shape)
     return np.where(pd.isna(cells), default, cells)
 
 
@@ -169,7 +194,7 @@ def _format_of(column: Any, formats: Mapping[Any, Format] | Format | None) -> Fo
     return next((formats[key] for key in (column, *reversed(levels(column))) if key in formats), None)
 
 
-def _text(value: Any, form: Format | None, digits: int, missing: str, number_format: str) -> str:
+def _text(value: Any, form: Any, needed_digits: int, missing: str, number_format: str) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return missing
     if callable(form):
@@ -180,14 +205,16 @@ def _text(value: Any, form: Format | None, digits: int, missing: str, number_for
         return str(value)
     if form == "p":
         return _words.p_value(value)
-    if number_format and isinstance(value, float) and isinstance(form, int | None) and (form or 0) < _FINE:
-        form = number_format
-    if isinstance(form, str) and form != "markdown" and math.isfinite(value):
-        return format(value, form).replace("-", "−")
     if form in (None, _FINE) and isinstance(value, Integral):
-        return f"{value:,}".replace("-", "−")
-    asked = form if isinstance(form, int) else 4
-    text = _words.number(value, max(asked, digits) if 4 < digits <= _FINE or asked >= _FINE else asked)
+        return _words.formatted(value, ",")
+    if isinstance(form, str) and form != "markdown":
+        return _words.formatted(value, form)
+    digits = form if isinstance(form, int) else 4
+    if number_format and digits < _FINE and isinstance(value, float):
+        return _words.formatted(value, number_format)
+    if digits >= _FINE or 4 < needed_digits <= _FINE:
+        digits = max(digits, needed_digits)
+    text = _words.number(value, digits)
     if number_format.endswith("E"):
         return re.sub(r"e(−?)(\d+)", lambda power: f"E{power[1] or '+'}{power[2]:0>2}", text)
     return text

@@ -4,6 +4,7 @@ import datetime
 import io
 import re
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
 import xlsxwriter
@@ -14,40 +15,38 @@ from optlib.reporting._tables.cells import FormattedTable, TableCell
 _LONGEST_NAME = 31
 
 
-def workbook(tables: Iterable[tuple[str, str, FormattedTable]], author: str) -> bytes:
+def workbook(tables: Iterable[tuple[str, str, FormattedTable]]) -> bytes:
     """A sheet for each name, caption and table."""
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # With a fixed date, the same tables give the same bytes.
-        book.set_properties({"author": author, "created": datetime.datetime(2000, 1, 1)})
-        for count, (name, caption, table) in enumerate(tables, start=1):
-            taken = {"history", *(sheet.name.casefold() for sheet in book.worksheets())}
+        book.set_properties({"created": datetime.datetime(2000, 1, 1)})
+        style = cache(lambda bold, form: book.add_format({"bold": bold, "num_format": form}))
+        taken = {"history"}  # Excel reserves this name.
+        for name, caption, table in tables:
             if len(name) > _LONGEST_NAME or name.casefold() in taken:
-                name = f"{name[: _LONGEST_NAME - 5]}~{count}"
-            _fill(book, book.add_worksheet(name), caption, table)
+                name = f"{name[: _LONGEST_NAME - 5]}~{len(taken)}"
+            taken.add(name.casefold())
+            _fill(book.add_worksheet(name), caption, table, style)
     return file.getvalue()
 
 
-def _fill(book: Any, sheet: Any, caption: str, table: FormattedTable) -> None:
-    sheet.write_string(0, 0, as_text(caption))
-    columns, top, heading = range(len(table.heads)), 2 + len(table.heads[0]), book.add_format({"bold": True})
-    for level in range(len(table.heads[0])):
-        for cell, under in table.spans(level, columns):
-            sheet.write_string(2 + level, under[0], _text(cell), heading)
-    styles: dict[tuple[bool, str], Any] = {}
-    for i, row in enumerate(table.rows, start=top):
+def _fill(sheet: Any, caption: str, table: FormattedTable, style: Any) -> None:
+    depth = len(table.heads[0])
+    for level in range(depth):
+        for cell, under in table.spans(level, range(len(table.heads))):
+            sheet.write_string(2 + level, under[0], _text(cell), style(True, "General"))
+    for i, row in enumerate(table.rows, start=2 + depth):
         for j, cell in enumerate(row):
-            key = cell.bold, "General" if cell.value is None else _number_format(cell)
-            if key not in styles:
-                styles[key] = book.add_format({"bold": key[0], "num_format": key[1]})
             if cell.value is not None:
-                sheet.write_number(i, j, cell.value, styles[key])
-            elif text := f"{_text(cell)} {cell.mark}".strip():
-                sheet.write_string(i, j, text, styles[key])
-    for j in columns:
-        cells = (table.heads[j][-1], *(row[j] for row in table.rows))
-        sheet.set_column(j, j, min(60, max(11, 3 + max(len(cell.text) for cell in cells))))
-    sheet.freeze_panes(top, table.stub)
+                sheet.write_number(i, j, cell.value, style(cell.bold, _number_format(cell)))
+            elif cell.text or cell.mark:
+                sheet.write_string(i, j, f"{_text(cell)} {cell.mark}".strip(), style(cell.bold, "General"))
+    sheet.set_column(0, len(table.heads), 12)
+    sheet.autofit()
+    # The caption comes last, so that it does not widen the first column.
+    sheet.write_string(0, 0, as_text(caption))
+    sheet.freeze_panes(2 + depth, table.stub)
 
 
 def _text(cell: TableCell) -> str:
@@ -56,8 +55,11 @@ def _text(cell: TableCell) -> str:
 
 def _number_format(cell: TableCell) -> str:
     """Shows the number as the report rounds it, and its mark after it."""
-    shown = "General"
-    if parts := re.fullmatch(r"[−+]?\d[\d,]*(\.\d+)?([eE][−+]?\d+|%)?", cell.text):
-        decimals = "." + "0" * (len(parts[1]) - 1) if parts[1] else ""
-        shown = f"0{decimals}{'' if not parts[2] else '%' if parts[2] == '%' else 'E+00'}"
-    return shown + "".join(f"\\{char}" for char in f" {cell.mark}" if cell.mark)
+    form = "General"
+    parts = re.fullmatch(r"[−+]?\d[\d,]*(\.\d+)?([eE][−+]?\d+|%)?", cell.text)
+    if parts:
+        decimals, end = parts.groups("")
+        form = "0" + re.sub(r"\d", "0", decimals) + re.sub("[eE].*", "E+00", end)
+    if cell.mark:
+        form += re.sub(".", r"\\\g<0>", f" {cell.mark}")
+    return form

@@ -1,0 +1,199 @@
+"""The one way from results to a PDF: chapters, then blocks, then LaTeX and exports, then TeX."""
+
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+from optlib import _workers, analysis
+from optlib._results.formats import locked
+from optlib.reporting import _printing, _reports
+from optlib.reporting._exports import Exports
+from optlib.reporting._latex import fonts, numbering, templates, typeset
+from optlib.reporting._notebooks.copies import Copies
+from optlib.reporting._notebooks.document import Document, digest
+from optlib.reporting._notebooks.execution import Execution, documents_of
+from optlib.reporting._notebooks.kernel import Kernel
+from optlib.reporting._output import Output
+from optlib.reporting._prose import checks, links, values
+from optlib.reporting._reports import Report, Studies
+
+#: Stands for the notebooks' digest until their links have the numbers that the document gives them.
+_DIGEST = "DIGESTOFTHENOTEBOOKS"
+
+
+def write_report(studies: Studies, folder: Path) -> Path:
+    """Run a report's chapters, and write its .tex, tables and figures into `folder`.
+
+    It is the report of the project that holds the folder, if `optlib init` made one; or else the built-in
+    report of these studies, or that of any one study.
+
+    Parameters
+    ----------
+    studies : dict of str to Results
+        The results of each study, by its name.
+    folder : Path
+        Where the .tex goes, such as ``Path("report")``.
+
+    Returns
+    -------
+    Path
+        The .tex file. The command ``optlib report`` also typesets it.
+    """
+    folder = Path(folder)
+    built_in = _reports.built_in_among(_reports.records_of(studies))
+    report = _reports.choose(folder.parent, built_in_studies=built_in)
+    if len(studies) != 1 and not report.studies:
+        raise ValueError(f"a report covers one study or the built-in ones, not {', '.join(studies)}")
+    with building(report, folder, pdf=False) as build:
+        return build.write(studies)
+
+
+@contextmanager
+def building(
+    report: Report, folder: Path, pdf: bool, pages: Path | None = None, jobs: int = -1, only: str | None = None
+) -> Iterator["Build"]:
+    """Be the only build in this folder. One that fails keeps the last good PDF, and says that it is old.
+
+    `pages` is a folder for the executed notebooks and their HTML. `only` names a chapter to print on its
+    own, which goes into the folder build/.
+    """
+    cores = min(_workers.count("--jobs", jobs), 2)
+    scratch = folder.resolve() / "build"
+    if only:
+        report = report.only(only)
+        folder /= "build"
+    if pdf and not typeset.command():
+        print(f"optlib: {typeset.NO_TEX}", file=sys.stderr)
+    with locked(scratch / "build"), ExitStack() as stack:
+        output = stack.enter_context(closing(Output(folder)))
+        copies = None
+        if pages:
+            its_output = output if pages == folder else stack.enter_context(closing(Output(pages)))
+            copies = stack.enter_context(closing(Copies(its_output)))
+        kernels = [stack.enter_context(closing(Kernel(scratch / f"kernel-{i}.log"))) for i in range(cores)]
+        try:
+            yield Build(report, output, scratch, kernels, copies, pdf, strict=not only)
+        except BaseException as error:
+            old = folder / f"{report.name}.pdf"
+            if old.exists():
+                error.add_note(f"{old} is the old one, from the last build that succeeded")
+            raise
+
+
+@dataclass
+class Build:
+    """A report that is being built. Call `write`, and then `finish`."""
+
+    report: Report
+    output: Output
+    scratch: Path
+    kernels: list[Kernel]
+    copies: Copies | None
+    wants_pdf: bool
+    #: Whether every link must lead somewhere. That is not asked where anything is left out.
+    strict: bool
+
+    def write(self, studies: Studies, keep: bool = False, quick: bool = False, page: str = "analysis") -> Path:
+        """Run the chapters on these results, and write the .tex, which is returned, and the exports.
+
+        With `keep`, store the chapters executed. The first chapter's HTML is named `page`.
+        """
+        studies = self.report.its_results(studies)
+        report = _suited(self.report, studies)
+        miniature = quick or report.is_miniature(studies)
+        documents = documents_of(report, report.chapters, studies)
+        if keep:
+            documents += documents_of(report, report.also, studies)
+        for document in documents:
+            document.copy_name = page.removesuffix("analysis") + re.sub("[:/]", "-", document.entry)
+        for first in documents[:1]:
+            first.copy_name = page
+        documents = Execution(report, studies, self.scratch, self.copies).run(documents, self.kernels)
+
+        chapter_names = set(map(_reports.chapter_name, report.chapters))
+        printed = [document for document in documents if document.name in chapter_names]
+        if miniature or not _are_whole(printed, chapter_names, report):
+            self.strict = False
+        values.fill(documents, map(_reports.chapter_name, self.report.chapters + report.also), miniature)
+        checks.mark(documents, self.strict, miniature)
+        try:
+            tex = self._write_latex(documents, printed, _title_page(report, studies))
+        except jinja2.TemplateError as error:
+            raise ValueError(templates.fault(error)) from None
+
+        pages = {document.path.name: document.copy_name for document in reversed(documents)}
+        for document in documents:
+            if self.copies:
+                self.copies.publish(document.copy_name, document.stored(), pages)
+            # Of a notebook that runs for several studies, the first is stored: then its file has changed.
+            if keep and document.path.is_relative_to(report.root):
+                document.store()
+        return tex
+
+    def finish(self, *other_names: str) -> Path:
+        """The PDF, which is also left under the other names; or if there is to be none, the .tex."""
+        tex = self.output.folder / f"{self.report.name}.tex"
+        names = [f"{name}.pdf" for name in (*other_names, self.report.name)]
+        if self.wants_pdf and typeset.command():
+            pdf = typeset.typeset(tex, self.strict).read_bytes()
+            return [self.output.write(name, pdf) for name in names][-1]
+        if self.wants_pdf:
+            # An older PDF would pass for the outcome of this build.
+            for name in names:
+                self.output.remove(name)
+        return tex
+
+    def _write_latex(self, documents: list[Document], printed: list[Document], front: dict[str, str]) -> Path:
+        report = self.report
+        env = templates.environment(report.root)
+        env.globals.update(front, digest=_DIGEST)
+        exports = Exports(self.output, env, "" if report.name == "report" else f"{report.name}-")
+        source = _printing.render(printed, env.get_template(report.template), exports)
+        with_tables = exports.inlined(source)
+        numbers = numbering.read(with_tables, env.get_template("references.tex").render())
+        links.refresh(documents, numbers, self.output.folder.resolve() / f"{report.name}.pdf", self.strict)
+        source = source.replace(_DIGEST, digest([document.stored() for document in printed]))
+        source = fonts.with_fonts(source, with_tables, env, exports.font)
+        exports.finish()
+        return self.output.write(f"{report.name}.tex", source.encode())
+
+
+def _suited(report: Report, studies: Studies) -> Report:
+    """The report as it suits results that are not of its own studies."""
+    if report.study_files.keys() & studies.keys():
+        return report
+    if report == _reports.choose() and all(map(_is_a_competition, studies.values())):
+        return report.but(chapters=["competition"])
+    return report.but(studies=[])
+
+
+def _is_a_competition(results: "analysis.Results") -> bool:
+    """Whether it has functions of the suites, and besides them only engineering designs."""
+    on_suites = len(analysis.suite_functions(results))
+    return on_suites > 0 and on_suites + len(results.designs) == len(results.problems)
+
+
+def _are_whole(printed: Sequence[Document], names: set[str], report: Report) -> bool:
+    """Whether all of these chapters are there, in full, and so is every chapter that they may link to."""
+    borrowed = {document.name for document in printed if not document.path.is_relative_to(report.root)}
+    linked = borrowed.intersection(_reports.built_in()["course"].chapters)
+    return not linked and {document.name for document in printed} == names and all(each.is_whole for each in printed)
+
+
+def _title_page(report: Report, studies: Studies) -> dict[str, str]:
+    """The title, author and date: the report's, or else those of its first study."""
+    records = []
+    for results in list(studies.values())[:1]:
+        if results.runs.source.nunique() == len(results.records):
+            records = list(results.records.values())
+    front = {"title": "A comparison of optimisers", "author": "", "date": ""}
+    for key, default in front.items():
+        stated = {record.get(key) for record in records}
+        agreed = stated.pop() if len(stated) == 1 else ""
+        front[key] = getattr(report, key) or agreed or default
+    return front
