@@ -11,10 +11,12 @@ from optlib.analysis import _competition, _submission
 
 def export(args: argparse.Namespace) -> None:
     """Write the files, and say where they depart from a protocol."""
-    results, out = analysis.read(args.files, layout_from(args)), Path(args.out).expanduser()
+    results = analysis.read(args.files, layout_from(args))
+    out = Path(args.out).expanduser()
     written = _submission.write(results, out)
     for (suite, dim), part in _competition.by_suite(results).items():
-        if found := _competition.departures(part):
+        found = _competition.departures(part)
+        if found:
             print(
                 f"optlib: {suite.title} at n = {dim} departs from its protocol: {'; '.join(found)}",
                 file=sys.stderr,

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import pkgutil
 import sys
 from collections.abc import Sequence
 
@@ -20,6 +21,7 @@ def _parser() -> Parser:
 
     init = commands.add_parser("init", help="make a folder with a study, notebooks and templates of your own")
     init.add_argument("folder", metavar="DIR")
+    init.add_argument("--course", action="store_true", help="start from the course's study of DE against PSO")
 
     run = commands.add_parser("run", help="run a study, or the built-in ones, and typeset the report")
     run.add_argument(
@@ -28,7 +30,9 @@ def _parser() -> Parser:
         metavar="STUDY.toml",
         help="or a built-in study or report, such as suites; by default this folder's, or the course's",
     )
-    run.add_argument("--quick", action="store_true", help="a miniature, with few runs")
+    run.add_argument(
+        "--quick", action="store_true", help="a miniature, with few runs, in a folder of its own"
+    )
     run.add_argument("--jobs", type=int, default=-1, metavar="N", help="processes; by default one per core")
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
     run.add_argument("--fresh", action="store_true", help="set stored runs aside and compute all anew")
@@ -43,8 +47,8 @@ def _parser() -> Parser:
     summary.add_argument(
         "--errors", action="store_true", help="print values less the known minimum, as a report does"
     )
-    for command in (run, report):
-        command.add_argument("--out", default=".", metavar="DIR", help="where results/ and report/ go")
+    for command, here in ((run, None), (report, ".")):
+        command.add_argument("--out", default=here, metavar="DIR", help="where results/ and report/ go")
         command.add_argument("--no-pdf", action="store_true", help="write all but the PDF")
     export = commands.add_parser(
         "export", help="write results on CEC and BBOB as the competitions' own files"
@@ -78,11 +82,11 @@ def _say(message: str, error: BaseException) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     try:
-        if os.path.isfile(getattr(args, "out", "")):
+        if os.path.isfile(vars(args).get("out") or ""):
             raise ValueError(f"--out must be a folder, but {args.out} is a file")
         if argv is None:
             _save_time(args.command)
-        getattr(importlib.import_module(f"optlib._cli.{args.command}"), args.command)(args)
+        pkgutil.resolve_name(f"optlib._cli.{args.command}:{args.command}")(args)
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader, such as head, has seen enough; Python must not try to flush again at exit.

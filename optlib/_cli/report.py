@@ -1,65 +1,75 @@
-"""`optlib report`: the report of results that exist already, anyone's."""
+"""`optlib report`: the report of results that exist already, anyone's, or of the journal of one run."""
 
 import argparse
-import contextlib
-import dataclasses
+import re
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from optlib import analysis
 from optlib._cli.layout_options import layout_from
-from optlib._cli.report_journal import journals_among, report_journals
-from optlib._results import formats
+from optlib._driver.journal_table import is_journal
+from optlib._results.formats import read_record
 from optlib._results.layout import Layout
 from optlib._results.paths import find_files
-from optlib.analysis._results import Results
-from optlib.reporting import _pdf, _render, _reports
-from optlib.reporting._reports import Report
+from optlib.reporting._build import building
+from optlib.reporting._reports import Report, Studies, built_in_among, choose
 
 
 def report(args: argparse.Namespace) -> None:
     """Run the chapters on some files, and typeset them."""
     out = Path(args.out).expanduser()
-    only, wanted = getattr(args, "only", None), not getattr(args, "no_pdf", False)
-    if journals := journals_among(find_files(args.files, layout_from(args))):
-        if only or layout_from(args) != Layout():
+    layout = layout_from(args)
+    files = find_files(args.files, layout)
+    is_plain = layout == Layout() and not args.only
+    if any(map(is_journal, files)):
+        if not is_plain:
             raise ValueError("a journal says all that its report needs: give only --out and --no-pdf")
-        report_journals(journals, out, wanted)
+        _report_journals(files, out, not args.no_pdf)
         return
-    chosen, studies = _chosen(args.files, layout_from(args), out)
-    records = {path.resolve(): r for each in studies.values() for path, r in each.records.items()}
-    at_home = out.resolve() == chosen.root and {path.parent for path in records} == {
-        chosen.root / "results/raw"
-    }
-    options: dict[str, Any] = {
-        "keep": at_home and layout_from(args) == Layout() and chosen.is_whole(records.values()) and not only,
-        "miniature": chosen.is_miniature(records.values()),
-        "only": only,
-    }
-    folder = out / "report"
-    pdf = folder / "build" / f"{chosen.only(only).name}.pdf" if only else folder / f"{chosen.name}.pdf"
-    with _pdf.replacing(pdf, wanted):
-        print(_pdf.finished(*_render.build(chosen, studies, folder, **options), wanted))
+    chosen, studies = _read(args.files, files, layout, out)
+    with building(chosen, out / "report", not args.no_pdf, only=args.only) as build:
+        build.write(studies, keep=is_plain and chosen.is_at_home(studies, out))
+        print(build.finish())
 
 
-def _chosen(given: list[str], layout: Layout, out: Path) -> tuple[Report, dict[str, Results]]:
+def _read(given: list[str], files: list[Path], layout: Layout, out: Path) -> tuple[Report, Studies]:
     """The studies of a report stay apart, as its chapters expect. Any other files are one comparison."""
-    files = find_files(given, layout)
-    records = [formats.read_record(file) or {} for file in files]
-    names = {record.get("study", "") for record in records}
-    own = _reports.own(Path(), out)
-    known = own or _reports.covering({record["study"] for record in records if record.get("built_in")})
-    if known and all(records) and (not own or names <= known.study_files.keys()):
-        if not own and not names >= known.study_files.keys():
-            # Some of the built-in studies are one comparison, if they can be one.
-            with contextlib.suppress(ValueError):
-                return _reports.of_any_study(), {"results": analysis.read(files, layout)}
-        if strays := sorted(names - known.study_files.keys()):
-            print(f"optlib: this report has no chapter on {', '.join(strays)}", file=sys.stderr)
-        wanted = [
-            file for file, record in zip(files, records, strict=True) if record["study"] in known.study_files
-        ]
-        return known, analysis.read_studies(wanted, layout=layout)
-    report = dataclasses.replace(own, studies=()) if own else _reports.of_any_study()
-    return report, {"results": analysis.read(given, layout)}
+    records = [read_record(file) or {} for file in files]
+    names = {record.get("study") for record in records}
+    general = choose(Path(), out)
+    chosen = choose(Path(), out, built_in_studies=built_in_among(records))
+    listed = chosen.study_files.keys()
+    if not all(records) or (chosen == general and not names <= listed):
+        return general, {"results": analysis.read(given, layout)}
+    if chosen != general and not names >= listed:
+        # Some of the built-in studies are one comparison, if they can be one.
+        with suppress(ValueError):
+            return general, {"results": analysis.read(files, layout)}
+    if names - listed:
+        print(f"optlib: this report has no chapter on {', '.join(sorted(names - listed))}", file=sys.stderr)
+    wanted = [file for file, record in zip(files, records, strict=True) if record["study"] in listed]
+    return chosen, analysis.read_studies(wanted, layout=layout)
+
+
+def _report_journals(files: list[Path], out: Path, pdf: bool) -> None:
+    """notebooks/run.ipynb on each, as HTML and PDF under the journal's name."""
+    named: dict[str, Path] = {}
+    for path in files:
+        if not is_journal(path):
+            raise ValueError(f"{path} is no journal: a run's journal is reported apart from other files")
+        analysis.Journal(path)  # A fault in the file is not one of the notebook.
+        name = re.sub(r"[^A-Za-z0-9_]+", "-", path.stem).strip("-") or "run"
+        if name.lower() in ("report", "suites"):
+            name += "-journal"
+        if named.setdefault(name, path) != path:
+            raise ValueError(f"{named[name]} and {path} would both be {name}.pdf: give each its own --out")
+    folder = out / "report"
+    for name, path in named.items():
+        chosen = Report(
+            root=choose(Path(), out).root, name=name, title=f"The run in {path.name}", template="preview.tex",
+            chapters=["../run"], parameters={"journal": str(path.resolve())},
+        )  # fmt: skip
+        with building(chosen, folder, pdf, pages=folder) as build:
+            build.write({}, page=name)
+            print(folder / f"{name}.html", build.finish(), sep="\n")

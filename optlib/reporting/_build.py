@@ -55,7 +55,12 @@ def write_report(studies: Studies, folder: Path) -> Path:
 
 @contextmanager
 def building(
-    report: Report, folder: Path, pdf: bool, pages: Path | None = None, jobs: int = -1, only: str | None = None
+    report: Report,
+    folder: Path,
+    pdf: bool,
+    pages: Path | None = None,
+    jobs: int = -1,
+    only: str | None = None,
 ) -> Iterator["Build"]:
     """Be the only build in this folder. One that fails keeps the last good PDF, and says that it is old.
 
@@ -98,7 +103,9 @@ class Build:
     #: Whether every link must lead somewhere. That is not asked where anything is left out.
     strict: bool
 
-    def write(self, studies: Studies, keep: bool = False, quick: bool = False, page: str = "analysis") -> Path:
+    def write(
+        self, studies: Studies, keep: bool = False, quick: bool = False, page: str = "analysis"
+    ) -> Path:
         """Run the chapters on these results, and write the .tex, which is returned, and the exports.
 
         With `keep`, store the chapters executed. The first chapter's HTML is named `page`.
@@ -182,7 +189,11 @@ def _are_whole(printed: Sequence[Document], names: set[str], report: Report) -> 
     """Whether all of these chapters are there, in full, and so is every chapter that they may link to."""
     borrowed = {document.name for document in printed if not document.path.is_relative_to(report.root)}
     linked = borrowed.intersection(_reports.built_in()["course"].chapters)
-    return not linked and {document.name for document in printed} == names and all(each.is_whole for each in printed)
+    return (
+        not linked
+        and {document.name for document in printed} == names
+        and all(each.is_whole for each in printed)
+    )
 
 
 def _title_page(report: Report, studies: Studies) -> dict[str, str]:

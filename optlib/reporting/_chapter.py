@@ -237,11 +237,20 @@ class Chapter:
     def value(self, name: str, value: Any) -> None:
         """A number, text, list or dict, for a template to print."""
         plain = as_json(value)
-        _show({"text/plain": f"{name} = {_brief(plain)}"}, kind="value", name=name, text=json.dumps({name: plain}))
+        _show(
+            {"text/plain": f"{name} = {_brief(plain)}"},
+            kind="value",
+            name=name,
+            text=json.dumps({name: plain}),
+        )
 
     def include(self, template: str) -> None:
         """Print a template, such as background prose, at this place."""
-        _show(_markdown(f"*Here the report prints `report/templates/{template}`.*"), kind="include", text=template)
+        _show(
+            _markdown(f"*Here the report prints `report/templates/{template}`.*"),
+            kind="include",
+            text=template,
+        )
 
     def omit(self, reason: str = "") -> None:
         """Leave the present section out of the PDF."""
@@ -329,7 +338,9 @@ def _show(shown: dict[str, str], **block: Any) -> None:
 def _caption(kind: str, name: str, caption: str, appendix: bool) -> dict[str, str]:
     """Show it, with the anchor that links lead to. Returns the fields of its table's or figure's block."""
     text = _as_prose(" ".join(caption.split()))
-    _show(_markdown(f"{anchor(f'{kind[:3]}:{_name(name)}')}**{kind.title()}.**</span> {text}"), kind="caption")
+    _show(
+        _markdown(f"{anchor(f'{kind[:3]}:{_name(name)}')}**{kind.title()}.**</span> {text}"), kind="caption"
+    )
     return {"name": name, "text": text, "part": "further" if appendix else "body"}
 
 

@@ -25,7 +25,11 @@ class PrintedChapter:
     """It prints as its body, and has its findings and values by name."""
 
     def __init__(
-        self, document: Document, targets: Mapping[str, links.Target], env: jinja2.Environment, exports: Exports
+        self,
+        document: Document,
+        targets: Mapping[str, links.Target],
+        env: jinja2.Environment,
+        exports: Exports,
     ) -> None:
         self._document = document
         self._labels = {name: target.label for name, target in targets.items()}
@@ -83,7 +87,9 @@ class PrintedChapter:
         place = self._document.place(block.cell)
         match block.kind:
             case "prose" | "finding" | "abstract":
-                return "\n\n\\clearpage\n".join(map(self._markdown, re.split(r"<!--\s*new page\s*-->", block.text)))
+                return "\n\n\\clearpage\n".join(
+                    map(self._markdown, re.split(r"<!--\s*new page\s*-->", block.text))
+                )
             case "latex":
                 return self._relabelled(block.text)
             case "verbatim":
@@ -137,7 +143,9 @@ class Chapters:
         return self._chapters.get(name) or jinja2.StrictUndefined(f"the report has no chapter named {name!r}")
 
     def __html__(self) -> Markup:
-        return Markup("\n\n").join(each._part("body") for each in self._chapters.values() if not each._is_placed)
+        return Markup("\n\n").join(
+            each._part("body") for each in self._chapters.values() if not each._is_placed
+        )
 
 
 def render(documents: Sequence[Document], template: jinja2.Template, exports: Exports) -> str:

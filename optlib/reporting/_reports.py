@@ -85,7 +85,9 @@ class Report(ReportFile):
         if self.subject:
             everyone = [algorithm for results in studies.values() for algorithm in results.algorithms]
             if self.subject not in everyone:
-                raise ValueError(f"{_assets.OWN_REPORT}: {_checks.unknown('subject', self.subject, everyone)}")
+                raise ValueError(
+                    f"{_assets.OWN_REPORT}: {_checks.unknown('subject', self.subject, everyone)}"
+                )
             for name, results in studies.items():
                 studies[name] = replace(results, chosen=self.subject)
         return studies
@@ -94,7 +96,7 @@ class Report(ReportFile):
         """Whether one of its studies was last run with fewer runs than its file asks for."""
         files = self.study_files
         return any(
-            record["requested"]["runs"] < (_definition.runs_of(files[record["study"]]) or 0)
+            record["requested"]["runs"] < read_toml(files[record["study"]]).get("runs", 0)
             for record in records_of(studies)
             if record["study"] in files
         )

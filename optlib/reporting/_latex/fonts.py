@@ -47,4 +47,7 @@ def with_fonts(source: str, tables: str, env: jinja2.Environment, copy: Callable
 def _warn(characters: str, cause: str) -> None:
     if characters:
         example = f"[U+{ord(characters[0]):04X}]"
-        print(f"optlib: the PDF has code points, such as {example}, for {characters[:12]!r}: {cause}", file=sys.stderr)
+        print(
+            f"optlib: the PDF has code points, such as {example}, for {characters[:12]!r}: {cause}",
+            file=sys.stderr,
+        )

@@ -62,7 +62,9 @@ def typeset(tex: Path, strict: bool = False) -> Path:
         # What another report or a killed TeX left behind can stop this one. -gg clears it away.
         done = _run([*program, "-gg"], tex)
     if done.returncode:
-        raise RuntimeError(f"{program[0]} failed on {tex}: {_cause(done.stdout + done.stderr, tex)} (see {log})")
+        raise RuntimeError(
+            f"{program[0]} failed on {tex}: {_cause(done.stdout + done.stderr, tex)} (see {log})"
+        )
     unknown = strict and _UNKNOWN.search(log.read_text(errors="replace").replace("\n", ""))
     if unknown:
         line = source.partition(unknown[2])[0].count("\n") + 1

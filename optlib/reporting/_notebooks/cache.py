@@ -43,7 +43,9 @@ class Saved:
         # The key has all that matters of the build's own files and of the report file.
         ignored = (_assets.OWN_REPORT, _assets.REPORT_INPUT, "-files.json")
         files = [file for file in json.loads(self.list.read_bytes()) if not file.endswith(ignored)]
-        write_atomically(self._file, [json.dumps({"key": self._key, "files": _digests(files), "outputs": outputs})])
+        write_atomically(
+            self._file, [json.dumps({"key": self._key, "files": _digests(files), "outputs": outputs})]
+        )
 
 
 def _hashed(value: Any) -> str:

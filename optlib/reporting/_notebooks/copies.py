@@ -34,7 +34,14 @@ def error_in(cells: list[Any]) -> Any:
 
 def shareable(notebook: Any, *folders: Path) -> Any:
     """A copy without what only the PDF needs, in whose outputs these folders and the usual ones read "."."""
-    private = {*folders, Path.cwd(), Path.home(), Path(sys.prefix), Path(sys.base_prefix), _assets.PACKAGE.parent}
+    private = {
+        *folders,
+        Path.cwd(),
+        Path.home(),
+        Path(sys.prefix),
+        Path(sys.base_prefix),
+        _assets.PACKAGE.parent,
+    }
     names = sorted((re.escape(str(folder)) for folder in private if folder.name), key=len, reverse=True)
     # A traceback has the code of a colour, which ends in "m", before a path.
     paths = re.compile(rf"(?:(?<![\w./])|(?<=\dm))(?:{'|'.join(names)})(?![\w-])")

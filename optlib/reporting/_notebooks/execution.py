@@ -70,7 +70,9 @@ class Execution:
         if not cells:
             return document
         sources = [cell.source for cell in cells.values()]
-        saved = Saved(self._scratch / "chapters", f"{document.path}:{document.study}", [self._inputs, sources])
+        saved = Saved(
+            self._scratch / "chapters", f"{document.path}:{document.study}", [self._inputs, sources]
+        )
         # A parameter may name a file that grows while the chapter runs.
         kept = not self._report.parameters and saved.load()
         outputs = kept or self._execute(document, saved)

@@ -30,7 +30,9 @@ def mark(documents: Sequence[Document], strict: bool, miniature: bool) -> None:
         for block in filter(_is_prose, document.blocks):
             for claim in _RESTS_ON.findall(block.text):
                 if strict and _plain(claim) not in holds:
-                    raise ValueError(f"{document.place(block.cell)}: {_checks.unknown('check', _plain(claim), holds)}")
+                    raise ValueError(
+                        f"{document.place(block.cell)}: {_checks.unknown('check', _plain(claim), holds)}"
+                    )
                 if not holds.get(_plain(claim), True):
                     block.text = _warned(block.text, claim)
     if miniature and failures:
@@ -51,7 +53,9 @@ def _mark_next(check: Block, later: list[Block]) -> None:
         check.kind = "finding"
         check.text = _warned("", claim)
         return
-    quoting = (block for block in prose if block.cell == prose[0].cell and _plain(claim) in _plain(block.text))
+    quoting = (
+        block for block in prose if block.cell == prose[0].cell and _plain(claim) in _plain(block.text)
+    )
     block = next(quoting, prose[0])
     block.text = _warned(block.text, claim)
 

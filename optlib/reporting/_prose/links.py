@@ -108,7 +108,9 @@ class _Links:
         if not found["anchor"]:
             text = self._link(found)
         elif found[0] in self._written:
-            print(f"optlib: {self._place}: {found['name']} is named twice, and links lead here", file=sys.stderr)
+            print(
+                f"optlib: {self._place}: {found['name']} is named twice, and links lead here", file=sys.stderr
+            )
             return found[0]
         else:
             number = self._number(found["name"])
@@ -166,8 +168,12 @@ class _Links:
         for key, entry in self._numbering.references.items():
             if key in self._cited:
                 number = self._numbering.cited.get(key, key)
-                source += f"\n\n{markdown.anchor(f'cite:{key}')}[{number}]</span> {reference_as_markdown(entry)}"
-        cell = nbformat.v4.new_markdown_cell(source, id="optlib-references", metadata={"tags": ["references"]})
+                source += (
+                    f"\n\n{markdown.anchor(f'cite:{key}')}[{number}]</span> {reference_as_markdown(entry)}"
+                )
+        cell = nbformat.v4.new_markdown_cell(
+            source, id="optlib-references", metadata={"tags": ["references"]}
+        )
         if self._document.notebook.nbformat_minor < 5:
             del cell["id"]
         return cell

@@ -107,7 +107,10 @@ def fill(documents: Sequence["Document"], listed: Iterable[str], miniature: bool
                 except ValueError as error:
                     raise ValueError(f"{document.place(position)}: {error}") from None
         if quotes.lacking:
-            print(f'optlib: {document.path.name} has "?" for {_words.joined(quotes.lacking, 4)}', file=sys.stderr)
+            print(
+                f'optlib: {document.path.name} has "?" for {_words.joined(quotes.lacking, 4)}',
+                file=sys.stderr,
+            )
 
 
 class _Quotes:

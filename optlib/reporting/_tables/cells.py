@@ -75,7 +75,9 @@ class FormattedTable(NamedTuple):
                 wide = f' colspan="{len(under)}" style="text-align:center"' if under[1:] else ""
                 head += f"<th{wide}>{cell.html()}</th>"
             head += "</tr>\n"
-        body = "".join(f"<tr><td>{'</td><td>'.join(map(TableCell.html, row))}</td></tr>\n" for row in self.rows)
+        body = "".join(
+            f"<tr><td>{'</td><td>'.join(map(TableCell.html, row))}</td></tr>\n" for row in self.rows
+        )
         return f"<table>\n<thead>\n{head}</thead>\n<tbody>\n{body}</tbody>\n</table>"
 
 
@@ -122,7 +124,9 @@ def format_table(
     table = _labels(frame, {**data.attrs.get("headings", {}), **(headings or {})})
     for (i, j), value in np.ndenumerate(values):
         exact = float(value) if is_number(value) and math.isfinite(value) else None
-        cell = TableCell(texts[i, j], forms[i, j] == "markdown", bool(is_bold[i, j]), str(marked[i, j]), exact)
+        cell = TableCell(
+            texts[i, j], forms[i, j] == "markdown", bool(is_bold[i, j]), str(marked[i, j]), exact
+        )
         table.rows[i].append(cell)
     table.numeric.extend(any(is_number(value) and value == value for value in column) for column in values.T)
     if totals:

@@ -70,7 +70,10 @@ class Layout:
         for columns in self._split(everything, line * _SQUEEZE):
             rows = range(len(table.rows))
             pages = math.ceil(self._part(columns, rows).height / page)
-            parts += [self._part(columns, some) for some in batches(rows, math.ceil(len(rows) / pages) or 1) or [rows]]
+            parts += [
+                self._part(columns, some)
+                for some in batches(rows, math.ceil(len(rows) / pages) or 1) or [rows]
+            ]
         self.height = max(part.height for part in parts)
         self.floats = batches(parts, max(1, int(page / self.height)))
         widest = max(parts, key=lambda part: part.width)
@@ -133,7 +136,11 @@ class Layout:
 
 def _width(cell: TableCell, wrap: float = math.inf) -> float:
     """On one line, or else wrapped. A command in a formula counts as one character."""
-    text = re.sub(r"\\math\w+|[$^_{}*`]|(?<=\\)[a-z]+|(?<=[=+-]) | (?=[=+-])", "", cell.text) if cell.markdown else cell.text
+    text = (
+        re.sub(r"\\math\w+|[$^_{}*`]|(?<=\\)[a-z]+|(?<=[=+-]) | (?=[=+-])", "", cell.text)
+        if cell.markdown
+        else cell.text
+    )
     length = len(text + cell.mark)
     if length <= wrap:
         return length
