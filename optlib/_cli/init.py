@@ -28,7 +28,7 @@ def init(args: argparse.Namespace) -> None:
     # Of optlib's chapters, the folder gets those that its report lists.
     report = _reports.choose(root)
     for name in map(_reports.chapter_name, report.chapters + report.also):
-        for source in _assets.NOTEBOOKS.glob(f"*/{name}.ipynb"):
+        for source in _assets.NOTEBOOKS.rglob(f"*/{name}.ipynb"):
             _copy(source, root / "notebooks/chapters" / source.name)
     print(f"Edit {root / 'study.toml'}, then type `optlib run` in that folder")
 
