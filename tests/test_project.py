@@ -10,7 +10,7 @@ import yaml
 from pypdf import PdfReader
 
 from optlib.reporting import _reports
-from optlib.reporting._notebooks import execution
+from optlib.reporting._notebooks.document import digest
 
 ROOT = Path(__file__).parents[1]
 
@@ -42,7 +42,7 @@ def test_the_chapters_are_stored_executed_and_in_step_with_the_pdf(name):
         shown = [output.get("data", {}) for cell in code for output in cell.outputs]
         assert not code or any("image/png" in data or "<table" in data.get("text/html", "") for data in shown)
     keywords = PdfReader(ROOT / "report" / f"{report.name}.pdf").metadata["/Keywords"]
-    assert keywords == f"notebooks {execution.digest(stored[: len(report.chapters)])}"
+    assert keywords == f"notebooks {digest(stored[: len(report.chapters)])}"
 
 
 def test_every_class_and_test_function_has_a_description_for_the_source_reference():

@@ -1,5 +1,5 @@
-from ._chapter import Chapter
 from ._build import write_report
+from ._chapter import Chapter
 from ._words import (
     batches,
     cases,

@@ -172,7 +172,8 @@ class Chapter:
         caption : str
             Markdown.
         best : "min", "max" or mapping, optional
-            Which value is bold, and with it any that print the same. A mapping gives one of the two for each row or column.
+            Which value is bold, and with it any that print the same.
+            A mapping gives one of the two for each row or column.
         among : label or list of labels, optional
             The columns that compete. By default all do.
         per : "row", "column" or an index level, optional

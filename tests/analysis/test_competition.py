@@ -252,7 +252,7 @@ def test_one_command_gives_the_experimental_section(tmp_path, tex):
     algorithms = f'[{{ name = "JADE", label = "{odd}", population = 20 }}, "mine:search", "DE/rand/1/bin"]'
     file = small_study(tmp_path, problems=problems, algorithms=algorithms)
     assert main(["run", str(file), "--out", str(tmp_path), "--jobs", "1"]) == 0
-    source = (tmp_path / "report" / "report.tex").read_text(encoding="utf-8")
+    source = reports.latex(tmp_path / "report" / "report.tex")
     errors, names = errors_in(tmp_path / "results/raw/s-d10.csv"), [odd, "search", "DE/rand/1/bin"]
     signs = {name: [] for name in names}
     *table, totals = reports.rows(source, "errors-cec2017-10")
@@ -286,6 +286,6 @@ def test_one_command_gives_the_experimental_section(tmp_path, tex):
 @pytest.mark.slow
 def test_runs_too_few_for_the_corrected_test_are_not_called_equal(results, tmp_path):
     low, high = [1, 2, 3, 4], [5, 6, 7, 8]
-    source = write_report({"s": with_errors(results, a=(low, low), b=(high, high))}, tmp_path).read_text()
+    source = reports.latex(write_report({"s": with_errors(results, a=(low, low), b=(high, high))}, tmp_path))
     ((*_, usual, corrected),) = reports.rows(source, "suite-counts")
     assert (re.findall(r"\d+", usual), corrected) == (["2", "0", "0"], "too few runs")

@@ -170,7 +170,7 @@ def test_diversity_is_the_median_of_all_runs(designs):
 
 @pytest.mark.slow
 def test_designs_share_their_tables_and_a_grid_is_no_field_of_rivals(designs, tmp_path):
-    source = write_report({"s": designs}, tmp_path).read_text()
+    source = reports.latex(write_report({"s": designs}, tmp_path))
     assert len(reports.rows(source, "designs")) == 3 * 2
     assert len(reports.rows(source, "rivals-t-0")) == 3
     assert len(reports.rows(source, "sensitivity")) == len(reports.rows(source, "ablation")) == 2
@@ -188,7 +188,7 @@ def test_a_report_names_the_option_when_no_run_meets_an_equality(tmp_path):
     )
     problem = '{ function = "circle:cost", bounds = [[-9, 9], [-9, 9]], constraints = "circle:on" }'
     results = ran(tmp_path, f'algorithms = ["JADE"]\nproblems = [{problem}]\nruns = 2\nmax_evals = 200')
-    said = reports.prose(write_report({"s": results}, tmp_path).read_text())
+    said = reports.prose(reports.latex(write_report({"s": results}, tmp_path)))
     assert "No run met the constraints of cost" in said and "epsilon" in said
 
 

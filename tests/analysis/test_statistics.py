@@ -11,7 +11,7 @@ import optlib
 from optlib import analysis, study
 from optlib.analysis import _curves
 from optlib.analysis._significance import holm
-from optlib.reporting._tables.best_in_bold import best_cells
+from optlib.reporting._tables.bold import contests
 
 # Student's (1908) extra hours of sleep. R's t.test(paired = TRUE) gives t = -4.0621 and p = 0.002833,
 # and without pairing t = -1.8608 and p = 0.07939.
@@ -64,7 +64,7 @@ def verdicts_of(samples, **options):
     averages = analysis.average_table(results, 2)
     decided += [
         analysis.rank(results).ranks.to_numpy().tolist(),
-        best_cells(averages, "min", "Avg", "row")[0].tolist(),
+        [contest.best for contest in contests(averages, "min", "Avg", "row")],
     ]
     return decided, [p for each in tests for p in (each.test.p, each.p_holm)]
 

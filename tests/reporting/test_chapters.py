@@ -1,6 +1,7 @@
 """A report of one's own: what a notebook's cells show is what the PDF prints."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import sys
 import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell
+from projects import lend
 from reports import complaints, installed, once, printed
 
 from optlib import _assets
@@ -53,19 +55,41 @@ def test_init_and_run_give_a_pdf_and_an_executed_notebook(built):
     assert "onthreeproblemsin10dimensions,with15runsofeach" in text and "donotbear" not in text
     assert complaints(built / "report") == []
     stored = (built / CHAPTER).read_text(encoding="utf-8")
-    assert "<b>" in stored and "image/png" in stored and "{{" not in stored
-    assert len(nbformat.reads(stored, 4).cells) <= 13
+    assert "<b>" in stored and "image/png" in stored and "[Table 1]" in stored
+    assert len(nbformat.reads(stored, 4).cells) <= 14
     page = (built / "results" / "notebooks" / "analysis.html").read_text(encoding="utf-8")
-    assert '<span title="runs">15</span>' in page and 'href="analysis.html#tab:means"' in page
+    assert "with 15 runs" in page and 'href="analysis.html#tab:means"' in page
+
+
+def test_no_path_of_this_machine_is_in_a_notebook_or_its_page(own, built):
+    edit(
+        own / CHAPTER, "results = chapter.study()", "results = chapter.study(); print(list(results.records))"
+    )
+    assert main(["run", "--fresh", "--no-pdf", "--jobs", "1"]) == 0
+    files = [*own.rglob("*.ipynb"), *own.rglob("*.html"), *built.rglob("*.ipynb"), *built.rglob("*.html")]
+    assert len(files) == 12 and "./results/raw/mine-d10.csv" in (own / CHAPTER).read_text(encoding="utf-8")
+    for path in files:
+        text = path.read_text(encoding="utf-8")
+        assert not [each for each in (own.parents[1], built.parents[1], sys.prefix) if str(each) in text], (
+            path
+        )
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_git_sees_the_users_files_the_raw_results_and_the_pdf(own):
+    subprocess.run(["git", "init", "-q"], check=True)
+    seen = subprocess.check_output(["git", "ls-files", "--others", "--exclude-standard"], text=True).split()
+    assert {CHAPTER, "study.toml", "report/report.pdf", "results/raw/mine-d10.csv"} <= set(seen)
+    assert not [name for name in seen if re.search("build|html|lock|tables|figures|written", name)]
 
 
 def test_after_a_change_of_prose_no_kernel_starts(own, monkeypatch):
-    # The copy is in another folder, so its chapter has yet to run there.
+    edit(own / CHAPTER, "dim = results.dims[-1]", "dim = results.dims[-1]; chapter.values(n=dim)")
     rebuilt(own)
     edit(own / CHAPTER, "Write here", "In {{ n }} dimensions, write here")
-    monkeypatch.setattr("optlib.reporting._notebooks.kernel.Notebooks.start", None)
+    executed = lend(None, monkeypatch)
     assert main(["run"]) == 0
-    assert "In10dimensions,writehere" in printed(own / "report" / "report.pdf")
+    assert "In10dimensions,writehere" in printed(own / "report" / "report.pdf") and not executed
 
 
 def test_edited_and_added_cells_prose_and_front_matter_reach_the_pdf_and_survive(own):
@@ -79,8 +103,8 @@ def test_edited_and_added_cells_prose_and_front_matter_reach_the_pdf_and_survive
     ]
     nbformat.write(notebook, path)
     edit(own / "report" / "templates" / "report.tex", "<< chapters >>", "My own preface.\n\n<< chapters >>")
-    edit(own / "report.toml", 'author = ""\ndate = ""', 'author = "Group #4"\ndate = "May 2031"')
-    edit(own / "report.toml", "A comparison of optimisers", "Swarms & more")
+    front = 'title = "Swarms & more"\nauthor = "Group #4"\ndate = "May 2031"\n'
+    edit(own / "report.toml", "studies =", front + "studies =")
     expected = [
         "Ourtrialspans", "Costsroseby50%&more", "Thelastrunisnumber15", "Quokkas42,042", "Myownpreface",
         "Swarms&more", "Group#4", "May2031",
@@ -103,7 +127,7 @@ def test_init_copies_the_chapters_that_the_report_lists(tmp_path):
 def test_a_chapter_whose_study_is_missing_is_left_out_with_a_line(own, capsys):
     edit(own / "report.toml", 'chapters = ["comparison"]', 'chapters = ["case"]')
     assert "Thischapterisleftout:therearenoresultsofthestudycase" in rebuilt(own)
-    assert "case.ipynb is left out" in capsys.readouterr().err
+    assert "case.ipynb, cell 1: the chapter is left out" in capsys.readouterr().err
 
 
 def test_a_failing_cell_is_named_and_the_old_pdf_stays(own, capsys):
@@ -111,7 +135,7 @@ def test_a_failing_cell_is_named_and_the_old_pdf_stays(own, capsys):
     edit(own / CHAPTER, "results = chapter.study()", "results = 1 / 0")
     assert main(["report", "results/raw"]) != 0
     assert capsys.readouterr().err.splitlines() == [
-        "optlib: comparison.ipynb, cell 2, line 5 (results = 1 / 0): ZeroDivisionError: division by zero",
+        "optlib: comparison.ipynb, cell 3, line 5 (results = 1 / 0): ZeroDivisionError: division by zero",
         "optlib: report/report.pdf is the old one, from the last build that succeeded",
     ]
     assert (own / "report" / "report.pdf").read_bytes() == before
@@ -127,11 +151,12 @@ def test_a_chapter_runs_alone_under_papermill_and_finds_the_users_module(own, tm
     )
     assert done.returncode == 0, done.stderr[-2000:]
     shown = (tmp_path / "out.ipynb").read_text(encoding="utf-8")
-    assert "problems = 3; runs = 15" in shown and "cost 42" in shown
+    assert "with 15 runs of each" in shown and "cost 42" in shown
 
 
 def test_the_teaching_notebooks_algorithms_are_the_compiled_ones(kernel):
-    done = kernel.execute(_assets.NOTEBOOKS / "chapters" / "teaching.ipynb", "teaching", {})
+    folder = _assets.NOTEBOOKS / "chapters"
+    done = kernel.execute(nbformat.read(folder / "teaching.ipynb", 4), {}, folder)
     said = str([cell.get("outputs") for cell in done.cells])
     assert "cannot tell the plain versions from the compiled ones" in said
 

@@ -26,7 +26,22 @@ NAMES = [
         r"``a''",
         r"a|b",
     ],
-    *['"a"', "[1]", "*a", "\\", "}{", "é", "Łukasz", "straße", "Dvořák", "naïve", "λ", "αβγ", "±×≤−∞"],
+    *[
+        '"a"',
+        "[1]",
+        "*a",
+        "\\",
+        "}{",
+        "é",
+        "Łukasz",
+        "Szűcs",
+        "straße",
+        "Dvořák",
+        "naïve",
+        "λ",
+        "αβγ",
+        "±×≤−∞",
+    ],
 ]
 PRINTED = {name: name for name in NAMES} | {
     "e\u0301": "é",
@@ -54,7 +69,8 @@ def built(tmp_path_factory):
     chunks = [escape("".join(map(chr, SWEEP[i : i + 8]))) for i in range(0, len(SWEEP), 8)]
     sweep = "\n\n".join(rf"{chunk} \textbf{{\boldmath {chunk}}}" for chunk in chunks)
     (folder / "a.tex").write_text(
-        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,textcomp,amsmath,amssymb,graphicx}"
+        r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,textcomp,graphicx}"
+        r"\newcommand{\codepoint}[1]{[U+#1]}"
         rf"\pagestyle{{empty}}\begin{{document}}\begin{{tabular}}{{ll}}top\\{table}\end{{tabular}}"
         rf"\newpage{{\boldmath {escape('λ')}}}\newpage\tableofcontents\section{{{escape(' '.join(PRINTED))}}}"
         f"\n{sweep}\n\\end{{document}}\n",

@@ -11,12 +11,12 @@ import pandas as pd
 import pytest
 from projects import START, Project
 from pypdf import PdfReader
-from reports import ROOT, is_bold, printed, rows
+from reports import ROOT, is_bold, latex, printed, rows
 
 from optlib._cli.main import main
 from optlib.reporting._latex import typeset
-from optlib.reporting._tables import fitting
 from optlib.reporting._tables.cells import format_table
+from optlib.reporting._tables.layout import Layout
 
 CHAPTER = r"""> import numpy as np, matplotlib.pyplot as plt
 small = pd.DataFrame({"=1+1": [5.961, 0.0012], "DE_1 & $x$": [7.0, -3e5]}, ["50%", r"\input{x}"])
@@ -59,12 +59,12 @@ def test_the_manual_leads_from_a_variant_to_a_manuscript(tmp_path, monkeypatch, 
     for name, text in re.findall(r"(?ms)^```\w+\n[#%] (\w+\.\w+)\n(.*?)^```", page):
         (tmp_path / name).write_text(text.replace("20000", "2000"), encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    assert main(["run", "paper.toml", "--quick", "--jobs", "1", "--no-pdf"]) == 0
+    assert main(["run", "paper.toml", "--quick", "--out", ".", "--jobs", "1", "--no-pdf"]) == 0
     text = printed(typeset.typeset(tmp_path / "manuscript.tex", strict=True))
     for words in ("ErrorsonCEC2022", "SensitivityofWaves", "Tensionspring", "finalerror"):
         assert words in text
     assert "Overfull" not in (tmp_path / "build" / "manuscript.log").read_text(errors="replace")
-    source = (tmp_path / "report" / "report.tex").read_text()
+    source = latex(tmp_path / "report" / "report.tex")
     assert r"constraint\_handling = {\textquotedbl}rules" in source and "tab:averages" not in source
     assert [len(rows(source, name)) for name in ("designs", "sensitivity", "complexity")] == [2 * 4, 4, 5]
 
@@ -75,14 +75,16 @@ def test_the_tables_compile_in_two_columns(exported, journals, kind, request):
     paper = exported / f"paper{request.node.callspec.indices['kind']}.tex"
     paper.write_text(
         rf"\documentclass{kind}\usepackage[T1]{{fontenc}}\usepackage{{array,booktabs,graphicx}}"
-        r"\renewcommand{\resizebox}[3]{\errmessage{A table had to shrink}}"
         r"\begin{document}Text.\input{tables/small}\input{tables/cec}\input{tables/tall}"
         r"\par\noindent\includegraphics[width=\linewidth]{figures/curves}\end{document}"
     )
     text = printed(typeset.typeset(paper, strict=True))
     assert "5.96E+00" in text and "DE_1&$x$" in text and "129somewords" in text
+    assert "ByHolm,inthereport;seeTable" in text
     log = (exported / "build" / f"{paper.stem}.log").read_text(errors="replace")
     assert not re.findall(r"Overfull.*|Float too large.*", log)
+    # Type of 8 points stays above 6.
+    assert all(float(to) / float(was) > 0.75 for was, to in re.findall(r"from (\S+)pt ?to (\S+)pt", log))
 
 
 @pytest.mark.slow
@@ -92,7 +94,8 @@ def test_a_table_takes_a_column_if_it_can_and_ends_with_its_totals(exported):
     first, _, totals = rows(small, "small")
     assert is_bold(first[1]) and first[2] == r"7.00E+00\marked{+}"
     assert totals == [r"+/=/{\textminus}", "", "1/0/1"]
-    assert r"\caption{By Holm, in the report; see Table~\ref{tab:cec}.}" in small
+    assert r"\else By Holm, in the report; see Table~\ref{tab:cec}.\fi}" in small
+    assert r"\input{tables/small.tex}" in (exported / "report.tex").read_text()
     assert sum(len(row) - 1 for row in rows(cec, "cec")) == 30 * 18
 
 
@@ -100,7 +103,7 @@ def test_a_table_takes_a_column_if_it_can_and_ends_with_its_totals(exported):
 def test_figures_have_no_type_3_fonts_and_panels_come_one_to_a_file(exported):
     assert sorted(path.stem for path in exported.glob("figures/*")) == [
         "curves",
-        "curves-F-1-5",
+        "curves-F-1-6",
         "curves-f-1",
     ]
     fonts = PdfReader(exported / "figures" / "curves.pdf").pages[0]["/Resources"]["/Font"].values()
@@ -122,31 +125,25 @@ def test_the_workbook_has_numbers_bold_and_text(exported):
     assert first[2].number_format == r"0.00E+00\ \+"
 
 
-@pytest.mark.slow
-def test_old_exports_go_and_the_users_own_files_stay(project, capsys):
-    table = "> chapter.table({!r}, pd.Series([1.5]))"
-    project.write("one", START, table.format("old"))
-    project.build()
-    for name in ("mine", "new"):
-        (project.root / "report" / "tables" / f"{name}.tex").write_text("mine")
-    copy = shutil.copy(project.root / "report/tables/old.tex", project.root / "report/tables/copy.tex")
-    project.write("one", START, table.format("new"))
-    project.build()
-    kept = {path.stem: path.read_text() for path in project.root.glob("report/tables/*")}
-    assert kept == {"mine": "mine", "new": "mine", "copy": copy.read_text()}
-    assert "new.tex is your own" in capsys.readouterr().err
-    assert openpyxl.load_workbook(project.root / "report" / "tables.xlsx").sheetnames == ["new"]
+def test_cells_that_print_the_same_are_all_bold_or_none_is():
+    frame = pd.DataFrame([[100.02, 100.01, 100.04, 100.03, 101.0]])
+    (row,) = format_table(frame, best="min", number_format=".2E").rows
+    assert [(cell.text, cell.bold) for cell in row] == [("1.00E+02", True)] * 4 + [("1.01E+02", False)]
+    (row,) = format_table(frame, best="min").rows
+    assert [cell.text for cell in row if cell.bold] == ["100.01"]
 
 
-def test_long_numbers_are_aligned_at_their_point():
-    (part,) = fitting.parts(format_table(pd.Series([-186.7309088310239, 0.0, 3.5]), formats=".13g"))
-    boxes = [re.fullmatch(r"\\makebox\[(.*)\]\[r\]\{(.*)\}(.*)", row[0].text).groups() for row in part.rows]
-    assert len({width for width, *_ in boxes}) == 1
-    assert [rest for *_, rest in boxes] == [".730908831", "", ".5"]
-
-
-def test_a_wide_table_is_split_before_a_name_is_broken():
-    names = [f"DE/rand-to-best/{i}/exp" for i in range(9)]
-    parts = fitting.parts(format_table(pd.DataFrame(np.ones((9, 9)), names, names)))
-    cells = [cell.text for part in parts for row in part.heads + part.rows for cell in row]
-    assert len(parts) > 1 and not any("allowbreak" in text for text in cells)
+@pytest.mark.parametrize("seed", range(20))
+def test_the_parts_of_a_table_have_each_cell_once_and_break_no_name(seed):
+    rng = np.random.default_rng(seed)
+    names = [f"DE/rand-to-best/{i}/exp" for i in range(rng.integers(1, 30))]
+    columns = pd.MultiIndex.from_product([names, range(rng.integers(1, 4))])
+    index = [f"row {i}" for i in range(rng.integers(1, 130))]
+    numbers = np.arange(len(index) * len(columns)).reshape(len(index), -1)
+    layout = Layout(format_table(pd.DataFrame(numbers, index, columns), formats="d"), seed % 2 == 1)
+    parts = [part for parts in layout.floats for part in parts]
+    lines = [cells for part in parts for _, cells in part.rows]
+    assert sorted(int(cell) for cells in lines for cell in cells[1:]) == list(range(numbers.size))
+    assert all(cells[0] == index[int(cells[1]) // len(columns)] for cells in lines)
+    assert all(sum(len(part.rows) for part in parts) <= 52 for parts in layout.floats)
+    assert not any("allowbreak" in head.text for part in parts for level in part.heads for head in level)

@@ -11,7 +11,6 @@ from reports import complaints, printed, prose
 
 from optlib.reporting import Chapter, _reports, literal
 from optlib.reporting._latex import markdown, numbering, typeset
-from optlib.reporting._notebooks.kernel import NotebookFailed, Notebooks
 from optlib.reporting._prose.values import as_json, as_markdown
 from optlib.reporting._words import with_powers
 
@@ -110,7 +109,7 @@ def test_a_slip_in_prose_names_its_cell(project):
         with pytest.raises(ValueError, match=rf"one\.ipynb, cell 4: .*{message}"):
             project.build()
     project.write("one", *code, "Is {{ by[30] }} in [Table 9](#tab:lacking)?")
-    assert r"Is ? in \refer{Table}{tab:lacking}{a table that is left out}?" in project.build(miniature=True)
+    assert r"Is ? in \refer{Table}{tab:lacking}{a table that is left out}?" in project.build(quick=True)
     project.write("one", *code, "> chapter.values(wins=4)")
     with pytest.raises(ValueError, match="cell 4: 'wins' already names another value"):
         project.build()
@@ -177,8 +176,11 @@ def test_links_have_the_numbers_that_tex_gives(project, tex):
     )
     assert two[1].source.endswith("[Table 3](two.ipynb#tab:same)")
     caption = two[2].outputs[0].data["text/markdown"]
-    assert caption == '<span id="tab:same">**Table 3.**</span> As [Table 1](one.ipynb#tab:long).'
-    assert '<span id="cite:demsar2006">[1]</span> J. Demšar. Statistical' in one[-1].source
+    assert (
+        caption
+        == '<span id="tab:same" data-jupyter-id="tab:same">**Table 3.**</span> As [Table 1](one.ipynb#tab:long).'
+    )
+    assert '"cite:demsar2006">[1]</span> J. Demšar. Statistical' in one[-1].source
     # What a build has written reads the same to the next.
     assert project.build() == source.replace("{tab:late}{x}", "{tab:late}{a table that is left out}")
     assert (project.ran, project.cells("one")) == ([], one)
@@ -187,14 +189,16 @@ def test_links_have_the_numbers_that_tex_gives(project, tex):
 @pytest.mark.slow
 def test_an_error_of_latex_names_the_command_and_its_cell(project, tex):
     for text, message in {
-        r"So $\alhpa = 1$.": r"Undefined control sequence \\alhpa in one\.ipynb, cell 2 ",
+        r"So $\alhpa = 1$.": r'Undefined control sequence\. in one\.ipynb, cell 2 .*\\alhpa"',
         r"So $x^1^2$.": r'Double superscript\. in one\.ipynb, cell 2 .*, at "So \$x\^1\^"',
         r"See $\ref{eq:none}$.": r"one\.ipynb, cell 2 .*unknown reference 'eq:none'",
     }.items():
         project.write("one", "# Fine", text, "Fine.")
-        project.build()
         with pytest.raises(RuntimeError, match=message):
-            typeset.typeset(project.tex, strict=True)
+            project.build(pdf=True)
+    project.write("one", START, TABLE.format("t", r"So $\alhpa$.", False))
+    with pytest.raises(RuntimeError, match=r'one\.ipynb, cell 2 \(line \d of t\.tex\), at ".*\\alhpa'):
+        project.build(pdf=True)
     assert not project.tex.with_suffix(".pdf").exists()
 
 
@@ -220,20 +224,20 @@ def test_a_chapter_runs_again_when_its_code_its_data_or_a_file_that_it_read_chan
         assert project.ran == ["one"]
     project.write("one", START, code.format(0))
     with pytest.raises(
-        NotebookFailed, match=r"cell 2, line 2 .*division by zero \(in model_of_mine\.py, line 2\)"
+        RuntimeError, match=r"cell 2, line 2 .*division by zero \(in model_of_mine\.py, line 2\)"
     ):
         project.build()
 
 
 @pytest.mark.slow
-def test_two_kernels_share_the_chapters(project, monkeypatch, tmp_path):
+def test_two_kernels_share_the_chapters(project):
     for i in range(3):
         project.write(f"c{i}", START, f"> chapter.values(n={i})", "Number {{ n }}.")
     project.write(
         "c0", START, "> import time\nwhile not pd.io.common.file_exists('done'): time.sleep(0.1)", "Number 0."
     )
     project.write("c1", START, "> open('done', 'w').close()", "Number 1.")
-    monkeypatch.setattr(project, "second", lambda: Notebooks(tmp_path / "second", html=False))
+    project.kernel = None
     assert re.findall(r"Number (\d)", project.build()) == ["0", "1", "2"]
 
 
@@ -255,4 +259,18 @@ def test_a_template_places_a_chapter_and_one_can_be_tried_alone(project):
 def test_a_wrong_number_format_is_refused(tmp_path):
     (tmp_path / "report.toml").write_text('chapters = []\nnumber_format = "%.2E"')
     with pytest.raises(ValueError, match=r'report\.toml: number_format must be .* such as "\.2E"'):
-        _reports.own(tmp_path)
+        _reports.choose(tmp_path)
+
+
+@pytest.mark.slow
+def test_a_reference_that_only_a_caption_cites_is_listed(project):
+    project.write("one", START, TABLE.format("t", "By [Holm](#cite:holm1979).", False))
+    assert re.findall(r"bibitem\{(.*?)\}", project.build()) == ["holm1979"]
+
+
+@pytest.mark.slow
+def test_a_new_title_runs_no_code(project):
+    project.write("one", START, "> chapter.values(n=len(chapter.study().runs))", "{{ n }} runs.")
+    project.build()
+    project.settings = 'title = "Second thoughts"'
+    assert "Second thoughts" in project.build() and project.ran == []

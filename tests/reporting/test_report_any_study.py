@@ -8,13 +8,13 @@ import statistics
 
 import jinja2
 import pytest
-from reports import complaints, is_bold, printed, prose, rows, shows
+from reports import complaints, is_bold, latex, printed, prose, rows, shows
 from scipy import stats
 
 from optlib import analysis, study
 from optlib._cli.main import main
 from optlib._results.layout import Layout
-from optlib.reporting import _render, number
+from optlib.reporting import number, write_report
 from optlib.reporting._latex import fonts, templates, typeset
 
 pytestmark = pytest.mark.usefixtures("warm")
@@ -41,7 +41,7 @@ def saved(folder, samples):
 
 
 def source_of(folder, samples):
-    return _render.write_report({"any": analysis.read([saved(folder, samples)])}, folder).read_text()
+    return latex(write_report({"any": analysis.read([saved(folder, samples)])}, folder))
 
 
 def test_bold(tmp_path):
@@ -80,7 +80,7 @@ def test_degenerate_tests_are_said_in_words(tmp_path, tex):
     ]
     assert "By the $t$-test, it wins one and loses none" in prose(source)
     assert "In two, there are too few usable runs for the $t$-test" in prose(source)
-    assert "lacking seeds a number, are paired" in prose(source)
+    assert "Runs that share a seed" in prose(source)
     assert all(words in prose(source) for words in FOREIGN[:3])
     assert "nan" not in printed(typeset.typeset(tmp_path / "report.tex")).lower()
 
@@ -138,7 +138,7 @@ def test_a_study_of_any_size(tmp_path, tex, count):
         generations = 5"""
     )
     study.run(study.load(tmp_path / "mine.toml"), tmp_path / "raw", jobs=1, progress=False)
-    source = prose(_render.write_report(analysis.load(tmp_path / "raw"), tmp_path).read_text())
+    source = prose(latex(write_report(analysis.load(tmp_path / "raw"), tmp_path)))
     pdf = printed(typeset.typeset(tmp_path / "report.tex"))
     assert complaints(tmp_path) == []
     assert pdf.startswith("50%of#1&$_")
@@ -168,9 +168,7 @@ def test_studies_that_mean_different_things_are_not_mixed(tmp_path):
         analysis.read([a, b])
     with pytest.raises(ValueError, match="different studies, which both ran 'JADE'"):
         analysis.read([a, c])
-    assert "constraints~limits:tight" in prose(
-        _render.write_report({"a": analysis.read([a])}, tmp_path).read_text()
-    )
+    assert "constraints~limits:tight" in prose(latex(write_report({"a": analysis.read([a])}, tmp_path)))
 
 
 @pytest.mark.slow
@@ -178,7 +176,7 @@ def test_runs_that_stop_at_a_tolerance_are_compared_by_success_and_cost(tmp_path
     (file,) = own_study(
         tmp_path, "t", 'algorithms = ["L-SHADE", "PSO"]\nproblems = ["rastrigin"]\ntolerance = 0.01'
     )
-    source = _render.write_report({"t": analysis.read([file])}, tmp_path).read_text()
+    source = latex(write_report({"t": analysis.read([file])}, tmp_path))
     ((_, *cells),) = rows(source, "success-2")
     for name, share, spent in zip(("L-SHADE", "PSO"), cells[::2], cells[1::2], strict=True):
         its = [row for row in csv.DictReader(file.read_text().splitlines()) if row["algorithm"] == name]
@@ -189,7 +187,7 @@ def test_runs_that_stop_at_a_tolerance_are_compared_by_success_and_cost(tmp_path
 def test_too_few_runs_are_not_called_a_draw(tmp_path):
     source = source_of(tmp_path, {("A", "f"): [1, 2, 3, 4, 5], ("B", "f"): [91, 93, 95, 97, 99]})
     abstract = prose(source.split(r"\end{abstract}")[0])
-    assert "A meets B in one comparison. In one, there are too few usable runs for the corrected" in abstract
+    assert "A is compared with B, in one test. In one, there are too few usable runs for the corr" in abstract
     assert "By the $t$-test, it wins one and loses none" in abstract
 
 
@@ -200,7 +198,7 @@ def test_failed_runs_that_were_left_out_are_counted(tmp_path):
         ("C", "f"): [9] * 4,
     }
     results = analysis.read([saved(tmp_path, samples)], Layout(skip_failed=True))
-    source = _render.write_report({"any": results}, tmp_path).read_text()
+    source = latex(write_report({"any": results}, tmp_path))
     assert rows(source, "failed") == [["A", "2"], ["B", "1"]]
     assert "leave out three failed runs" in prose(source.split(r"\end{abstract}")[0])
     assert shows(rows(source, "averages-2")[0][1], 2)
@@ -210,7 +208,7 @@ def test_another_programs_curves_are_drawn(tmp_path):
     for name, rate in (("my_DE", 0.1), ("rival", 0.5)):
         lines = (" ".join(f"{run * 1e3 * rate**row:e}" for run in range(1, 52)) for row in range(14))
         (tmp_path / f"{name}_3_10.txt").write_text("\n".join(lines))
-    source = _render.write_report({"any": analysis.read(tmp_path)}, tmp_path / "report").read_text()
+    source = latex(write_report({"any": analysis.read(tmp_path)}, tmp_path / "report"))
     (path,) = re.findall(r"\\picturefile\{(.*)\}\n.*fig:convergence-10-1", source)
     assert all(word in printed(tmp_path / "report" / path) for word in ("my_DE", "rival", "medianerror"))
     assert "fig:targets-1" in source and "The values are errors" in prose(source)
@@ -219,7 +217,7 @@ def test_another_programs_curves_are_drawn(tmp_path):
 def test_maximised_values_of_no_stated_dimension(tmp_path):
     (tmp_path / "wide.csv").write_text("problem,A,B\nf,1,2\ng,4,3\nh,5,6\n")
     results = analysis.read([tmp_path / "wide.csv"], Layout(shape="wide", maximize=True))
-    source = _render.write_report({"any": results}, tmp_path).read_text()
+    source = latex(write_report({"any": results}, tmp_path))
     assert [[is_bold(row[1]), is_bold(row[3])] for row in rows(source, "averages-0")] == [
         [0, 1],
         [1, 0],
@@ -240,8 +238,8 @@ def test_maximised_values_of_no_stated_dimension(tmp_path):
 )
 def test_a_name_that_the_pdf_cannot_print_is_a_warning(tmp_path, monkeypatch, capsys, name, engine, said):
     monkeypatch.setattr(typeset, "unicode_engine", lambda: engine)
-    monkeypatch.setattr(typeset, "commands", lambda: [["pdflatex"]])
-    fonts.with_fonts(templates.latex(name), templates.environment(), tmp_path)
+    monkeypatch.setattr(typeset, "command", lambda: ["latexmk"])
+    fonts.with_fonts(templates.latex(name), "", templates.environment(), str)
     warning = capsys.readouterr().err
     assert (said in warning and repr(name) in warning) if said else not warning
 
@@ -283,3 +281,27 @@ def test_the_summary_command(tmp_path, capsys):
         ["'=1+1", "NA", "2", "3", "3.0", repr(math.sqrt(7)), "2.0"],
         ["B", "NA", "2", "1", "7.0", "", "7.0"],
     ]
+
+
+def test_every_sentence_that_names_a_winner_tells_of_unequal_evaluations(tmp_path):
+    lines = [
+        f"{name},{problem},2,{run},{value + run / 100},{evaluations}"
+        for name, value, evaluations in (("DE a", 1, 1000000), ("DE b", 2, 1000), ("PSO", 3, 1000))
+        for problem in "fg"
+        for run in range(12)
+    ]
+    (tmp_path / "runs.csv").write_text("\n".join(["algorithm,problem,dim,seed,fitness,evaluations", *lines]))
+    source = prose(latex(write_report({"any": analysis.read(tmp_path / "runs.csv")}, tmp_path)))
+    naming = re.findall(r"(?:it wins|best mean rank|Its wins|best average in each case).*?\.[ }]", source)
+    assert len(naming) > 8
+    assert [each for each in naming if "but DE a had 1,000 times the evaluations of" not in each] == []
+
+
+@pytest.mark.slow
+def test_the_text_names_the_variant_of_a_grid_that_is_compared_and_says_whose_times_are_pythons(tmp_path):
+    text = """algorithms = ["PSO", { name = "DE/rand/1/bin", label = "D", F = [0.9, 0.4] }]
+    problems = [{ function = "limits:cost", bounds = [-1, 1] }]"""
+    results = analysis.read(own_study(tmp_path, "g", text))
+    source = prose(latex(write_report({"g": results}, tmp_path)))
+    assert f"only {results.algorithms[1]} is compared with the other algorithms" in source
+    assert "Times on cost include calls of Python, and cannot be compared" in source

@@ -12,11 +12,11 @@ from collections import defaultdict
 from pathlib import Path
 
 import pytest
-from reports import complaints, installed, is_bold, once, printed, prose, rows, shows
+from reports import complaints, installed, is_bold, latex, once, printed, prose, rows, shows
 from scipy import stats
 
 from optlib import analysis
-from optlib.reporting import _render
+from optlib.reporting import write_report
 
 pytestmark = pytest.mark.slow
 
@@ -44,7 +44,7 @@ def out(tmp_path_factory, tex):
 
 @pytest.fixture(scope="module")
 def source(out):
-    return (out / "report" / "report.tex").read_text()
+    return latex(out / "report" / "report.tex")
 
 
 def runs(out, study, dim, column="fitness"):
@@ -68,13 +68,14 @@ def paired_t(a, b):
 def test_the_wheels_own_notebooks_ran_and_left_html(out):
     for name in ["de-pso-d10", "de-pso-d20", "de-pso-d30", "case-d10", "variants-d10", "analysis"]:
         executed = json.loads((out / "results" / "notebooks" / f"{name}.ipynb").read_text())
-        assert (out.parents[1] / "site") in Path(executed["metadata"]["papermill"]["input_path"]).parents
+        assert executed["metadata"]["papermill"]["parameters"] and str(out.parents[1]) not in str(executed)
         assert "<html" in (out / "results" / "notebooks" / f"{name}.html").read_text()
 
 
 def test_the_pdf_is_clean(out):
     assert complaints(out / "report") == []
-    assert "Shrunk" not in (out / "report" / "build" / "report.log").read_text(errors="replace")
+    log = (out / "report" / "build" / "report.log").read_text(errors="replace")
+    assert all(float(to) / float(was) > 0.9 for was, to in re.findall(r"from (\S+)pt ?to (\S+)pt", log))
     text = printed(out / "report" / "report.pdf")
     assert "classInertiaPSO(PSO):" in text
     assert not re.search(r"\?\?|\[\?\]|nan(?![a-z])|None(?!of)", text.split("Thesefilesareread")[0])
@@ -163,7 +164,7 @@ def test_other_results_give_other_numbers_and_fail_the_checks(out, source, tmp_p
             writer = csv.DictWriter(file, changed[0], lineterminator="\n")
             writer.writeheader()
             writer.writerows(changed)
-    other = prose(_render.write_report(analysis.load(raw), tmp_path).read_text())
+    other = prose(latex(write_report(analysis.load(raw), tmp_path)))
     for claim in ("the exponential strategies come first", "five methods stand at the top"):
         warning = f"The results do not bear this out: {claim}"
         assert warning not in prose(source) and warning in other

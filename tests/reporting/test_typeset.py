@@ -35,9 +35,15 @@ def test_passes_go_on_though_a_note_keeps_its_size_and_date(tmp_path, monkeypatc
 
 
 @pytest.mark.skipif(shutil.which("tectonic") is not None, reason="Tectonic repeats its own passes")
-def test_references_that_never_settle_get_a_warning(tmp_path):
-    with pytest.warns(UserWarning, match="paper.tex .* page numbers or references may be wrong"):
-        assert "Noted" in pdf_text(tmp_path, COUNTING.replace("NEXT", r"1-\noted"))
+def test_references_that_never_settle_are_an_error(tmp_path):
+    with pytest.raises(RuntimeError, match="paper.tex.* too many passes"):
+        pdf_text(tmp_path, COUNTING.replace("NEXT", r"1-\noted"))
+
+
+def test_what_a_killed_tex_left_behind_stops_nothing(tmp_path):
+    (tmp_path / "build").mkdir()
+    (tmp_path / "build" / "paper.aux").write_text(r"\newlabel{a}{{1")
+    assert pdf_text(tmp_path, "Text.").startswith("Text.")
 
 
 @pytest.mark.skipif(not shutil.which("latexmk"), reason="needs latexmk")

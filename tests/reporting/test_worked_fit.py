@@ -1,30 +1,26 @@
 """notebooks/fit.ipynb. Running this file stores it executed, with the numbers in its prose refreshed."""
 
 import re
+import shutil
 import tempfile
-from contextlib import closing
 from pathlib import Path
 
 import nbformat
 import pytest
 
-from optlib.reporting import _render, _reports
-from optlib.reporting._notebooks.kernel import Notebooks
+from optlib.reporting import _build, _reports
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOK = ROOT / "notebooks" / "fit.ipynb"
 
 
-class Keeping(Notebooks):
-    def publish(self, notebook, name, pages):
-        self.kept = notebook
-
-
 def executed(folder):
-    report = _reports.Report(ROOT, "fit", template="preview.tex", chapters=("../fit",))
-    with closing(Keeping(folder / "notebooks")) as kernel:
-        _render.build(report, {}, folder, kernel)
-    return kernel.kept
+    (folder / "notebooks").mkdir()
+    copy = Path(shutil.copy(NOTEBOOK, folder / "notebooks"))
+    report = _reports.Report(root=folder, name="fit", template="preview.tex", chapters=["../fit"])
+    with _build.building(report, folder, pdf=False) as build:
+        build.write({}, keep=True)
+    return nbformat.read(copy, 4)
 
 
 def assert_reads_whole(notebook):

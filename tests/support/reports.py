@@ -46,13 +46,22 @@ def installed(tmp_path_factory):
     return site
 
 
+def latex(tex):
+    """A report's source, with each table in the place of its \\input."""
+
+    def table(found):
+        return (tex.parent / found[1]).read_text(encoding="utf-8")
+
+    return re.sub(r"\\input\{([\w-]*(?:tables|generated)/.*?)\}", table, tex.read_text(encoding="utf-8"))
+
+
 def rows(source, label):
     """The cells of each row of a table in a report's LaTeX; those of its later parts follow."""
     starts = re.split(rf"\\label\{{tab:{label}\}}|% Part \d+ of tab:{label}\n", source)[1:]
     assert starts, f"there is no table {label}"
-    table = "".join(re.split(r"\\end\{(?:tabular\*?|longtable)\}", start)[0] for start in starts)
+    table = "".join(re.split(r"\\end\{tabular\}", start)[0] for start in starts)
     found = []
-    for part in re.split(r"\\midrule(?!\\endfirsthead)(?:\\endhead)?", table)[1:]:
+    for part in re.split(r"\\midrule", table)[1:]:
         body = re.sub(
             r"\\(?:allow|no)break\{\}|\\addlinespace", "", re.split(r"\\toprule|\\bottomrule", part)[0]
         )
@@ -68,9 +77,7 @@ def is_bold(cell):
 
 def shows(cell, value):
     """Whether a cell is `value`, correctly rounded to its last printed digit."""
-    text = re.sub(
-        r"\\rlap.*|\\marked.*|\\textbf|\\makebox\[.*?\]\[r\]|[{},]", "", cell.replace(r"\textminus", "-")
-    )
+    text = re.sub(r"\\rlap.*|\\marked.*|\\textbf|[{},]", "", cell.replace(r"\textminus", "-"))
     mantissa, _, power = text.partition("e")
     last_digit = 10.0 ** (int(power or 0) - len(mantissa.partition(".")[2]))
     return math.isclose(float(text), value, rel_tol=1e-12, abs_tol=0.5000001 * last_digit * (text != "0"))

@@ -8,7 +8,8 @@ from pylatexenc.latexencode import get_builtin_uni2latex_dict
 
 #: The characters for which pylatexenc's LaTeX is right, and needs no further package or font.
 _TRUSTED = re.compile(
-    r"[#$%&\\^_{}~\xa0-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΆ-ΏΑ-ώϑϕϵ–—‘’“”„†‡•…‰⁰-⁻ⁿ-₉€ℓ™←-↔⇒∀∂∃∇∈∉∏∑∓∗∘√∝∞∧-∪∼≈≠≡≤≥⊂⊕⊗⋅⟨⟩]"
+    r"[#$%&\\^_{}~\xa0-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΆ-ΏΑ-ώϑϕϵ"
+    r"–—‘’“”„†‡•…‰⁰-⁻ⁿ-₉€ℓ™←-↔⇒∀∂∃∇∈∉∏∑∓∗∘√∝∞∧-∪∼≈≠≡≤≥⊂⊕⊗⋅⟨⟩]"
 )
 _LATEX = {code: latex for code, latex in get_builtin_uni2latex_dict().items() if _TRUSTED.match(chr(code))}
 _LATEX |= str.maketrans({

@@ -23,7 +23,7 @@ class _Filters(dict[str, Any]):
 def environment(root: Path = _assets.ROOT) -> jinja2.Environment:
     """Delimiters that LaTeX leaves free. An undefined name fails, and all that is printed is escaped."""
     env = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([root / "report" / "templates", _assets.TEMPLATES], encoding="utf-8-sig"),
+        loader=jinja2.FileSystemLoader([root / "report/templates", _assets.TEMPLATES], encoding="utf-8-sig"),
         variable_start_string="<<", variable_end_string=">>",
         block_start_string="<%", block_end_string="%>",
         comment_start_string="<#", comment_end_string="#>",

@@ -62,7 +62,7 @@ class Layout:
         page = _PAGE[landscape]
         everything = list(range(len(table.heads)))
         self._columns = [[row[j] for row in table.rows] for j in everything]
-        for self._wrap in _WRAPS:  # noqa: B020
+        for self._wrap in _WRAPS:
             self._widths = list(map(self._column_width, self._columns))
             if self._heads(everything)[1] <= line:
                 break
