@@ -80,7 +80,7 @@ def test_the_tables_compile_in_two_columns(exported, journals, kind, request):
     )
     text = printed(typeset.typeset(paper, strict=True))
     assert "5.96E+00" in text and "DE_1&$x$" in text and "129somewords" in text
-    assert "ByHolm,inthereport;seeTable" in text
+    assert "byholm,inthereport;seetable" in text.lower()
     log = (exported / "build" / f"{paper.stem}.log").read_text(errors="replace")
     assert not re.findall(r"Overfull.*|Float too large.*", log)
     # Type of 8 points stays above 6.

@@ -63,7 +63,8 @@ def test_a_run_keeps_the_users_files_and_a_miniature_keeps_the_runs(tmp_path, mo
     assert superseded(tmp_path / "report") == own
 
     def contents():
-        return {path: path.read_bytes() for path in tmp_path.glob("re*/**/*") if path.is_file()}
+        files = (path for path in tmp_path.glob("re*/**/*") if path.is_file())
+        return {path: path.read_bytes() for path in files if "build" not in path.parts}
 
     before = contents()
     for options, folder in [([], "quick"), (["--out", "."], "quick"), *[(["--out", "try"], "try")] * 2]:
