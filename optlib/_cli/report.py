@@ -22,7 +22,10 @@ def report(args: argparse.Namespace) -> None:
     layout = layout_from(args)
     files = find_files(args.files, layout)
     is_plain = layout == Layout() and not args.only
-    if any(map(is_journal, files)):
+    journals = list(filter(is_journal, files))
+    if journals:
+        if journals != files:
+            raise ValueError(f"{journals[0]} is the journal of one run: report it apart from other files")
         if not is_plain:
             raise ValueError("a journal says all that its report needs: give only --out and --no-pdf")
         _report_journals(files, out, not args.no_pdf)
@@ -56,8 +59,6 @@ def _report_journals(files: list[Path], out: Path, pdf: bool) -> None:
     """notebooks/run.ipynb on each, as HTML and PDF under the journal's name."""
     named: dict[str, Path] = {}
     for path in files:
-        if not is_journal(path):
-            raise ValueError(f"{path} is no journal: a run's journal is reported apart from other files")
         analysis.Journal(path)  # A fault in the file is not one of the notebook.
         name = re.sub(r"[^A-Za-z0-9_]+", "-", path.stem).strip("-") or "run"
         if name.lower() in ("report", "suites"):

@@ -52,7 +52,7 @@ def rebuilt(own):
 
 def test_init_and_run_give_a_pdf_and_an_executed_notebook(built):
     text = printed(built / "report" / "report.pdf")
-    assert "onthreeproblemsin10dimensions,with15runsofeach" in text and "donotbear" not in text
+    assert "onthreeproblemsindimension10,with15runsofeach" in text and "donotbear" not in text
     assert complaints(built / "report") == []
     stored = (built / CHAPTER).read_text(encoding="utf-8")
     assert "<b>" in stored and "image/png" in stored and "[Table 1]" in stored
@@ -143,7 +143,11 @@ def test_a_failing_cell_is_named_and_the_old_pdf_stays(own, capsys):
 
 def test_a_chapter_runs_alone_under_papermill_and_finds_the_users_module(own, tmp_path):
     (own / "model.py").write_text("def cost(x): return 6 * x")
-    edit(own / CHAPTER, "import Chapter", "import Chapter; from model import cost; print('cost', cost(7))")
+    edit(
+        own / CHAPTER,
+        "chapter = Chapter(",
+        "from model import cost; print('cost', cost(7)); chapter = Chapter(",
+    )
     command = [sys.executable, "-m", "papermill", "comparison.ipynb", tmp_path / "out.ipynb"]
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
     done = subprocess.run(

@@ -36,7 +36,7 @@ def saved(folder, samples):
     # The first lines fix the order of the names.
     lines.sort(key=lambda line: list(samples).index(line[:2]))
     with (folder / "runs.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file).writerows([("algorithm", "problem", "dim", "run", "fitness"), *lines])
+        csv.writer(file).writerows([("algorithm", "problem", "dim", "seed", "fitness"), *lines])
     return folder / "runs.csv"
 
 
@@ -294,7 +294,7 @@ def test_every_sentence_that_names_a_winner_tells_of_unequal_evaluations(tmp_pat
     source = prose(latex(write_report({"any": analysis.read(tmp_path / "runs.csv")}, tmp_path)))
     naming = re.findall(r"(?:it wins|best mean rank|Its wins|best average in each case).*?\.[ }]", source)
     assert len(naming) > 8
-    assert [each for each in naming if "but DE a had 1,000 times the evaluations of" not in each] == []
+    assert [each for each in naming if not re.search("but DE a had (up to )?1,000 times", each)] == []
 
 
 @pytest.mark.slow

@@ -20,7 +20,9 @@ _LATEX |= str.maketrans({
     "‐": "-", "‑": "-", "[": "[", "]": "]", "*": "*",
 })  # fmt: skip
 # Braces end a command. They also keep [, ] and * from being taken for part of the command before them.
-_LATEX = {code: latex if re.fullmatch(r"\\[\W_]|~", latex) else f"{{{latex}}}" for code, latex in _LATEX.items()}
+_LATEX = {
+    code: latex if re.fullmatch(r"\\[\W_]|~", latex) else f"{{{latex}}}" for code, latex in _LATEX.items()
+}
 _LATEX |= str.maketrans("\t\n\r\u2009\u202f", "     ")
 #: How a character that the fonts lack is written. fonts.tex and table.tex define the command.
 CODE_POINT = re.compile(r"\\codepoint\{([0-9A-F]{4,6})\}")

@@ -76,8 +76,11 @@ class Kernel(KernelManager):
                         progress_bar=False, stdout_file=sys.stderr, stderr_file=sys.stderr,
                         request_save_on_cell_execute=False, coalesce_streams=True,
                     )  # fmt: skip
-            except DeadKernelError:
+            except KeyboardInterrupt:
                 print(file=sys.stderr)  # This ends the progress bar's line.
+                raise
+            except DeadKernelError:
+                print(file=sys.stderr)
                 raise RuntimeError(f"the kernel died; run again to resume (see {self._log_file})") from None
             finally:
                 if self._client:
