@@ -25,12 +25,12 @@ class ReportFile(Table):
     number_format: NumberFormat = ""
     template: Text = "report.tex"
     #: Study files, or the names of built-in studies.
-    studies: Texts = []
+    studies: Texts = []  # noqa: RUF012
     #: Notebooks in notebooks/chapters. One with the parameter `study = None` runs for each of the studies,
     #: or only for one that follows its name, as in "study:pilot".
-    chapters: Texts = []
+    chapters: Texts = []  # noqa: RUF012
     #: Notebooks that are executed and stored with the report, but not printed.
-    also: Texts = []
+    also: Texts = []  # noqa: RUF012
 
 
 class Report(ReportFile):
@@ -40,7 +40,7 @@ class Report(ReportFile):
     #: The name of its .tex and .pdf.
     name: str = "report"
     #: Papermill's parameters for every chapter.
-    parameters: dict[str, str] = {}
+    parameters: dict[str, str] = {}  # noqa: RUF012
 
     def but(self, **changes: Any) -> "Report":
         return self.model_copy(update=changes)

@@ -57,7 +57,8 @@ def lab(tmp_path):
     options = [
         "--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}", "--ServerApp.port_retries=0",
         "--IdentityProvider.token=test", "--LabApp.expose_app_in_browser=True", "--LabApp.news_url=None",
-        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+        "--LabApp.extension_manager=readonly",
     ]  # fmt: skip
     recipe = recipe.replace("$(BIN)/jupyter", f"{shlex.quote(sys.executable)} -m jupyter")
     recipe = recipe.replace("$(BIN)", ".venv/bin").replace("$$", "$").replace("$(ARGS)", shlex.join(options))

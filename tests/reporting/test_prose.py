@@ -176,10 +176,7 @@ def test_links_have_the_numbers_that_tex_gives(project, tex):
     )
     assert two[1].source.endswith("[Table 3](two.ipynb#tab:same)")
     caption = two[2].outputs[0].data["text/markdown"]
-    assert (
-        caption
-        == '<span id="tab:same" data-jupyter-id="tab:same">**Table 3.**</span> As [Table 1](one.ipynb#tab:long).'
-    )
+    assert caption == markdown.anchor("tab:same") + "**Table 3.**</span> As [Table 1](one.ipynb#tab:long)."
     assert '"cite:demsar2006">[1]</span> J. Demšar. Statistical' in one[-1].source
     # What a build has written reads the same to the next.
     assert project.build() == source.replace("{tab:late}{x}", "{tab:late}{a table that is left out}")

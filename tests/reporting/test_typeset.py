@@ -36,7 +36,7 @@ def test_passes_go_on_though_a_note_keeps_its_size_and_date(tmp_path, monkeypatc
 
 @pytest.mark.skipif(shutil.which("tectonic") is not None, reason="Tectonic repeats its own passes")
 def test_references_that_never_settle_are_an_error(tmp_path):
-    with pytest.raises(RuntimeError, match="paper.tex.* too many passes"):
+    with pytest.raises(RuntimeError, match=r"paper\.tex.* too many passes"):
         pdf_text(tmp_path, COUNTING.replace("NEXT", r"1-\noted"))
 
 

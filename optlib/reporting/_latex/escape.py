@@ -16,8 +16,8 @@ _LATEX |= str.maketrans({
     "'": r"\textquotesingle", "`": r"\textasciigrave", '"': r"\textquotedbl", "<": r"\textless",
     ">": r"\textgreater", "|": r"\textbar", "−": r"\textminus", "±": r"\textpm", "′": r"\ensuremath{\prime}",
     "∅": r"\ensuremath{\emptyset}", "ᵢ": r"\ensuremath{_i}", "Ű": r"\H{U}", "ű": r"\H{u}",
-    "Ș": r"\textcommabelow{S}", "ș": r"\textcommabelow{s}", "Ț": r"\textcommabelow{T}", "ț": r"\textcommabelow{t}",
-    "‐": "-", "‑": "-", "[": "[", "]": "]", "*": "*",
+    "Ș": r"\textcommabelow{S}", "ș": r"\textcommabelow{s}", "Ț": r"\textcommabelow{T}",
+    "ț": r"\textcommabelow{t}", "‐": "-", "‑": "-", "[": "[", "]": "]", "*": "*",
 })  # fmt: skip
 # Braces end a command. They also keep [, ] and * from being taken for part of the command before them.
 _LATEX = {
