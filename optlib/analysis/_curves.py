@@ -46,9 +46,12 @@ def traces(results: Results, name: str, algorithm: str, problem: str, dim: int) 
     """
     kept = results.samples.get((algorithm, problem, dim))
     curves = {}
-    for path in map(formats.curves_path, results.files(problem, dim)):
+    for rows, record in results.files(problem, dim).items():
+        path = formats.curves_path(rows)
+        # The labels may have been renamed since they were stored.
+        labels = [record.get("stored_as", {}).get(label, label) for label in (algorithm, problem)]
         if kept and path.is_file():
-            for run, span, text in _stored(path, path.stat().st_mtime_ns)[algorithm, problem, name]:
+            for run, span, text in _stored(path, path.stat().st_mtime_ns)[*labels, name]:
                 if run in kept.runs:
                     values = np.array(text.split(), dtype=float)
                     curves[run] = Curve(formats.checkpoints(float(span), len(values)), values)
@@ -154,7 +157,7 @@ def final_traces(results: Results, name: str, algorithm: str, dim: int) -> list[
 
 
 @lru_cache(maxsize=4)
-def _stored(path: Path, modified: int) -> dict[tuple[str, str, str], list[tuple[int, str, str]]]:
+def _stored(path: Path, modified: int) -> dict[tuple[str, ...], list[tuple[int, str, str]]]:
     """By algorithm, problem and series: each run's number, span and values, as text."""
     stored = defaultdict(list)
     for _, cells in formats.whole_lines(path, formats.CURVE_FIELDS):

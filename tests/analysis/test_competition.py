@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import shutil
 import warnings
 from pathlib import Path
 
@@ -94,10 +95,10 @@ def test_the_shipped_protocols(name, functions, dims, runs, budgets):
     ("name", "library"), [("scipy_de", "scipy"), ("pycma", "cma"), ("pygmo_sade", "pygmo")]
 )
 @pytest.mark.slow
-def test_the_manuals_other_libraries(tmp_path, monkeypatch, name, library):
+def test_other_libraries_as_plain_functions(tmp_path, monkeypatch, name, library):
     pytest.importorskip(library)
     monkeypatch.chdir(tmp_path)
-    assert f'"others:{name}"' in FILES["others.toml"]
+    shutil.copy(Path(__file__).parents[1] / "data" / "others.py", tmp_path)
     keys = {"algorithms": f'"others:{name}"', "problems": '["bbob_f1", "bbob_f24"]', "dims": 2, "runs": 1}
     path = small_study(tmp_path, max_evals=1001, **keys)
     first = run(path, tmp_path / "first", jobs=1)

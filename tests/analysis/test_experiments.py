@@ -131,6 +131,15 @@ def ran(folder, text):
     return analysis.load(folder / "raw")["s"]
 
 
+def test_renamed_runs_keep_their_curves(tmp_path):
+    results = ran(
+        tmp_path, 'algorithms = ["JADE"]\nproblems = ["levy"]\ndims = [2]\nruns = 2\nmax_evals = 400'
+    )
+    renamed = analysis.read(tmp_path / "raw", analysis.Layout(rename={"JADE": "Ours", "levy": "L"}))
+    curves = analysis.best_so_far(renamed, "Ours", "L", 2)
+    assert curves.values.tolist() == analysis.best_so_far(results, "JADE", "levy", 2).values.tolist()
+
+
 @pytest.fixture(scope="module")
 def designs(tmp_path_factory):
     return ran(
