@@ -12,26 +12,10 @@ Entry = dict[str, Any]
 #: The keys of an entry that follow edits to a user's code and data.
 EDITED = ("source", "syntax", "imports", "reads", "depends")
 #: The keys that only describe an entry, or are compared in a way of their own.
-_APART = [
-    "about",
-    "chosen",
-    "checks",
-    "code",
-    "equalities",
-    "form",
-    "grid",
-    "grid_label",
-    "library",
-    "minimum",
-    "own_dim",
-    "population",
-    "probe",
-    "settings",
-    "setup",
-    "start",
-    "title",
-    "version",
-] + list(EDITED)
+_APART = (
+    *EDITED, "about", "checks", "chosen", "code", "equalities", "form", "grid", "grid_label", "library",
+    "minimum", "own_dim", "population", "probe", "settings", "setup", "start", "title", "version",
+)  # fmt: skip
 #: These may differ between the problems of one label in a report, which shows them.
 _LIMITS = ("generations", "max_evals", "tolerance", "vectorized", "variables")
 

@@ -11,7 +11,7 @@ def upgrade(record: dict[str, Any]) -> None:
     _unchosen_constraint_handling.upgrade(record)
     record["format"] = 2
     record.setdefault("earlier_versions", [])
-    first = {"auto with constraints": 1, "auto with integers or constraints": 1}
+    first = {"auto with constraints": 1, "auto with integers or constraints": 1, "auto in many variables": 1}
     record["revisions"] = first | record.get("revisions", {})
     for entry in (*record["algorithms"].values(), *record["problems"].values()):
         code = entry["code"]

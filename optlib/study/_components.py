@@ -1,6 +1,7 @@
 """The components of optlib that an entry's rows depend on: the driver, algorithms and test functions."""
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any
@@ -19,6 +20,8 @@ DEFAULT_METHOD = "the default method"
 #: Only the rows of `auto` on such problems depend on these.
 AUTO_CONSTRAINED = "auto with constraints"
 AUTO_RESTRICTED = "auto with integers or constraints"
+AUTO_LARGE = "auto in many variables"
+OF_PAIRS = AUTO_CONSTRAINED, AUTO_RESTRICTED, AUTO_LARGE
 
 
 @cache
@@ -61,14 +64,13 @@ def inside(source: bytes) -> Iterator[str]:
                 yield from (DEFAULT_METHOD, "auto")
 
 
-def of_pair(algorithm: dict[str, Any], problem: dict[str, Any]) -> list[str]:
+def of_pair(algorithm: dict[str, Any], problem: dict[str, Any], dim: int) -> Iterator[str]:
     """The components that rows depend on only where the entries of this algorithm and problem meet."""
     if "auto" not in algorithm["code"]:
-        return []
+        return
+    if dim > 100:
+        yield AUTO_LARGE
     if "constraints" in problem:
-        return [AUTO_CONSTRAINED, AUTO_RESTRICTED]
-    bounds = problem["bounds"]
-    variables = bounds.values() if isinstance(bounds, dict) else ()
-    if problem.get("integers") or any(isinstance(each, dict) and "real" not in each for each in variables):
-        return [AUTO_RESTRICTED]
-    return []
+        yield from (AUTO_CONSTRAINED, AUTO_RESTRICTED)
+    elif problem.get("integers") or re.search("'(integer|categorical)':", str(problem["bounds"])):
+        yield AUTO_RESTRICTED

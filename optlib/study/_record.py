@@ -46,7 +46,7 @@ def describe(study: Study, dim: int, handling: str = "rules") -> dict[str, Any]:
         },
         "algorithms": {algorithm.label: _algorithm(algorithm, dim) for algorithm in study.algorithms},
         "problems": {problem.label: _problem(problem, dim, handling) for problem in problems},
-        "revisions": revisions.current([_components.AUTO_CONSTRAINED, _components.AUTO_RESTRICTED]),
+        "revisions": revisions.current(_components.OF_PAIRS),
         "versions": versions(),
     }
     return json.loads(json.dumps(record, default=lambda value: getattr(value, "__qualname__", repr(value))))

@@ -86,7 +86,11 @@ class Store:
     def _code(self, algorithm: str, problem: str) -> revisions.Code:
         """The components of optlib that the rows of these two labels depend on."""
         entries = self.record["algorithms"][algorithm], self.record["problems"][problem]
-        return entries[0]["code"] | entries[1]["code"] | revisions.current(_components.of_pair(*entries))
+        return (
+            entries[0]["code"]
+            | entries[1]["code"]
+            | revisions.current(_components.of_pair(*entries, self.dim))
+        )
 
     def _compare(self, stored: dict[str, Any]) -> None:
         """Keep the rows whose meaning is the same, even if the study no longer asks for them."""
@@ -111,7 +115,7 @@ class Store:
                     kept = {key: entry[key] for key in ("version", "checks", "start") if key in entry}
                     self.record[kind][label] = now | kept
         for algorithm, problem in dict.fromkeys(key[:2] for key in self.rows):
-            used = _components.of_pair(stored["algorithms"][algorithm], stored["problems"][problem])
+            used = _components.of_pair(stored["algorithms"][algorithm], stored["problems"][problem], self.dim)
             if why := ", ".join(revisions.differences(stored["revisions"], revisions.current(used))):
                 self.reasons[why].append(f"{algorithm} on {problem}")
                 self.rows = {key: row for key, row in self.rows.items() if key[:2] != (algorithm, problem)}

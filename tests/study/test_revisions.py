@@ -116,7 +116,7 @@ def test_a_seeded_run_changes_only_with_its_revision(component):
 
 def test_every_correction_is_of_a_component():
     rivals = [f"{prefix}/{name}" for prefix, cls in _rivals.LIBRARIES.items() for name in cls.methods]
-    others = [_components.SEARCHES, _components.DEFAULT_METHOD, *rivals]
+    others = [_components.SEARCHES, _components.DEFAULT_METHOD, _components.AUTO_LARGE, *rivals]
     assert revisions.corrections().keys() <= {*COMPONENTS, *others}
 
 

@@ -322,8 +322,7 @@ def test_a_changed_data_file_reruns_the_function_that_reads_it(tmp_path, capsys)
 
     def after_writing(name, text):
         (tmp_path / name).write_text(text)
-        found = [float(row["fitness"]) for row in rows(run(path, tmp_path / "raw", jobs=1))]
-        return found
+        return [float(row["fitness"]) for row in rows(run(path, tmp_path / "raw", jobs=1))]
 
     assert after_writing("late.txt", "1") == after_writing("late.txt", "1") == [1, 1]
     # It writes count.txt itself.
