@@ -17,7 +17,7 @@ def address_of_kernel(function: Any, parameters: tuple[Any, ...]) -> int:
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
 
 
-def _emit_call(context: Any, builder: Any, result: Any, parameters: Any, address: Any, arguments: Any) -> Any:
+def emit_call(context: Any, builder: Any, result: Any, parameters: Any, address: Any, arguments: Any) -> Any:
     """Numba's own convention is used, so that an exception reaches Python."""
     convention = context.call_conv
     function = builder.inttoptr(address, convention.get_function_type(result, parameters).as_pointer())
@@ -32,7 +32,7 @@ def caller(result: Any, *parameters: Any) -> Any:
     """`call(address, arguments)`, for functions with these Numba types."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _emit_call(context, builder, result, parameters, *args)
+        return emit_call(context, builder, result, parameters, *args)
 
     signature = result(types.intp, types.Tuple(parameters))
     return intrinsic(lambda typing, address, arguments: (signature, lower))
@@ -44,6 +44,6 @@ def call_typed(typing: Any, kinds: Any, address: Any, arguments: Any) -> Any:
     result, *parameters = kinds.instance_type
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _emit_call(context, builder, result, parameters, *args[1:])
+        return emit_call(context, builder, result, parameters, *args[1:])
 
     return result(kinds, address, types.Tuple(parameters)), lower

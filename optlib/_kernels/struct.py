@@ -23,7 +23,7 @@ from numba.extending import (
     register_model,
 )
 
-from optlib._kernels.addresses import _emit_call, caller
+from optlib._kernels.addresses import caller, emit_call
 from optlib._kernels.jit import kernel
 
 _WORD = ir.IntType(64)
@@ -169,5 +169,5 @@ def _call_method(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     address, first = cgutils.unpack_tuple(builder, args[0])
     with builder.if_then(cgutils.is_not_null(builder, address)):
         arguments = cgutils.pack_array(builder, [first, args[1]])
-        _emit_call(context, builder, types.none, (types.intp, types.intp), address, arguments)
+        emit_call(context, builder, types.none, (types.intp, types.intp), address, arguments)
     return context.get_dummy_value()

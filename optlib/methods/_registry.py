@@ -20,7 +20,7 @@ from optlib.methods.de import (
     _shade,
 )
 from optlib.methods.de._classic import DE, MUTATIONS
-from optlib.methods.pso import _enhanced, _hybrids
+from optlib.methods.pso import _differential, _enhanced, _switching
 from optlib.methods.pso._classic import PSO, InertiaPSO
 
 _CLASSES: dict[str, type[Algorithm]] = {
@@ -42,8 +42,8 @@ _CLASSES: dict[str, type[Algorithm]] = {
     "PSO": PSO,
     "PSO/inertia": InertiaPSO,
     "PSO/enhanced": _enhanced.EnhancedPSO,
-    "PSO/switching": _hybrids.SwitchingPSO,
-    "PSO/de": _hybrids.DifferentialPSO,
+    "PSO/switching": _switching.SwitchingPSO,
+    "PSO/de": _differential.DifferentialPSO,
 }
 _NAMES = {_checks.name_key(name): name for name in _CLASSES}
 _MUTATIONS = {_checks.name_key(mutation): mutation for mutation in MUTATIONS}
