@@ -1,6 +1,6 @@
 """Shifting and rotating a compiled function."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -8,7 +8,7 @@ from numba.extending import intrinsic
 
 from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import WIDTH, Lanes, floor, multiply_add
-from optlib._kernels.objective import evaluate
+from optlib._kernels.objective import Frame, evaluate
 from optlib._kernels.rows import fetch, load, row, rows, store
 
 _allocate = types.ExternalFunction("malloc", types.CPointer(types.float64)(types.intp))
@@ -23,16 +23,6 @@ def _shaped_like(typing: Any, array: Any, memory: Any) -> Any:
         return view._getvalue()
 
     return array(array, memory), lower
-
-
-class Frame(NamedTuple):
-    """A change of coordinates, z = anchor + (x − origin) · rotation, wrapped into a box if `period` > 0."""
-
-    origin: np.ndarray
-    anchor: np.ndarray
-    rotation: np.ndarray = np.empty((0, 0))
-    low: float = 0.0
-    period: float = 0.0
 
 
 @kernel

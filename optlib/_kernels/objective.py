@@ -38,6 +38,16 @@ class Compiled(NamedTuple):
     sign: float = 1.0
 
 
+class Frame(NamedTuple):
+    """A change of coordinates, z = anchor + (x − origin) · rotation, wrapped into a box if `period` > 0."""
+
+    origin: np.ndarray
+    anchor: np.ndarray
+    rotation: np.ndarray = np.empty((0, 0))
+    low: float = 0.0
+    period: float = 0.0
+
+
 @cache
 def address_of_rows(function: Any) -> int:
     """Where a kernel that takes its data as bytes is compiled to."""

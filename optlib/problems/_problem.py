@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optlib import _checks
-from optlib._kernels.frame import Frame, in_frame
+from optlib._kernels.frame import in_frame
 from optlib._kernels.improvements import Improvements, log_improvements
 from optlib._kernels.jit import kernel
 from optlib._kernels.objective import (
     NO_DATA,
     Compiled,
+    Frame,
     address_of_rows,
     bind,
     evaluate,
@@ -141,8 +142,7 @@ class Problem:
     def _is_moved(self) -> bool:
         return self.shift is not None or self.rotate is not None
 
-    @cached_property
-    def _frame(self) -> Frame:
+    def _moved_frame(self) -> Frame:
         low, high = self.bounds[0]
         anchor = np.full(self.dim, self.function.minimiser(self.dim), dtype=float)
         frame = Frame(anchor, anchor, low=low)
@@ -164,7 +164,7 @@ class Problem:
     def _objective(self) -> Compiled:
         objective = Compiled(address_of_rows(_functions.over_rows(self.name)), NO_DATA, stops_at_bar=True)
         if self._is_moved:
-            return bind(in_frame, (objective, self._frame), stops_at_bar=True)
+            return bind(in_frame, (objective, self._moved_frame()), stops_at_bar=True)
         return objective
 
     @property

@@ -93,7 +93,7 @@ def test_nothing_is_lower_in_the_widest_box_that_claims_the_minimum(name):
 @pytest.mark.parametrize("moves", [{"shift": 0}, {"rotate": 0}, {"shift": 1, "rotate": 2}], ids=str)
 def test_a_moved_function_keeps_its_minimum_and_has_nothing_lower(name, moves):
     p = optlib.problem(name, 2, **moves)
-    optimum, (low, high) = p._frame.origin, p.bounds[0]
+    optimum, (low, high) = p._moved_frame().origin, p.bounds[0]
     assert p.minimum == optlib.problem(name, 2).minimum
     assert abs(p(optimum) - p.minimum) <= p.resolution
     assert ((low < optimum) & (optimum < high)).all()
@@ -106,7 +106,7 @@ def test_a_shifted_egg_holder_takes_the_same_values_as_the_plain_one(shift):
     plain, shifted = optlib.problem("egg_holder", 10), optlib.problem("egg_holder", 10, shift=shift)
     x = np.random.default_rng(0).uniform(-500, 500, (1000, 10))
     # Sliding round the box maps it onto itself, so no value is gained or lost.
-    slid = (x + shifted._frame.origin + 500) % 1000 - 500
+    slid = (x + shifted._moved_frame().origin + 500) % 1000 - 500
     assert shifted(slid) == pytest.approx(plain(x), abs=1e-6)
     assert shifted(x) != pytest.approx(plain(x), abs=1)
 
@@ -198,3 +198,8 @@ def test_threads_may_share_a_moved_problem_which_still_pickles_once_it_has_been_
         values = list(pool.map(p, batches))
     twin = pickle.loads(pickle.dumps(p))
     np.testing.assert_equal(values, [twin(batch) for batch in batches])
+
+
+def test_problems_that_release_e63593b_pickled_have_the_values_that_it_gave():
+    stored = pickle.loads((Path(__file__).parents[1] / "data" / "problems-e63593b.pickle").read_bytes())
+    assert [p([1, 2, 3]) for p, _ in stored] == pytest.approx([value for _, value in stored], rel=1e-12)
