@@ -10,15 +10,13 @@ import numpy as np
 from optlib._driver.batch import Batch
 from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
-from optlib._driver.objective import Objective, Watch, as_values, excess_of
+from optlib._driver.objective import Objective, Watch, as_values
 from optlib._driver.result import Result
 from optlib._kernels.callback import BYTES
 from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.space import Space
 from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem
-
-__all__ = ["Evaluator", "excess_of"]
 
 #: Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
 _SLICE_SECONDS = 0.1

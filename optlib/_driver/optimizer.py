@@ -406,21 +406,23 @@ class Optimizer:
         s.clock = limits.clock(seconds)
         s.progress = limits.progress(s.generation, self.nfev, seconds)
         earlier = self._best
-        cut = None
         try:
             finished = self.method.advance_counted(s, objective, generations, evaluations, limits.target)
-        except CutShort as error:
-            cut = error
-            finished = cut.finished
-        finally:
-            # Also after Ctrl-C or an error, which must not lose what the kernel has found.
+        except BaseException as error:
+            # Ctrl-C or an error must not lose what the kernel has found.
             self._keep_best(objective)
-        if len(finished[0]):
-            self._catch_up(finished, earlier)
-        if cut:
-            self.nfev += cut.more
-            raise cut.error
-        return len(finished[0]) > 0
+            if not isinstance(error, CutShort):
+                raise
+            cut = error
+        else:
+            if len(finished[0]):
+                self._keep_best(objective)
+                self._catch_up(finished, earlier)
+            return len(finished[0]) > 0
+        if len(cut.finished[0]):
+            self._catch_up(cut.finished, earlier)
+        self.nfev += cut.more
+        raise cut.error
 
     def _keep_best(self, objective: Compiled) -> None:
         """After compiled generations: from the objective if it has rules, and else from the method."""
