@@ -181,7 +181,7 @@ class Problem:
         """The value at one point, as a float, or at each row of points, as an array."""
         points = as_points(x, self.dim)
         if points.ndim == 1:
-            return _value_at(self._objective.address, self._objective.data, points)
+            return _value_at(self._objective.address, self._objective.data, points[None])
         values = np.empty(len(points))
         fill_values(self._objective, points, values)
         return values
@@ -226,10 +226,10 @@ _room_for_values = on_stack(1)
 
 
 @kernel
-def _value_at(address: int, data: np.ndarray, point: np.ndarray) -> float:
-    """This spares Python two arrays and a tuple, which would cost more than the function."""
+def _value_at(address: int, data: np.ndarray, one_point: np.ndarray) -> float:
+    """This spares Python an array and a tuple, which would cost more than the function."""
     values = row(_room_for_values(), 0)
-    evaluate(Compiled(address, data, False, 1.0), point[None], values)
+    evaluate(Compiled(address, data, False, 1.0), one_point, values)
     return values[0]
 
 
