@@ -234,7 +234,7 @@ class JournalTable:
         import pandas as pd
 
         names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
-        columns = {name: self.columns[name] for name in names if name in self.columns}
+        columns: dict[str, Any] = {name: self.columns[name] for name in names if name in self.columns}
         for name in _TEXT.intersection(columns):
             columns[name] = [text or math.nan for text in columns[name]]
         rows = pd.DataFrame(columns)
