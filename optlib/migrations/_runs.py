@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from optlib.methods._cmaes import EvolutionStrategy
 from optlib.methods._state import State
 from optlib.methods.de._adaptive import Adaptive
 from optlib.methods.pso._polish import _MEMORY, Polish
@@ -18,13 +19,14 @@ from optlib.migrations._unpickler import Record, Unpickler
 
 #: Format 1 has no tag, but always holds this function, whose bytecode tells as much.
 _BYTECODE_OF_FORMAT_1 = (lambda: array("d")).__code__.co_code
-#: Where the private classes of formats 1 and 2 are now, as far as they still have their attributes.
+#: Where the earlier private classes are now, as far as they still have their attributes.
 _MOVED = {
     "optlib.driver.constraints:Between": "optlib._space.constraints:Between",
     "optlib.driver.space:_excess": "optlib.migrations._runs:_excess",
     "optlib.driver.steering:Steering": "optlib._driver.constraint_handling:Steering",
     "optlib.driver.steering:_Repair": "optlib._driver.constraint_handling:_Repair",
-    "optlib.methods.cmaes:Strategy": "optlib.methods._cmaes:EvolutionStrategy",
+    "optlib.methods.cmaes:Strategy": "optlib.migrations._runs:_EvolutionStrategy",
+    "optlib.methods._cmaes:EvolutionStrategy": "optlib.migrations._runs:_EvolutionStrategy",
     "optlib.methods.enhanced:Flight": "optlib.methods.pso._enhanced:FullSwarm",
     "optlib.methods.enhanced:Restart": "optlib.methods.pso._enhanced:Restart",
     "optlib.methods.enhanced_cooperative:Cooperative": "optlib.methods.pso._cooperative:Cooperative",
@@ -54,6 +56,15 @@ class _EarlierUnpickler(Unpickler):
             module = "optlib"
         path = f"{module}:{name}"
         return super().find_own(*_MOVED.get(path, path).split(":"))
+
+
+class _EvolutionStrategy(EvolutionStrategy):
+    """Formats 2 and 3 kept each of its `rates` under its own name."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__class__ = EvolutionStrategy  # type: ignore[assignment]
+        self.set_size(self.size)
 
 
 class _Polish(Polish):
