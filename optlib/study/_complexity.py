@@ -1,4 +1,7 @@
-"""The competitions' measure of an algorithm's own running time: T0, T1 and T2."""
+"""The competitions' measure of an algorithm's own running time: T0, T1 and T2.
+
+Every algorithm calls the same Python function, also a built-in one that elsewhere runs compiled with it.
+"""
 
 import math
 import time

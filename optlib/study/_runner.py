@@ -45,6 +45,10 @@ def run(
 ) -> list[Path]:
     """Perform the runs of a study that are not stored yet.
 
+    A run that raises an error or kills its worker is tried again by the next call. A pair of algorithm and
+    problem is given up once three of its runs have killed a worker and none has finished. A second call on
+    the same files waits for the first.
+
     Parameters
     ----------
     study : Study
@@ -87,7 +91,7 @@ def run(
             paths.append(path)
             with formats.locked(path):
                 store = Store(study, dim, Path(folder), fresh)
-                _probes.verify(store, executor)
+                _probes.probe(store, executor)
                 store.open()
                 with closing(store):
                     failures += _fill(store, executor, progress)
@@ -105,7 +109,7 @@ def is_complete(study: Study, folder: str | Path, scheduler: str | None = None) 
         return False
     with _executors.opened(1, scheduler) as executor:
         for store in stores:
-            _probes.verify(store, executor)
+            _probes.probe(store, executor)
     if not all(store.is_complete for store in stores):
         return False
     for store in stores:
@@ -127,8 +131,6 @@ def _time(store: Store, executor: Executor, progress: bool) -> None:
 
 def _fill(store: Store, executor: Executor, progress: bool) -> list[str]:
     """Perform the missing runs, and return the failures."""
-    # Probes come first, so that even the rows of a study that is killed can be checked.
-    _probes.take(store, executor)
     tasks = store.missing()
     total = len(store.experiments) * store.study.runs
     stored = total - sum(map(len, tasks.values()))
@@ -140,5 +142,6 @@ def _fill(store: Store, executor: Executor, progress: bool) -> list[str]:
             failures += outcome.failures
             bar.update(len(outcome.rows) + len(outcome.failures))
     if tasks:
-        _probes.take(store, executor)
+        # Now there is a best point to add.
+        _probes.probe(store, executor, judge=False)
     return failures

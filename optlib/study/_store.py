@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ class Store:
                 'Choose "rules" in the file to measure the algorithms with no repair or local search'
             )
         self._versions = self.record["versions"]
-        self._installed = {label: entry.get("version") for label, entry in self.record["algorithms"].items()}
+        self._credited: set[tuple[str, str]] = set()
         self.experiments = [
             Experiment(
                 algorithm,
@@ -126,8 +127,6 @@ class Store:
         if len(kept) < len(self.rows):
             self.reasons[why].append(label)
         self.rows = kept
-        for key in ("checks", "start", "reads"):
-            self.record[kind].get(label, {}).pop(key, None)
         if kind == "algorithms" and "complexity" in self.record:
             self.record["complexity"]["T2"].pop(label, None)
 
@@ -193,33 +192,34 @@ class Store:
         return copy
 
     def add(self, outcome: Outcome) -> None:
-        """Append finished runs of one algorithm, and record what computed them."""
-        self.note(outcome.opened)
+        """Append finished runs of one algorithm."""
+        self._note(outcome.opened)
         if not outcome.rows:
             return
-        record = self.record
         label = next(iter(outcome.rows))[0]
-        entry = record["algorithms"][label]
-        new_library = "version" in entry and self._installed[label] not in entry["version"].split(", ")
-        if (
-            new_library
-            or record["versions"] != self._versions
-            or outcome.processor not in record["processors"]
-        ):
-            if new_library:
-                entry["version"] += f", {self._installed[label]}"
-            if record["versions"] != self._versions:
-                record["earlier_versions"].append(record["versions"])
-                record["versions"] = self._versions
-            record["processors"] = sorted({*record["processors"], outcome.processor})
-            formats.write_record(self.path, record)
+        if (label, outcome.processor) not in self._credited:
+            self._credited.add((label, outcome.processor))
+            self._credit(label, outcome.processor)
         formats.append(formats.curves_path(self.path), outcome.curves)
         formats.append(formats.points_path(self.path), outcome.points)
         # A run counts once its row is there, so that goes last.
         formats.append(self.path, outcome.rows.values())
         self.rows |= outcome.rows
 
-    def note(self, opened: _data_files.Opened) -> None:
+    def _credit(self, label: str, processor: str) -> None:
+        """Record the versions and the processor that compute an algorithm's new rows."""
+        record = self.record
+        entry = record["algorithms"][label]
+        if "library" in entry:
+            versions = {*entry["version"].split(", "), metadata.version(entry["library"])}
+            entry["version"] = ", ".join(sorted(versions))
+        if record["versions"] != self._versions:
+            record["earlier_versions"].append(record["versions"])
+            record["versions"] = self._versions
+        record["processors"] = sorted({*record["processors"], processor})
+        formats.write_record(self.path, record)
+
+    def _note(self, opened: _data_files.Opened) -> None:
         """Record the files that users' code has read, unless they are its own source or output."""
         new = opened - self._noted
         self._noted |= opened

@@ -262,5 +262,10 @@ def exactly(values: Any) -> str:
     return " ".join(map(repr, values.tolist()))
 
 
+def numbers(text: str) -> np.ndarray:
+    """The inverse of `exactly`, for numbers."""
+    return np.array(text.split(), float)
+
+
 def _text(values: np.ndarray, digits: int = 4) -> str:
     return " ".join(f"{value:.{digits}g}" for value in values.tolist())

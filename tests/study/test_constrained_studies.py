@@ -110,7 +110,7 @@ def test_a_plain_search_is_scored_by_its_best_feasible_point(tmp_path, monkeypat
         "def search(fun, bounds, max_evals, seed): seen.extend([fun([0]), *fun([[1], [4], [3]]), fun([5])])"
     )
     problems = '[{ function = "walk:cost", constraints = "walk:above", bounds = [[0, 9]] }]'
-    monkeypatch.setattr("optlib.study._probes.take", lambda *_: None)
+    monkeypatch.setattr("optlib.study._probes.probe", lambda *_, **__: None)
     path = performed_here(
         write_study(tmp_path, algorithms='"walk:search"', **SPRING | {"problems": problems, "runs": 1})
     )

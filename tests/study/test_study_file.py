@@ -196,3 +196,20 @@ def test_equal_modules_in_two_folders_keep_their_own_data(tmp_path):
         path.with_name("model.py").write_text(source)
         path.with_name("k").write_text(str(constant))
         assert study.load(path).problems[0].build(3)[0]["fun"](np.zeros(3)) == constant
+
+
+def test_a_population_at_the_top_goes_to_each_algorithm_that_has_one_and_sets_none(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def sized(fun, bounds, max_evals, seed, population=5): pass\n"
+        "def plain(fun, bounds, max_evals, seed): pass"
+    )
+    algorithms = '["PSO", { name = "JADE", population = 9 }, "mine:sized", "mine:plain", "scipy/Powell"]'
+    keys = {"algorithms": algorithms, "population": 20, "generations": None, "max_evals": 99}
+    found = {entry.label: entry.settings for entry in study.load(write_study(tmp_path, **keys)).algorithms}
+    assert found == {
+        "PSO": {"population": 20},
+        "JADE population=9": {"population": 9},
+        "sized": {"population": 20},
+        "plain": {},
+        "scipy/Powell": {},
+    }

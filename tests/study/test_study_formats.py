@@ -69,7 +69,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "size", "runs"),
-    [(0, 3 * 2 * 2 * 30, 30), (1, 5 * 2 * 10, 10), (2, 2 * 5, 1), (3, 5 * 5, 1), (4, 3 * 7 * 25, 1)],
+    [(0, 3 * 2 * 2 * 30, 30), (1, 4 * 2 * 10, 10), (2, 2 * 5, 1), (3, 4 * 5, 1), (4, 3 * 7 * 25, 1)],
 )
 def test_the_manuals_studies_run(tmp_path, number, size, runs):
     sources = examples("study.md", "toml")

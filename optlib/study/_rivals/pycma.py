@@ -28,6 +28,9 @@ class Pycma(Rival):
         _, seed = start_and_seed(objective.bounds, rng)
         draw_start = partial(rng.uniform, 0.9 * low + 0.1 * high, 0.1 * low + 0.9 * high)
         options = {"bounds": [low, high], "seed": seed, "verbose": -9, "verb_log": 0}
+        if len(low) == 1:
+            # In one dimension, pycma fails as it limits its step to the box.
+            options["maxstd_boundrange"] = np.inf
         options |= {"sigma0": 0.2 * (high - low).max()} | self.settings
         arguments = {key: options.pop(key) for key in _ARGUMENTS if key in options}
         self.module.fmin2(None, draw_start, options=options, parallel_objective=objective, **arguments)
