@@ -56,7 +56,7 @@ def _matrix() -> Iterator[str]:
 _FILES: dict[str, tuple[Callable[[], Iterator[str]], str, int]] = {
     "A million runs, in optlib's columns": (_ours, "", 1000),
     "A million runs, with decimal commas and no run column": (_spreadsheet, "", 1000),
-    "A million runs with a comment, so read row by row": (_commented, "", 1000),
+    "A million runs with a comment among them": (_commented, "", 1000),
     "A log of a million rows": (_log, "--layout log", 1000),
     "A wide table of a million values": (_wide, "--layout wide", 1000),
     "A matrix of a million values": (_matrix, "--layout matrix", 1),

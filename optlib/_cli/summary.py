@@ -12,8 +12,6 @@ from optlib._results.cells import protect
 def summary(args: argparse.Namespace) -> None:
     """Print a row for each algorithm, problem and dimension."""
     results = analysis.read(args.files, layout_from(args))
-    if clause := results.unequal_budgets():
-        print(f"optlib: the budgets are unequal: {clause}", file=sys.stderr)
     if args.errors:
         by_case = results.runs.groupby(["problem", "dim"]).fitness
         errors = by_case.transform(lambda values: results.error(values, *values.name))
@@ -23,3 +21,5 @@ def summary(args: argparse.Namespace) -> None:
     table["dim"] = table.dim.replace(0, None)
     # The bytes are UTF-8 whatever the console's code page.
     table.to_csv(getattr(sys.stdout, "buffer", sys.stdout), index=False, lineterminator="\n")
+    if clause := results.unequal_budgets():
+        print(f"optlib: the budgets are unequal: {clause}", file=sys.stderr)

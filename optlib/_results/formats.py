@@ -16,7 +16,7 @@ import filelock
 import numpy as np
 
 from optlib._results.cells import restore
-from optlib._results.columns import FIELDS
+from optlib._results.layout import FIELDS
 from optlib.migrations import _records
 
 FORMAT = 2

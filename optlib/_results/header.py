@@ -140,11 +140,12 @@ def find_start(data: bytes, count_names: CountNames, separators: str = "\t;|, ")
 
     `data` is UTF-8. A first line such as `sep=;` declares the separator.
     """
-    lines = [line.decode() for line in islice(io.BytesIO(data), HEAD)]
-    if declared := re.match(rb'"?sep=(.)', data, re.IGNORECASE):
-        separators = declared[1].decode()
-        lines[0] = ""
+    head = b"".join(islice(io.BytesIO(data), HEAD)).decode()
+    if declared := re.match('(?i)"?sep=(.).*', head):
+        separators = declared[1]
+        head = head[declared.end() :]
+    # A quote that a title leaves open would swallow the table.
+    lines = list(io.StringIO(head.replace('"', "", head.count('"') % 2)))
     # All the separators that do not occur give one column.
-    head = "".join(lines)
     tried = [mark for mark in separators if mark in head or mark == separators[0]]
     return max((_start(lines, mark, count_names) for mark in tried), key=lambda found: found[0])[1]

@@ -1,21 +1,29 @@
 """What the user says about results files."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 from optlib._checks import MAX_DIM, one_of, whole
 
 FIELDS = ("algorithm", "problem", "dim", "run", "seed", "fitness", "evaluations", "time_ms")
 #: The fields that say which runs belong together.
 CELL = ["algorithm", "problem", "dim"]
-#: Milliseconds in each unit of time.
-UNITS = {"ms": 1.0, "s": 1e3, "us": 1e-3, "ns": 1e-6, "min": 6e4, "h": 3.6e6}
-SHAPES = ("runs", "wide", "matrix", "log", "line")
+_COLUMNS = """algorithm problem dim run seed fitness evaluations time_ms time_s time_us time_ns time_min
+time_h step direction feasible"""
 #: The dimension of runs whose files state none.
 NO_DIM = 0
 
-_IN_PATHS = {"algorithm": "[^/]+", "problem": "[^/]+?", "dim": "[0-9]+", "run": "[0-9]+", "seed": "[0-9]+"}
+_DIGITS = "[0-9]{1,18}"
+_IN_PATHS = {
+    "algorithm": "[^/]+",
+    "problem": "[^/]+?",
+    "dim": "0*[1-9][0-9]{0,4}",
+    "run": _DIGITS,
+    "seed": _DIGITS,
+}
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,8 @@ class Layout:
     columns : mapping of str to str, optional
         For a field, its column: a header's name, a position from 1, or ``"none"`` to leave it unread. The
         fields are ``algorithm``, ``problem``, ``dim``, ``run``, ``seed``, ``fitness``, ``evaluations``,
-        ``time_ms`` (or ``time_s``, ``time_us``, ``time_ns``, ``time_min``, ``time_h``) and a log's ``step``.
+        ``time_ms`` (or ``time_s``, ``time_us``, ``time_ns``, ``time_min``, ``time_h``),
+        ``direction``, ``feasible`` and a log's ``step``.
     algorithm, problem : str, optional
         The name for all runs in files that have no such column.
     dim : int, optional
@@ -42,8 +51,8 @@ class Layout:
     decimal : {".", ","}, optional
         The decimal mark.
     shape : {"runs", "wide", "matrix", "log", "line"}, optional
-        The option ``--layout``: a row per run, whatever it looks like; a column per algorithm; checkpoints
-        by runs; a row per step of each run; or final values alone.
+        The option ``--layout``: a row per run, whatever it looks like; a column per algorithm or
+        problem; checkpoints by runs; a row per step of each run; or final values alone.
     names : str, optional
         Fields in the end of each path, as in ``"{algorithm}/{problem}-d{dim}.csv"``.
     rename : mapping of str to str, optional
@@ -95,41 +104,51 @@ class Layout:
     minimize: bool = False
 
     def __post_init__(self) -> None:
-        known = (*FIELDS[:-1], *(f"time_{unit}" for unit in UNITS), "step")
-        tidy = {
+        tidy: dict[str, Any] = {
             "columns": {
-                one_of("--column field", k.lower(), known): str(v).strip() for k, v in self.columns.items()
+                one_of("--column field", name, _COLUMNS.split()): _text(wanted)
+                for name, wanted in self.columns.items()
             },
-            "dim": None if self.dim is None else whole("--dim", self.dim, 1, MAX_DIM),
-            "separator": None if self.separator is None else _separator(self.separator),
-            "shape": None if self.shape is None else one_of("--layout", self.shape, SHAPES),
-            "values": None if self.values is None else one_of("--values", self.values, ("error", "fitness")),
-            "rename": {str(old).strip(): str(new).strip() for old, new in self.rename.items()},
-            "where": {str(name).strip(): _texts(kept) for name, kept in self.where.items()},
+            "rename": {_text(old): _text(new) for old, new in self.rename.items()},
+            "where": {_text(name): _texts(kept) for name, kept in self.where.items()},
             "sheets": _texts(self.sheets),
         }
-        for name, value in tidy.items():
-            object.__setattr__(self, name, value)
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None:
+                tidy[name] = check(value)
+        vars(self).update(tidy)
         if sum(name.startswith("time_") for name in self.columns) > 1:
             raise ValueError("--column names more than one time column; keep one")
-        given = {"algorithm": self.algorithm, "problem": self.problem}
-        for name, text in (*self.columns.items(), *self.rename.items(), *given.items()):
-            if text is not None and not text.strip():
-                raise ValueError(f"the name given for {name} is empty")
-        if self.decimal not in (None, ".", ","):
-            raise ValueError(f"--decimal must be '.' or ',', got {self.decimal!r}")
-        if self.maximize and self.values == "error":
-            raise ValueError("--maximize and --values error contradict each other: a lower error is better")
-        try:
-            "".encode(self.encoding or "utf-8")
-        except LookupError:
-            raise ValueError(f"unknown --encoding {self.encoding!r}; try cp1252 or utf-16") from None
+        if self.maximize and (self.minimize or self.values == "error"):
+            raise ValueError("--maximize contradicts --minimize and --values error, by which lower is better")
         self.fields_in("")
 
-    def fields_in(self, path: str) -> dict[str, str] | None:
+    def options(self) -> list[str]:
+        """Those that must apply to some file, as they are typed."""
+        found = [
+            f"--column {name}={wanted}" for name, wanted in self.columns.items() if wanted.lower() != "none"
+        ]
+        found += [f"--where {name}={value}" for name, values in self.where.items() for value in values]
+        others = {
+            f"--layout {self.shape}": self.shape,
+            f"--names {self.names}": self.names,
+            "--sheet": self.sheets,
+            "--keep-short": self.keep_short,
+        }
+        return found + [option for option, given in others.items() if given]
+
+    def fields_in(self, path: str) -> dict[str, Any] | None:
         """What `names` finds in a path with forward slashes; None if it does not fit."""
-        found = re.search(_pattern(self.names), path, re.IGNORECASE) if self.names else re.match("", path)
-        return found.groupdict() if found else None
+        found = re.search(_pattern(self.names) if self.names else "", path, re.IGNORECASE)
+        if not found:
+            return None
+        return {name: text if name in CELL[:2] else int(text) for name, text in found.groupdict().items()}
+
+
+def _text(given: object) -> str:
+    if not (text := str(given).strip()):
+        raise ValueError("a name in the options is empty")
+    return text
 
 
 def _texts(given: object) -> list[str]:
@@ -144,18 +163,37 @@ def _separator(given: str) -> str:
     return mark
 
 
+def _encoding(given: str) -> str:
+    try:
+        "".encode(given)
+    except LookupError:
+        raise ValueError(f"unknown --encoding {given!r}; try cp1252 or utf-16") from None
+    return given
+
+
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "algorithm": _text,
+    "problem": _text,
+    "dim": partial(whole, "--dim", least=1, most=MAX_DIM),
+    "encoding": _encoding,
+    "separator": _separator,
+    "decimal": partial(one_of, "--decimal", choices=".,"),
+    "shape": partial(one_of, "--layout", choices=["runs", "wide", "matrix", "log", "line"]),
+    "values": partial(one_of, "--values", choices=["error", "fitness"]),
+}
+
+
 def _pattern(names: str) -> str:
-    pattern, seen = "(?:^|/)", set()
+    pattern = "(?:^|/)"
     for piece in re.split(r"(\{[^{}]*\}|\*)", names.replace("\\", "/").removeprefix("./").lstrip("/")):
         if piece in ("*", "{}"):
             pattern += "[^/]*?"
         elif piece.startswith("{") and piece.endswith("}"):
             name = one_of("--names field", piece[1:-1], _IN_PATHS)
-            pattern += f"(?P={name})" if name in seen else f"(?P<{name}>{_IN_PATHS[name]})"
-            seen.add(name)
+            pattern += f"(?P={name})" if f"<{name}>" in pattern else f"(?P<{name}>{_IN_PATHS[name]})"
         else:
             pattern += re.escape(piece)
-    if not seen:
+    if "(?P<" not in pattern:
         raise ValueError(
             f"--names needs a field in braces, as in {{algorithm}}/{{problem}}.csv, got {names!r}"
         )

@@ -1,99 +1,73 @@
 """One name for each algorithm and problem, over all the files."""
 
-import re
-import unicodedata
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from optlib._results.columns import key
 from optlib._results.layout import Layout
-from optlib._results.parsing import NARROW, fault, matching
-from optlib._results.runs import UNNUMBERED
+from optlib._results.numerals import NARROW
+from optlib._results.source import NONE, groups_of, matching, refuse
 from optlib.problems import _catalog
 
-_NAMED = ("algorithm", "problem")
+
+def _respelt(names: pd.Series, new: Callable[[str], str]) -> pd.Series:
+    """Each name is looked at once, in order of appearance."""
+    spelling = {name: new(name) for name in names.unique()}
+    return names if list(spelling) == list(spelling.values()) else names.map(spelling).astype(str)
 
 
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
+def _unify(runs: pd.DataFrame, field: str, standard: Callable[[str], str], unnumbered_too: bool) -> Any:
+    """Give each name its `standard` spelling, unless two share a run in one file. Returns those runs."""
+    names = runs[field]
+    runs[field] = _respelt(names, standard)
+    shared = pd.Series(False, runs.index)
+    if runs[field].nunique() < names.nunique():
+        shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
+        shared &= unnumbered_too | (runs.run != NONE)
+        runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names.astype(str))
+    return shared
 
 
-def _folded(name: str) -> str:
-    return _composed(name).translate(NARROW).casefold()
-
-
-def _built_in(name: str) -> str | None:
-    function = _catalog.find(name.translate(NARROW))
-    return function.name if function else None
-
-
-def _groups(runs: pd.DataFrame, field: str, group_of: Callable[[str], str | None]) -> dict[str, str]:
-    """Each name's group of spellings, except where one file gives the same run under two of them."""
-    groups = {name: group for name in runs[field].unique() if (group := group_of(name))}
-    sizes = Counter(groups.values())
-    if not (shared := [name for name, group in groups.items() if sizes[group] > 1]):
-        return groups
-    rivals = runs[runs[field].isin(shared)]
-    other = "problem" if field == "algorithm" else "algorithm"
-    seen: dict[tuple[Any, ...], tuple[str, int]] = {}
-    apart = set()
-    columns = (rivals[column].tolist() for column in (field, "line", "run", "place", "dim", other))
-    for name, line, run, *place in zip(*columns, strict=True):
-        first, first_line = seen.setdefault((groups[name], run, *place), (name, line))
-        if first == name or _composed(first) == _composed(name):
-            continue
-        if run != UNNUMBERED or key(_folded(first)) != key(_folded(name)):
-            apart.add(groups[name])
-        elif field == "algorithm" or not _built_in(name):
-            # jDE and JDE may be two algorithms; pso and PSO are one.
-            cause = f"{name!r} may or may not be the {field} {first!r} of line {first_line}"
-            raise fault(place[0], line, f"{cause}; spell them alike, --rename one or add a run column")
-    return {name: group for name, group in groups.items() if group not in apart}
-
-
-def respell(runs: pd.DataFrame, field: str, spelling: dict[str, str]) -> None:
-    """Replace the names that `spelling` has."""
-    if any(old != new for old, new in spelling.items()):
-        codes, names = pd.factorize(runs[field])
-        runs[field] = pd.Index([spelling.get(name, name) for name in names], dtype=object)[codes]
-
-
-def unify(runs: pd.DataFrame, field: str) -> dict[str, str]:
-    """Give each algorithm or problem one spelling: the catalogue's, or else the first met."""
+def _first_met() -> Callable[[str], str]:
+    """A function that gives the first spelling that it has met of a name, in whatever letter case."""
     firsts: dict[str, str] = {}
-    spelling = {name: firsts.setdefault(group, name) for name, group in _groups(runs, field, _folded).items()}
-    if field == "problem":
-        spelling |= _groups(runs, field, _built_in)
-    respell(runs, field, spelling)
-    return spelling
+    return lambda name: firsts.setdefault(name.translate(NARROW).casefold(), name)
 
 
-def renamings(runs: pd.DataFrame, layout: Layout, notes: list[str]) -> dict[str, dict[str, str]]:
-    """For algorithms and for problems, the new name of each that `--rename` names."""
-    present = {field: runs[field].unique().tolist() for field in _NAMED if layout.rename}
+def unify(runs: pd.DataFrame) -> None:
+    """Give each algorithm and problem one spelling: the catalogue's, or else the first met."""
+    # jDE and JDE may be two algorithms; pso and PSO are one.
+    refuse(
+        runs,
+        _unify(runs, "algorithm", _first_met(), unnumbered_too=True) & (runs.run == NONE),
+        "{algorithm!r} is also there in another letter case; spell them alike, or --rename one",
+    )
+    _unify(runs, "problem", _first_met(), unnumbered_too=False)
+    _unify(runs, "problem", lambda name: getattr(_catalog.find(name), "name", name), unnumbered_too=True)
 
-    def meant(old: str) -> dict[str, list[str]]:
-        prefix, _, rest = old.partition(":")
-        asked = {prefix: rest} if prefix in _NAMED and rest else dict.fromkeys(_NAMED, old)
-        return {field: hits for field, name in asked.items() if (hits := matching([name], present[field]))}
 
-    changes: dict[str, dict[str, str]] = {field: {} for field in _NAMED}
-    for old, new in layout.rename.items():
-        if any(meant(other.strip()) for other in re.findall(r",([^,=]+)=", new)):
-            raise ValueError(f"--rename takes one name at a time, got {old}={new}; repeat the option")
-        if not (found := meant(old)) and not layout.where:
-            names = ", ".join(map(repr, [*present["algorithm"][:10], *present["problem"][:10]]))
-            raise ValueError(f"--rename: no algorithm or problem is called {old!r}, only {names}")
-        for field, hits in list(found.items())[:1]:
-            changes[field] |= dict.fromkeys(hits, new)
-        if len(found) != 1:
-            done = (
-                f"renames the algorithm, not the problem; problem:{old}= does that"
-                if found
-                else "fits no run"
-            )
-            notes.append(f"--rename {old}={new} {done}")
-    return changes
+def name_suites(runs: pd.DataFrame, notes: list[str]) -> None:
+    """F1 is another function in each competition, so it gets its year where it meets other years or runs."""
+    suites = runs.suite.dropna().unique()
+    if len(suites) > 1 or runs.problem.str.startswith(f"{suites[0]}_f").any():
+        numbered = runs.suite + "_f" + runs.problem.str.extract(r"^F(\d+)$", expand=False)
+        runs["problem"] = numbered.fillna(runs.problem)
+        notes.append(f"in the competitions' files, function 1 is taken as {suites[0]}_f1, and so on")
+
+
+def rename(runs: pd.DataFrame, records: dict[Any, dict[str, Any]], layout: Layout) -> None:
+    """Apply `--rename` to the runs, and to the records of our own files. An algorithm's name comes first."""
+    left = dict(layout.rename)
+    for field in ("algorithm", "problem"):
+        spelling: dict[str, str] = {}
+        for old in list(left):
+            if hits := matching(old.removeprefix(f"{field}:"), runs[field].unique()):
+                spelling |= dict.fromkeys(hits, left.pop(old))
+        runs[field] = _respelt(runs[field], lambda name: spelling.get(name, name))  # noqa: B023
+        for record in records.values():
+            record[f"{field}s"] = {
+                spelling.get(old, old): entry for old, entry in record[f"{field}s"].items()
+            }
+    if left and not layout.where:
+        raise ValueError(f"--rename: no algorithm or problem is called {min(left)!r}")

@@ -1,144 +1,144 @@
 """Results files, ours or any program's, as one table of runs."""
 
-import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from optlib._results import formats
 from optlib._results.columns import match_fields
-from optlib._results.combining import FileRuns, Reading, combine
-from optlib._results.layout import CELL, Layout
-from optlib._results.parsing import NoRuns, Source, read_bytes, selecting
+from optlib._results.combining import combine
+from optlib._results.layout import FIELDS, Layout
 from optlib._results.paths import Paths, expand_paths, fields_of
-from optlib._results.readers import cec, coco, ioh, line, log, long, matrix, traces, wide, workbook
-from optlib._results.runs import UNNUMBERED, Runs
+from optlib._results.readers import coco, ioh, long, matrix, spread, traces, workbook
+from optlib._results.source import NONE, Source
+from optlib._results.text import NoRuns, decode, encoding_of, read_bytes
+
+# Python's and MATLAB's brackets, and NumPy's way of printing a number in a list.
+_WRAPPING = rb"(?m)np\.float\d+\(|array\(|^ *[\[{(]+|[\]})]+[;,]? *$|(?<=\d)\)|(?<=[ =:])\["
 
 
-def _read_source(source: Source, recorded: bool) -> list[Runs]:
-    """Hand a file to its reader. Files that say what they are outrank `--layout`."""
-    long.apply_first_line(source)
-    layout, shape = source.layout, source.layout.shape
-    first = next(filter(str.strip, source.head), "").lstrip()
-    named = fields_of(source.path, layout, source.sheet)
-    source.named = named or {}
+def _sources(path: str, layout: Layout, used: set[str]) -> list[Source]:
+    """A text file, or the sheets of a workbook."""
+    source = Source(path, path, Path(path).stem, layout, read_bytes(path), used, [], fields_of(path, layout))
+    if source.data.startswith(workbook.SIGNATURES):
+        return workbook.sheets(source)
+    encoding = encoding_of(source.data)
+    # A file that shows itself to be Unicode outranks `--encoding`, so that all kinds can be read together.
+    if not re.match("ascii|utf", str(encoding)):
+        encoding = layout.encoding or encoding
+        source.notes.append(f"not Unicode, so read as {encoding}; --encoding names another code page")
+    if not encoding:
+        raise NoRuns(f"{path}: this is an archive or other binary file; save it as CSV")
+    try:
+        text = decode(source.data, encoding)
+    except UnicodeError as error:
+        raise ValueError(f"{path}: {error}; give the right --encoding") from None
+    # A third copy of a large file would be the peak of memory.
+    del source.data
+    source.data = text.encode()
+    return [source]
+
+
+def _by_its_reader(source: Source, recorded: bool) -> list[pd.DataFrame]:
+    """A file that says what it is outranks the options, which are for the others."""
+    layout = source.layout
+    if recorded or source.data.startswith(formats.line(FIELDS).encode()):
+        source.own = True
+        columns = {name: wanted for name, wanted in layout.columns.items() if not wanted.isdecimal()}
+        source.layout = replace(layout, columns=columns, separator=None, decimal=None)
     if recorded:
-        return long.read(source, long.find_header(source))
-    if traces.HEADER.match(first):
-        cause = "this is a logger's data file; give the folder above it, or the .json or .info file there"
-        raise source.fault(1, cause)
-    if source.path.lower().endswith(".info") and "=" in first:
-        return coco.read(source)
-    if re.match(r'[\[\s]*\{\s*("|$)', first):
-        return ioh.read(source)
-    # Searching a matrix for column names takes longer than reading it.
-    worded = any(re.search(r"(?<![\d.])[^\W\d]", text) for text in source.head)
-    start = long.find_header(source) if worded else None
-    fields = match_fields(start.header, layout).keys() if start else set()
+        source.layout = replace(source.layout, shape="runs", values="fitness", maximize=False)
+        return long.read(source)
+    if re.match(traces.HEADER.encode(), source.data):
+        raise ValueError(f"{source.place}: this is a logger's data file; give its folder, or the index there")
+    try:
+        if source.path.lower().endswith(".info"):
+            return coco.read(source)
+        if re.match(rb'[\[\s]*\{\s*"', source.data):
+            return ioh.read(source)
+    except (LookupError, TypeError, AttributeError) as error:
+        raise ValueError(f"{source.place}: this is not as the logger writes it ({error!r})") from None
+    if re.search(rb"[\[{]\s*(np\.|[-+.\d])", source.data[:2000]) and layout.shape in ("line", "matrix"):
+        source.data = re.sub(_WRAPPING, b"", source.data)
+    header = source.start.header.cells
+    fields = match_fields(header, layout.columns).keys()
     complete = {"algorithm", "fitness"} <= fields
-    if named is None and not complete:
-        raise NoRuns(f"{source.place}: its path does not fit --names {layout.names}")
-    if shape not in ("runs", "wide") and not fields & {"algorithm", "problem", "run"}:
-        tabular = start and "fitness" in match_fields(start.header, Layout())
-        if not tabular and (runs := cec.read(source)) is not None:
-            return runs
-    if shape == "log":
-        return log.read(source, start)
-    if shape == "wide" and not complete:
-        return wide.read(source)
-    if shape == "matrix" and not complete:
-        return matrix.read(source, cec.fields_in_name(source))
-    if (shape == "line" and not complete) or (line.is_series(source) and not layout.columns):
-        return line.read(source)
-    return long.read(source, start)
+    if source.named is None and not complete:
+        raise NoRuns(f"{source.place}: its path does not fit --names")
+    if complete and layout.shape not in ("log", "runs"):
+        return long.read(source)
+    source.used.add(f"--layout {layout.shape}")
+    bare = layout.shape in (None, "matrix") and fields <= {"evaluations", "step"}
+    if bare and (runs := matrix.read_cec(source)):
+        return runs
+    if layout.shape == "matrix":
+        return matrix.read(source)
+    # This is what pandas writes for a Series without a name.
+    series = header[:2] == ["", "0"] and not (any(header[2:]) or layout.shape or layout.columns)
+    if series or layout.shape in ("wide", "line"):
+        return spread.read(source)
+    return long.read(source)
 
 
-def _numbered_and_selected(source: Source, runs: Runs) -> Runs:
-    if source.unnamed:
-        # Numbered here, so that files which only share a name are refused and not pooled.
-        counted = runs.table.groupby(CELL, sort=False, observed=True).cumcount() + 1
-        runs.table["run"] = runs.table.run.where(runs.table.run != UNNUMBERED, counted)
-    if source.layout.columns.get("run", "").lower() == "none":
-        runs.table["run"] = UNNUMBERED
-    runs.table = selecting.by_fields(source, runs.table)
-    return runs
-
-
-class _FileReader:
-    """Reads files one by one, and collects what they bring up."""
-
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        self.parts: list[FileRuns] = []
-        self.met: dict[str, set[str]] = defaultdict(set)
-        #: The files that each note is about.
-        self.notes: dict[str, dict[str, None]] = defaultdict(dict)
-        self.passed_over: list[NoRuns] = []
-
-    def _sources(self, path: str) -> Iterator[Source]:
-        data = read_bytes(path)
-        if data.startswith(workbook.SIGNATURES):
-            yield from workbook.sheets(path, self.layout, data)
-        else:
-            yield Source(path, self.layout, data)
-
-    def _pass_over(self, error: NoRuns, path: str) -> None:
-        self.passed_over.append(error)
-        cause = str(error).replace(path, Path(path).name).partition("; ")[0]
-        self.notes[f"passed over {cause}"] = {}
-
-    def read(self, path: str) -> None:
-        """Raises NoRuns if no part of the file holds any."""
-        record, empty, found = formats.read_record(Path(path)), [], False
-        for source in self._sources(path):
-            try:
-                every = _read_source(source, record is not None)
-            except NoRuns as error:
-                if not source.sheet or self.layout.sheets:
-                    raise
-                empty.append(error)
-                continue
-            found = True
-            self.parts += [
-                FileRuns(_numbered_and_selected(source, runs), path, source.place, record) for runs in every
-            ]
-            for name, values in source.met.items():
-                self.met[name] |= values
-            for note in source.notes:
-                self.notes[note][Path(path).name] = None
-        if not found:
-            raise empty[0]
-        for reason in empty:
-            self._pass_over(reason, path)
-
-    def read_if_runs(self, path: str) -> None:
+def _read_file(path: str, layout: Layout, recorded: bool, used: set[str], notes: Any) -> list[pd.DataFrame]:
+    """The runs in a file. Raises NoRuns unless at least one of its sheets, or each one named, has any."""
+    frames = []
+    failures = []
+    sources = _sources(path, layout, used)
+    for source in sources:
         try:
-            self.read(path)
+            found = _by_its_reader(source, recorded)
         except NoRuns as error:
-            self._pass_over(error, path)
+            failures.append(error)
+            if layout.sheets or len(failures) == len(sources):
+                raise failures[0] from None
+            notes[f"passed over {error}".partition("; ")[0]] = {}
+            continue
+        for runs in found:
+            # The file's name, or a wide table's header, may give a field that no column has.
+            for name in layout.where:
+                if name.lower() in FIELDS:
+                    runs = runs[source.kept(name, runs[name.lower()].astype(str))]
+            frames.append(runs)
+        for note in source.notes:
+            notes[note][Path(path).name] = None
+    return frames
 
-    def sentences(self) -> list[str]:
-        def about(files: list[str]) -> str:
-            return f"{files[0]} and {len(files) - 1} more" if len(files) > 2 else " and ".join(files)
 
-        return [f"{about(list(files))}: {note}" if files else note for note, files in self.notes.items()]
-
-
-def read_files(paths: Paths, layout: Layout) -> Reading:
-    """The runs in files, folders or patterns, and all that is known about them."""
-    found = expand_paths(paths, layout)
-    files = _FileReader(layout)
-    seen: dict[str, str] = {}
-    for path, asked in found:
-        if (real := os.path.realpath(path)) in seen:
-            raise ValueError(f"{path}: its runs are also in {seen[real]}: the file is given twice")
-        seen[real] = path
-        (files.read if asked else files.read_if_runs)(path)
-    if not files.parts and files.passed_over and not any(files.met.values()):
-        raise min(files.passed_over, key=lambda error: "readme" in str(error).lower())
-    selecting.refuse_unmatched(layout, files.met, [path for path, _ in found])
-    if not (parts := [part for part in files.parts if len(part.runs.table)]):
-        cause = "no run fits every --where" if layout.where else "there are no runs"
-        raise ValueError(f"{', '.join(path for path, _ in found[:3])}: {cause}")
-    return combine(parts, layout, files.sentences())
+def read_files(paths: Paths, layout: Layout) -> dict[str, Any]:
+    """The runs in files, folders or patterns, and all that is known of them, as `analysis.Results` has it."""
+    files = expand_paths(paths, layout)
+    records = {Path(path): record for path in files if (record := formats.read_record(Path(path)))}
+    used: set[str] = set()
+    # The files that each note is about.
+    notes: dict[str, dict[str, None]] = defaultdict(dict)
+    frames = []
+    passed_over = []
+    for path, asked in files.items():
+        try:
+            frames += _read_file(path, layout, Path(path) in records, used, notes)
+        except NoRuns as error:
+            if asked:
+                raise
+            passed_over.append(error)
+            notes[f"passed over {error}".partition("; ")[0]] = {}
+    if passed_over and not frames:
+        raise min(passed_over, key=lambda error: "readme" in str(error).lower())
+    for option in set(layout.options()) - used:
+        seen = "".join(f"; {note}" for note in notes if note.startswith("--where"))[:300]
+        raise ValueError(f"{min(files)}: {option} fits nothing in the files, so check it{seen}")
+    if not sum(map(len, frames)):
+        raise ValueError(f"{min(files)}: there are no runs, or none that fit every --where")
+    runs = pd.concat(filter(len, frames), ignore_index=True)
+    del frames
+    if layout.columns.get("run", "").lower() == "none":
+        runs["run"] = NONE
+    sentences = []
+    for note, names in notes.items():
+        about = f"{min(names)} and {len(names) - 1} more" if len(names) > 2 else " and ".join(names)
+        sentences.append(f"{about}: {note}".removeprefix(": "))
+    return combine(runs, layout, sentences, records)

@@ -76,14 +76,14 @@ class Table:
         values = self._values(j, blank, MISSING, whole=True)
         with np.errstate(invalid="ignore"):
             right = (values % 1 == 0) & (values >= least) & (values <= most)
-        if not right.all():
-            raise self.bad_cell(j, right.argmin(), f"is not a whole number from {least} to {most}")
+        self.refuse(j, ~right, f"is not a whole number from {least} to {most}")
         return np.asarray(values, np.int64)
 
-    def bad_cell(self, j: int, row: Any, cause: str) -> ValueError:
-        """The error for one cell, which it quotes."""
-        cell = str(self.cells[j].iloc[row]).strip()
-        return self.fault(row, f"{self.header[j] or 'the cell'} {cell[:60]!r} {cause}")
+    def refuse(self, j: int, wrong: Any, cause: str) -> None:
+        """Raise an error that quotes the first cell of a column that is `wrong`, if any is."""
+        if wrong.any():
+            cell = str(self.cells[j].iloc[wrong.argmax()]).strip()[:60]
+            raise self.fault(wrong.argmax(), f"{self.header[j] or 'the cell'} {cell!r} {cause}")
 
     def _values(self, j: int, blank: Any, missing: re.Pattern[str], whole: bool) -> np.ndarray:
         """Each text that pandas has not read as a number is read once."""
@@ -97,18 +97,15 @@ class Table:
                 continue
             text = str(cell).strip()
             values[i] = number(text, own or self.mark or ".")
-            cause = ""
             if blank is not None and missing.fullmatch(text):
                 values[i] = blank
-            elif values[i] is None and marks_of(text):
-                cause = f"lacks the decimal mark {own!r} of the other rows, or of --decimal"
             elif values[i] is None:
-                cause = "is not a number"
+                other_mark = " with the decimal mark of the others" if marks_of(text) else ""
+                self.refuse(j, codes == i, f"is not a number{other_mark}")
             elif not own and re.search("[.,]", text) and not (self.mark and (whole or self.mark in text)):
                 # One program may print two columns in two locales, so others cannot prove 1,234 thousands.
-                cause = f"may be {number(text):g} or {number(text, ','):g}, which --decimal settles"
-            if cause:
-                raise self.bad_cell(j, (codes == i).argmax(), cause)
+                both = f"{number(text):g} or {number(text, ','):g}"
+                self.refuse(j, codes == i, f"may be {both}, which --decimal settles")
         return values[codes]
 
 
@@ -134,7 +131,7 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
                 return found[0]
             if _is_like(uncommented(rows[0], start.separator), start.rows[0]):
                 line = data.count(b"\n", 0, found.end()) + 1
-                raise ValueError(f"{place}, line {line}: a run or a comment? Delete it, or quote the name")
+                raise ValueError(f"{place}, line {line}: this may be a run or a comment; delete or quote it")
         return b"\n"
 
     # A line's end is far quicker to search for than its start. A plain file has no match, and is not copied.
@@ -147,21 +144,22 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
     return file, lines[lines > len(above)]
 
 
-def _check_widths(table: Table, file: io.BytesIO) -> None:
+def _check_widths(file: io.BytesIO, lines: np.ndarray, place: str, header: list[str], separator: str) -> None:
     """pandas pads a short row in silence. It may be cut off, and a long one split at a decimal comma."""
-    width = len(table.header)
-    least = max((j + 1 for j, name in enumerate(table.header) if name), default=width)
-    if table.cells.shape[1] == width and not (table.cells[least - 1] == "").any():
-        return
     texts: Any = map(bytes.decode, file)
-    if table.separator == " ":
+    if separator == " ":
         texts = (" ".join(text.split()) for text in texts)
-    usual = 0
-    for row, cells in enumerate(filter(None, csv.reader(texts, delimiter=table.separator))):
-        usual = usual or len(cells)
-        if len(cells) < least or any(map(str.strip, cells[width:])) or len(cells) not in (width, usual):
-            cause = f"the row has {len(cells)} cells, but the table has {width} columns"
-            raise table.fault(row, f"{cause}; mend the row, quote cells that hold {table.separator!r}")
+    width = len(header)
+    widths = {width}
+    for line, cells in zip(lines, filter(None, csv.reader(texts, delimiter=separator)), strict=False):
+        # Every row may have, or lack, some empty cells at its end.
+        if line == lines[0]:
+            widths.add(len(cells))
+        if len(cells) not in widths or any(header[len(cells) :]) or "".join(cells[width:]).strip():
+            raise ValueError(
+                f"{place}, line {line}: the row has {len(cells)} cells, but the table has {width}; "
+                "mend the row, or check its quotes"
+            )
 
 
 def read_rows(
@@ -170,7 +168,6 @@ def read_rows(
     start: Start,
     types: dict[int, Any],
     decimal: str | None = None,
-    *,
     own: bool = False,
     ragged: bool = False,
 ) -> Table:
@@ -188,6 +185,7 @@ def read_rows(
     if not mark and start.separator in ", |":
         mark = "."
     width = max(len(row.cells) for row in [start.header, *start.rows])
+    header = start.header.cells or [""] * len(start.rows[0].cells)
     file, lines = _body(data, place, start, own)
     begin = file.tell()
     try:
@@ -204,18 +202,15 @@ def read_rows(
                 skipinitialspace=True,
             )
     except pd.errors.ParserError as error:
-        if found := re.search(r"line (\d+), saw (\d+)", str(error)):
-            line = int(found[1]) + bool(begin)
-            raise ValueError(f"{place}, line {line}: {found[2]} cells are too many; mend the row") from None
-        line = start.rows[-1].line
-        raise ValueError(f"{place}, line {line} or below: a quote is not closed; check its quotes") from None
-    cells.index = lines[: len(cells)]
-    header = start.header.cells or [""] * len(start.rows[0].cells)
-    table = Table(place, header, start.separator, cells, decimal, mark)
-    if not ragged:
         file.seek(begin)
-        _check_widths(table, file)
-    return replace(table, header=header + [""] * (width - len(header)))
+        _check_widths(file, lines, place, header, start.separator)
+        raise ValueError(f"{place}: {str(error).strip()}; check the quotes in its last lines") from None
+    last = max((j for j, name in enumerate(header) if name), default=width - 1)
+    if not ragged and (width > len(header) or (cells[last] == "").any()):
+        file.seek(begin)
+        _check_widths(file, lines, place, header, start.separator)
+    cells.index = lines[: len(cells)]
+    return Table(place, header + [""] * (width - len(header)), start.separator, cells, decimal, mark)
 
 
 def read_table(

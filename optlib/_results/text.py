@@ -37,6 +37,9 @@ def read_bytes(path: str) -> bytes:
 
 def encoding_of(data: bytes) -> str | None:
     """Python's name for the likeliest encoding, such as "ascii", "utf-8" or "cp1252". None if binary."""
+    # chardet would say the same, but only after it has loaded 27 MB of models.
+    if data.isascii() and b"\0" not in data:
+        return "ascii"
     era = chardet.EncodingEra.MODERN_WEB
     return chardet.detect(data, encoding_era=era, max_bytes=len(data) + 1, compat_names=False)["encoding"]
 

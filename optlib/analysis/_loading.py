@@ -2,10 +2,9 @@
 
 import dataclasses
 import itertools
+import logging
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from optlib._results import changes, formats
 from optlib._results.layout import Layout as Layout
@@ -46,10 +45,12 @@ def read(paths: Paths, layout: Layout | None = None, quiet: bool = False) -> Res
     if "run" not in layout.columns:
         _refuse_overlaps(records)
     changes.refuse_clashes(records)
-    reading = read_files(paths, layout)
+    results = Results(**read_files(paths, layout), paired=layout.paired)
     if not quiet:
-        reading.log()
-    return Results(**vars(reading), paired=layout.paired)
+        # Python prints these on standard error, unless it is told otherwise.
+        for note in results.notes:
+            logging.getLogger("optlib.results").warning("optlib: %s", note)
+    return results
 
 
 def read_studies(
@@ -100,23 +101,23 @@ def load(folder: str | Path) -> dict[str, Results]:
 
 def _refuse_overlaps(records: dict[Path, dict[str, Any]]) -> None:
     for (path, one), (other, two) in itertools.combinations(records.items(), 2):
-        algorithms, problems = (
-            [key for key in one[kind] if key in two[kind]] for kind in ("algorithms", "problems")
-        )
-        if one["study"] != two["study"] and one["dim"] == two["dim"] and algorithms and problems:
+        shared = [one[kind].keys() & two[kind].keys() for kind in ("algorithms", "problems")]
+        if one["study"] != two["study"] and one["dim"] == two["dim"] and all(shared):
             raise ValueError(
-                f"{path} and {other} are of different studies, which both ran {algorithms[0]!r} "
-                f"on {problems[0]!r}; give one study's files at a time"
+                f"{path} and {other} are of different studies, which both ran {min(shared[0])!r} "
+                f"on {min(shared[1])!r}; give one study's files at a time"
             )
 
 
 def _requested(results: Results) -> Results:
-    parts = []
-    for source, runs in results.runs.groupby("source", sort=False):
-        if record := results.records.get(Path(source)):
-            asked = record["requested"]
-            pairs = {(a, p) for p, only in asked["problems"].items() for a in only or asked["algorithms"]}
-            wanted = [pair in pairs for pair in zip(runs.algorithm, runs.problem, strict=True)]
-            runs = runs[(runs.run <= asked["runs"]) & pd.Series(wanted, runs.index)]
-        parts.append(runs)
-    return dataclasses.replace(results, runs=pd.concat(parts))
+    """The runs that the studies asked for when they last ran."""
+
+    def is_wanted(run: Any) -> bool:
+        asked = results.records.get(Path(run.source), {}).get("requested")
+        if not asked:
+            return True
+        # A problem may be for only some of the algorithms.
+        algorithms = asked["problems"].get(run.problem) or asked["algorithms"]
+        return run.run <= asked["runs"] and run.problem in asked["problems"] and run.algorithm in algorithms
+
+    return dataclasses.replace(results, runs=results.runs[list(map(is_wanted, results.runs.itertuples()))])

@@ -145,6 +145,7 @@ class Results:
     @cached_property
     def summary(self) -> pd.DataFrame:
         """A row per algorithm, problem and dimension. `solved` counts the runs under the error floor."""
+        costs = self.runs.groupby(CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
         rows = []
         for problem, dim in self.cells:
             minimum = self.minimum(problem, dim)
@@ -152,16 +153,12 @@ class Results:
                 sample = self.samples[algorithm, problem, dim]
                 row = {"algorithm": algorithm, "problem": problem, "dim": dim}
                 row |= described(sample.values, self.sign(problem, dim))
-                row |= self._costs[algorithm, problem, dim]
+                row |= costs[algorithm, problem, dim]
                 row |= {"minimum": math.nan, "solved": math.nan}
                 if minimum is not None:
                     row |= {"minimum": minimum, "solved": (sample.ranked <= minimum).sum()}
                 rows.append(row)
         return pd.DataFrame(rows)
-
-    @cached_property
-    def _costs(self) -> dict[Any, Any]:
-        return self.runs.groupby(CELL)[["evaluations", "time_ms"]].mean().to_dict("index")
 
     @cached_property
     def _summary_rows(self) -> dict[Any, Any]:

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from optlib import analysis
-from optlib._results.parsing import text
+from optlib._results import text
 from optlib.analysis import _curves
 
 A, BOTH = {"A": (2, 1.5)}, {"A": (2, 1.5), "B": (2, 5)}
@@ -35,6 +35,10 @@ LAYOUTS = {
     "line": ("l.txt", "1 2\n", f"--layout line {NAMED}", A),
     "named lines": ("l.txt", "A 1 2\nB 4 6\n", "--layout line", BOTH),
     "wide": ("w.csv", "Final errors\nproblem,dim,A,B\nf,2,1,4\nf,2,2,6\n", "--layout wide", BOTH),
+    "wide by problem": ("A.csv", "F1\n1\n2\n", "--layout wide", A),
+    "wide with a name": ("w.csv", "Name,A,B\nf,1,4\n,2,6\n", "--layout wide", BOTH),
+    "wide log": ("w.csv", "evals,A\n10,9\n20,1\n10,8\n20,2\n", "--layout wide", A),
+    "numbered line": ("l.txt", "1 1.0\n2 2.0\n", f"--layout line {NAMED}", A),
     "coded": ("c.csv", CODED, "--rename 0=A --rename 1=B", BOTH),
     "failed": ("f.csv", FAILED, "--skip-failed", A),
 }  # fmt: skip
@@ -120,10 +124,11 @@ def test_a_western_code_page_is_read_and_the_guess_stated(summary, caplog):
 @pytest.mark.parametrize(
     ("name", "page"), [("Дифференциальная эволюция", "cp1251"), ("差分进化算法", "gb18030")]
 )
-def test_another_code_page_is_named_in_the_hint(summary, name, page):
+def test_another_code_page_is_read_and_the_option_outranks_the_guess(summary, caplog, name, page):
     files = {"o.csv": f"algorithm,problem,dim,fitness\n{name},f,2,1\n{name},f,2,2\n".encode(page)}
-    assert f"--encoding {page}" in summary(files, "o.csv")
-    assert summary(files, f"o.csv --encoding {page}") == {name: (2, 1.5)}
+    assert summary(files, "o.csv") == {name: (2, 1.5)}
+    assert f"read as {page}" in caplog.text
+    assert summary(files, "o.csv --encoding latin-1") == {name.encode(page).decode("latin-1"): (2, 1.5)}
 
 
 @pytest.mark.parametrize(
@@ -147,3 +152,72 @@ def test_sizes_past_the_limits_are_refused(summary, monkeypatch):
     assert "over the limit" in summary({"line.csv": b"1," * (text.MAX_LINE_BYTES // 2 + 10**6)}, "line.csv")
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 50)
     assert "over the limit" in summary({"log.csv": LOG}, "log.csv --layout log")
+
+
+def means(folder, files, **layout):
+    for name, content in files.items():
+        (folder / name).write_text(content)
+    table = analysis.read(folder, analysis.Layout(**layout)).summary
+    return {(row.algorithm, row.problem): row.mean for row in table.itertuples()}
+
+
+@pytest.mark.parametrize("problems", [("F1", "F2"), ("pump", "valve")])
+def test_a_file_for_each_algorithm_and_a_column_for_each_problem(tmp_path, problems):
+    head = ",".join(problems)
+    files = {"A_best.csv": f"{head}\n1,100\n2,300\n", "B_best.csv": f"{head}\n4,500\n6,700\n"}
+    one, two = problems
+    expected = {("A", one): 1.5, ("B", one): 5, ("A", two): 200, ("B", two): 600}
+    assert means(tmp_path, files, shape="wide", names="{algorithm}_best.csv", dim=10) == expected
+
+
+FUNCTION_ROWS = "900,1000,1100\n3,1,2\n40,50,90\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [FUNCTION_ROWS, ",0,1,2\n1,900,1000,1100\n2,3,1,2\n3,40,50,90\n", "F1 900 1100\nF2: 3 1 2\nF3 60\n"],
+)
+def test_a_row_for_each_problem_and_a_column_for_each_run(tmp_path, content):
+    expected = {("A", "F1"): 1000, ("A", "F2"): 2, ("A", "F3"): 60}
+    assert means(tmp_path, {"r.csv": content}, shape="line", algorithm="A", dim=10) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "given", "advised"),
+    [
+        (FUNCTION_ROWS, "--algorithm A --dim 10", ["line"]),
+        (FUNCTION_ROWS, "--algorithm A --dim 10 --layout matrix", ["line"]),
+        (FUNCTION_ROWS, f"{NAMED} --layout line", []),
+        (matrix(3), NAMED, ["matrix"]),
+        (matrix(3), "--layout line", ["matrix"]),
+        ("r1,r2\n9,8\n1,2\n", NAMED, ["matrix"]),
+        ("9,5,1\n8,6,2\n9,7,3\n", "--layout matrix", []),
+        ("1.5 2.5 3.5\n", f"{NAMED} --column fitness=1", ["line", "runs"]),
+        ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "", []),
+        ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "--layout line", []),
+        ("f 9 8\ng 1 2\n", "--layout matrix", ["line"]),
+        ("evals,best\n100,1\n100,3\n100,2\n", f"{NAMED} --layout log", []),
+    ],
+)
+def test_a_refusal_advises_no_layout_that_would_misread_the_file(summary, content, given, advised):
+    said = summary({"r.csv": content}, f"r.csv {given}")
+    assert said.startswith("optlib: r.csv")
+    assert re.findall(r"--layout (\w+)", said) == advised
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "--layout wide", "--layout matrix", "--layout line", "--algorithm C", "--problem g", "--dim 3",
+        "--names {algorithm}.csv", "--sheet One", "--keep-short", "--column seed=s", "--where colour=red",
+        "--where dim=3", "--rename C=D",
+    ],
+)  # fmt: skip
+def test_an_option_that_would_be_ignored_is_refused(summary, option):
+    said = summary({"c.csv": CODED}, f"c.csv {option}")
+    assert said.startswith("optlib: ") and option.split()[0] in said
+
+
+def test_printed_lists_and_arrays(summary):
+    assert summary({"l.txt": "[np.float64(1.0), np.float64(2.0)]\n"}, f"l.txt --layout line {NAMED}") == A
+    assert summary({"m.txt": "[[9. 8.]\n [1. 2.]]\n"}, f"m.txt --layout matrix {NAMED}") == A

@@ -101,7 +101,11 @@ def test_a_coco_run_that_was_killed_is_left_out_wherever_it_stands(tmp_path):
 
 @pytest.mark.parametrize(
     ("suite", "number", "name", "note"),
-    [("BBOB", 8, "bbob_f8", None), ("SBOX", 8, "sbox_f8", "of SBOX"), ("SBOX", 9, "bbob_f9", "same values")],
+    [
+        ("BBOB", 8, "bbob_f8", None),
+        ("SBOX", 8, "sbox_f8", "of SBOX"),
+        ("SBOX", 9, "bbob_f9", "taken as BBOB"),
+    ],
 )
 def test_iohs_unknown_suite_is_told_by_its_values(tmp_path, monkeypatch, suite, number, name, note):
     ioh = pytest.importorskip("ioh")

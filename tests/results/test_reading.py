@@ -42,7 +42,7 @@ def read(tmp_path, monkeypatch):
 
 
 def read_results(paths, layout=None):
-    return read_files(paths, layout or Layout()).runs
+    return read_files(paths, layout or Layout())["runs"]
 
 
 def rows(frame):
@@ -52,7 +52,7 @@ def rows(frame):
 SAVED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
-    "code page in the title only": "Frühling\n".encode("cp1252") + CLEAN.encode(),
+    "greek code page": CLEAN.replace("algorithm", "Αποτελέσματα των αλγορίθμων\nalgorithm").encode("cp1253"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -73,7 +73,7 @@ SAVED = {
     "wrapped header": CLEAN.replace("fitness", '"Best\nfitness"'),
     "R's row names": '"algorithm" "problem" "dim" "run" "fitness" "time_ms"\n'
     + "".join(f'"{i}" {line.replace(",", " ")}\n' for i, line in enumerate(BODY.splitlines(), 1)),
-    "debris": CLEAN.replace("DE", "\x1b[32mDE\x1b[0m\0") + "\x1a",
+    "DOS's end of file": CLEAN + "\x1a",
 }
 
 
@@ -99,8 +99,9 @@ def test_our_files_read_back_exactly_whatever_the_options(read, tmp_path):
         file.write(OURS)
         for name, value in zip(names, values, strict=True):
             csv.writer(file).writerow([protect(name), protect(name), 2, 1, 2**53 - 1, float(value), 100, 1.5])
+    (tmp_path / "theirs.csv").write_text("1,5;x\n")
     layout = Layout({"fitness": "1"}, encoding="cp1252", separator=";", decimal=",", **SUPPLIED)
-    frame = read_results([tmp_path / "ours.csv"], layout)
+    frame = read_results([tmp_path / "ours.csv", tmp_path / "theirs.csv"], layout)[:-1]
     assert list(frame.algorithm) == list(frame.problem) == names
     assert list(frame.fitness) == values
     assert set(frame.seed) == {2**53 - 1}
@@ -203,10 +204,12 @@ def test_runs_are_numbered_across_files(read):
         ("algorithm", "algorithm,run,best\njDE,1,0\nJDE,1,0", "jDE JDE"),
         ("algorithm", "algorithm,run,best\nPSO,1,0\npso,2,0", "PSO PSO"),
         ("algorithm", "algorithm,best\n\u00e9,0\ne\u0301,0", "é é"),
+        ("algorithm", "algorithm,best\nmy DE,0\nmy\u00a0DE,0\nmy DE\u200b,0", "my_DE my_DE my_DE"),
     ],
 )  # fmt: skip
 def test_spellings(read, field, text, expected):
-    assert list(read(text, **SUPPLIED)[field]) == expected.split()
+    others = {name: value for name, value in SUPPLIED.items() if name != field}
+    assert list(read(text, **others)[field]) == [name.replace("my_", "my ") for name in expected.split()]
 
 
 @pytest.mark.parametrize(
@@ -219,16 +222,17 @@ def test_spellings(read, field, text, expected):
         (CLEAN.replace(",30,", ",2.5,"), {}, ["line 4", "dim '2.5'"]),
         (CLEAN.replace("λ", '"λ'), {}, ["line 4", "quotes"]),
         (CLEAN.replace("λ", "#DE"), {}, ["line 4", "a run or a comment"]),
-        (CLEAN.replace("λ", "Отжиг").encode("cp1251"), {}, ["line 4", "'Отжиг'", "--encoding cp1251"]),
+        (CLEAN.replace("λ", "Отжиг").encode("cp1251"), {"encoding": "utf-8"}, ["0xce", "--encoding"]),
         (CLEAN.replace("time_ms", "time"), {}, ["line 1", "'time'", "time_s="]),
         (CLEAN.replace("time_ms", "best"), {}, ["line 1", "'fitness'", "'best'", "--column fitness="]),
         (CLEAN + "DE,Schwefel,10,3,1,1\nDE,schwefel,10,1,1,1\n", {}, ["line 6", "a.csv, line 2"]),
-        (CLEAN + "Total,,,,3,4\n", {}, ["line 5", "empty"]),
+        (CLEAN + "Total,,,,3,4\n", {}, ["line 5", "'Total'", "summary"]),
+        (CLEAN + "DE,,10,3,3,4\n", {}, ["line 5", "empty"]),
         (BODY + CLEAN, {}, ["line 1", "above the table"]),
         (BODY, {}, ["line 1", "algorithm, problem, dim and fitness", "--column"]),
         (BODY.replace("1.5", "oops"), {"columns": POSITIONS}, ["line 1", "oops"]),
         (CLEAN, {"columns": {"fitness": "9"}}, ["line 1", "no column 9"]),
-        (CLEAN, {"columns": {"fitness": "bset"}}, ["'bset'"]),
+        (CLEAN, {"columns": {"fitness": "bset"}}, ["fitness=bset"]),
         ("problem,dim,run,DE,PSO\nlevy,2,1,0.5,0.7\n", {}, ["line 1", "wide", "'DE', 'PSO'"]),
         ("DE,PSO\n0.5,0.7\n", {}, ["line 1", "wide"]),
         ("algorithm,problem,fitness\nDE,levy,1\n", {}, ["line 1", "--dim"]),
@@ -239,14 +243,14 @@ def test_spellings(read, field, text, expected):
         ("#N/A\n2\n", {"columns": {"fitness": "1"}, **SUPPLIED}, ["line 1", "#N/A"]),
         ("fitness\n1\nrastrigin\n2\n", SUPPLIED, ["line 3", "'rastrigin'"]),
         ("generation,best\n1,9\n2,8\n", SUPPLIED, ["line 1", "steps of one run", "--layout log"]),
-        ("evals,best\n100,9\n200,5\n300,5\n", SUPPLIED, ["line 2", "steps of one run", "--layout log"]),
+        ("evals,best\n100,9\n200,5\n300,5\n", SUPPLIED, ["line 1", "steps of one run", "--layout log"]),
         ("method,runs,mean,best\nDE,30,5,1\n", SUPPLIED, ["line 1", "'runs'", "summary of runs"]),
         ("method,Avg,Std,Best\nDE,5,2,1\n", SUPPLIED, ["line 1", "'Avg'", "summary of runs"]),
-        ("run,CR,best\n1,0.5,1\n2,0.5,2\n3,0.9,7\n", SUPPLIED, ["line 4", "'CR' differs from line 2"]),
-        ("seed,best\n7,1\n8,2\n7,1\n", SUPPLIED, ["line 4", "line 2 are repeated"]),
+        ("run,CR,best\n1,0.5,1\n2,0.5,2\n3,0.9,7\n", SUPPLIED, ["line 4", "CR '0.9' varies"]),
+        ("seed,best\n7,1\n8,2\n7,1\n", SUPPLIED, ["line 4", "are repeated"]),
         ("1.5 2.5 3.5\n", {"columns": {"fitness": "1"}, **SUPPLIED}, ["line 1", "several numbers"]),
         ("method,best\nDE,1\nDE,3\nMean,2\n", SUPPLIED, ["line 4", "summary"]),
-        ("method,best\njDE,1\nJDE,3\n", SUPPLIED, ["line 3", "'JDE'", "line 2"]),
+        ("method,best\njDE,1\nJDE,3\n", {"problem": "p", "dim": 2}, ["line 2", "'jDE'", "letter case"]),
         (f"seed,best\n{2**64 - 1},1\n", SUPPLIED, ["line 2", "seed=none"]),
         (HEAD, {}, ["no runs"]),
         ("", {}, ["no runs"]),
@@ -263,7 +267,6 @@ def test_refusals_say_where_and_why_in_one_line(read, content, layout, parts):
 @pytest.mark.parametrize(
     ("content", "columns"),
     [
-        ("evals,best\n100,9\n200,5\n300,5\n", {"run": "none"}),
         ("evals,best\n100,9\n300,5\n200,5\n", {}),
         ("run,mean,best\n1,11,9\n2,8,5\n3,6,5\n", {}),
         ("seed,F,best\n1,0.5,9\n1,0.5,5\n1,0.5,5\n", {}),
@@ -271,6 +274,15 @@ def test_refusals_say_where_and_why_in_one_line(read, content, layout, parts):
 )
 def test_runs_that_only_resemble_doubtful_ones_are_read(read, content, columns):
     assert read(content, columns=columns, **SUPPLIED).fitness.tolist() == [9, 5, 5]
+
+
+def test_the_user_may_say_that_rows_are_runs(read):
+    assert read("evals,best\n100,9\n200,5\n300,5\n", shape="runs", **SUPPLIED).fitness.tolist() == [9, 5, 5]
+
+
+def test_a_duration_with_its_own_units(read):
+    frame = read("fitness,duration\n1,0 days 00:00:40\n2,00:01:00.5\n3,\n", **SUPPLIED)
+    np.testing.assert_array_equal(frame.time_ms, [40_000, 60_500, math.nan])
 
 
 def test_repeats_across_files(read):

@@ -31,9 +31,9 @@ def test_every_way_of_saving_gives_the_same_cells(form, numeric):
     [
         ("a,1,1\n\nb,2\n", "line 4: the row has 2 cells"),
         ("a,1,1\nb,2,1,5\n", "line 3: the row has 4 cells"),
-        ("a,1,1\n\n" * 300 + "b,2,1,5\n", "line 602: 4 cells"),
+        ("a,1,1\n\n" * 300 + "b,2,1,5\n", "line 602: the row has 4 cells"),
         ("a,1,1\n# note\nb,2,oops\n", "line 4: value 'oops' is not a number"),
-        ('a,1,1\n"b,2,1\n', "line 3 or below: a quote"),
+        ('a,1,1\n"b,2,1\n', "line 3: .* check its quotes"),
     ],
 )
 def test_a_fault_has_its_line(rows, said):
