@@ -322,7 +322,7 @@ class Results:
         found: dict[str, list[str]] = {}
         for problem in self.problems:
             if "constraints" in (setup := self.setup("problems", problem)):
-                found.setdefault(setup.get("constraint_handling", "assisted"), []).append(problem)
+                found.setdefault(setup["constraint_handling"], []).append(problem)
         return found
 
     def merge_own_dims(self) -> "Results":
