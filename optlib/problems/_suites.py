@@ -77,7 +77,11 @@ class Suite:
 
     def budget(self, dim: int) -> int:
         """The evaluations of a run. BBOB prescribes none, and gets CEC 2017's."""
-        return self.budgets[dim] if self.budgets else 10_000 * dim
+        if not self.budgets:
+            return 10_000 * dim
+        if dim not in self.budgets:
+            self.check(dim)
+        return self.budgets[dim]
 
     def checkpoints(self, dim: int, budget: int) -> list[int]:
         """The evaluations at which the competition records a run's error; none for BBOB."""

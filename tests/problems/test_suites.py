@@ -15,6 +15,7 @@ from study_helpers import rows, run, write_study
 import optlib
 from optlib import study
 from optlib.problems import _suites
+from optlib.study._record import describe
 
 minionpy, ioh = pytest.importorskip("minionpy"), pytest.importorskip("ioh")
 
@@ -129,7 +130,7 @@ def test_a_suite_brings_its_functions_and_its_protocol(tmp_path):
     protocols = [("cec2017", 30, 51, 300_000), ("cec2022", 20, 30, 1_000_000)]
     for name, dim, runs, budget in [*protocols, ("cec2014", 50, 51, 500_000), ("cec2020", 15, 30, 3_000_000)]:
         loaded = load(tmp_path, problems=f'"{name}_f1"', dims=dim)
-        record = loaded.problems[0].record(dim)
+        record = next(iter(describe(loaded, dim)["problems"].values()))
         assert (loaded.runs, record["max_evals"], record["tolerance"]) == (runs, budget, 1e-8)
 
 
@@ -139,7 +140,7 @@ def test_lists_in_a_problem_make_a_grid(tmp_path):
     loaded = load(tmp_path, problems=problems, max_evals=10, author='["A", "B"]', date="2025-03-01")
     moved = [f"moved {name} shift={seed}" for name in ("levy", "de_jong_1") for seed in (1, 2)]
     assert [problem.label for problem in loaded.problems] == ["bbob_f3_i2", "bbob_f3_i5", *moved]
-    assert loaded.problems[-1].record(10)["tolerance"] == 2**-52
+    assert describe(loaded, 10)["problems"][moved[-1]]["tolerance"] == 2**-52
     assert (loaded.author, loaded.date) == ("A, B", "2025-03-01")
 
 

@@ -164,4 +164,4 @@ _CEC2022: dict[int, Definition] = {
 #: By suite and number.
 DEFINITIONS = {"cec2014": _CEC2014, "cec2017": _CEC2017, "cec2020": _CEC2020, "cec2022": _CEC2022}
 #: The number that a function's data files bear, where it is not the function's own.
-FILE_NUMBERS = {("cec2020", k): file for k, file in enumerate((1, 2, 3, 7, 4, 16, 6, 22, 24, 25), 1)}
+FILE_NUMBERS = {"cec2020": {4: 7, 5: 4, 6: 16, 7: 6, 8: 22, 9: 24, 10: 25}}

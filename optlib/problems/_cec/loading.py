@@ -117,7 +117,7 @@ def tables(suite: str, number: int, dim: int, minimum: float) -> np.ndarray:
     definition = DEFINITIONS[suite][number]
     components = (Component(definition),) if isinstance(definition, Basic | Hybrid) else definition
     folder = data_folder(suite)
-    file = FILE_NUMBERS.get((suite, number), number)
+    file = FILE_NUMBERS.get(suite, {}).get(number, number)
     count = len(components)
     shifts = _read(folder / f"shift_data_{file}.txt", count, dim)
     rotations = _read(folder / f"M_{file}_D{dim}.txt", count * dim, dim).reshape(count, dim, dim)
