@@ -9,7 +9,7 @@ import pandas as pd
 
 from optlib._checks import MAX_DIM
 from optlib._results.cells import restore
-from optlib._results.columns import called, key, milliseconds, named
+from optlib._results.columns import RUN, called, key, milliseconds, named
 from optlib._results.source import NONE, Source
 from optlib._results.tables import Table
 
@@ -17,7 +17,7 @@ from optlib._results.tables import Table
 _NO_RESULT = re.compile(r"(?is)(?![-+−~<>]?\s*[.,]?\d|[-+−]?(inf|∞)).*")
 _FAILURES = "fail failed failure crash crashed error exception abort aborted killed"
 _INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b")
-_TOTAL = r"(?i)(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l|time|evals)\.?( rank\w*)?"
+_TOTAL = r"(?i)(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l)\.?( rank\w*)?"
 _REMEDIES = {
     "algorithm": "",
     "problem": "",
@@ -37,7 +37,8 @@ def _names(source: Source, table: Table, j: int) -> pd.Categorical:
     names = table.texts(j, _tidy)
     table.refuse(j, names == "", "is empty")
     for name in names.categories[names.categories.str.fullmatch(_TOTAL)]:
-        if (names == name).sum() == 1 or source.layout.shape in ("wide", "line"):
+        alone = (names == name).sum() == 1 and not named(table.header, RUN)
+        if alone or source.layout.shape in ("wide", "line"):
             table.refuse(j, names == name, "looks like a summary of other rows, to be deleted")
     return names
 
@@ -88,7 +89,7 @@ def _field(source: Source, table: Table, field: str, j: int) -> Any:
         case "direction":
             return _answers(table, j, r"(\w+\.)?max\w*|higher.*", r"(\w+\.)?min\w*|lower.*")
         case "feasible" if re.search("violation|cv", name):
-            return table.numbers(j) <= 0
+            return table.numbers(j, 0, re.compile("")) <= 0
         case "feasible":
             return _answers(table, j) != ("infeasible" in name)
     return results_in(source, table, j)

@@ -11,7 +11,7 @@ import pandas as pd
 from optlib._results import formats
 from optlib._results.columns import match_fields
 from optlib._results.combining import combine
-from optlib._results.layout import FIELDS, Layout
+from optlib._results.layout import CELL, FIELDS, Layout
 from optlib._results.paths import Paths, expand_paths, fields_of
 from optlib._results.readers import coco, ioh, long, matrix, spread, traces, workbook
 from optlib._results.source import NONE, Source
@@ -71,7 +71,8 @@ def _by_its_reader(source: Source, recorded: bool) -> list[pd.DataFrame]:
         raise NoRuns(f"{source.place}: its path does not fit --names")
     if complete and layout.shape not in ("log", "runs"):
         return long.read(source)
-    source.used.add(f"--layout {layout.shape}")
+    if layout.shape != "log":
+        source.used.add(f"--layout {layout.shape}")
     bare = layout.shape in (None, "matrix") and fields <= {"evaluations", "step"}
     if bare and (runs := matrix.read_cec(source)):
         return runs
@@ -99,6 +100,9 @@ def _read_file(path: str, layout: Layout, recorded: bool, used: set[str], notes:
             notes[f"passed over {error}".partition("; ")[0]] = {}
             continue
         for runs in found:
+            if source.unnamed:
+                # They are numbered here, so that files which only share a name are refused and not pooled.
+                runs["run"] = runs.run.mask(runs.run == NONE, runs.groupby(CELL).cumcount() + 1)
             # The file's name, or a wide table's header, may give a field that no column has.
             for name in layout.where:
                 if name.lower() in FIELDS:
@@ -130,7 +134,7 @@ def read_files(paths: Paths, layout: Layout) -> dict[str, Any]:
         raise min(passed_over, key=lambda error: "readme" in str(error).lower())
     for option in set(layout.options()) - used:
         seen = "".join(f"; {note}" for note in notes if note.startswith("--where"))[:300]
-        raise ValueError(f"{min(files)}: {option} fits nothing in the files, so check it{seen}")
+        raise ValueError(f"{min(files)}: {option} fits nothing in the files; check it, or leave it out{seen}")
     if not sum(map(len, frames)):
         raise ValueError(f"{min(files)}: there are no runs, or none that fit every --where")
     runs = pd.concat(filter(len, frames), ignore_index=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -71,6 +71,8 @@ class Source:
     named: Any = None
     #: Whether optlib wrote it.
     own: bool = False
+    #: Whether names had to be made up for its runs.
+    unnamed: bool = False
 
     @property
     def given(self) -> dict[str, Any]:
@@ -87,10 +89,23 @@ class Source:
 
     @cached_property
     def start(self) -> Start:
-        separators = self.layout.separator or "\t;|, "
-        if self.layout.decimal == "," and not re.search(rb'"|, ', self.data):
-            separators = separators.replace("|,", "|")
-        return find_start(self.data, self._count_names, separators)
+        start = find_start(self.data, self._count_names, self.layout.separator or "\t;|, ")
+        pairs = (re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", ",".join(row.cells)) for row in start.rows)
+        if (
+            start.separator == ","
+            and len(start.header.cells) < 2
+            and start.rows
+            and all(pairs)
+            and not self.layout.separator
+        ):
+            if not self.layout.decimal:
+                raise ValueError(
+                    f"{self.place}, line {start.header.line}: the comma may be a separator or a decimal mark; "
+                    "give --separator , or --decimal ,"
+                )
+            if self.layout.decimal == ",":
+                return find_start(self.data, self._count_names, "\t")
+        return start
 
     def fault(self, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
         """The error for the table as a whole, which names its first line."""
@@ -118,18 +133,14 @@ class Source:
     def table(self, columns: dict[str, int], ragged: bool = False) -> Table:
         """The rows that `--where` keeps. A source can be asked for them only once."""
         start = self.start
-        commas = re.fullmatch(rb"(\s*[+-]?\d+(,\d+([eE][+-]?\d+)?)?(?![^\n]))++\s*", self.data)
-        if commas and start.separator == "," and not (self.layout.separator or self.layout.decimal):
-            raise self.fault(
-                "the comma may be a separator or a decimal mark; give --separator , or --decimal ,"
-            )
         # A name such as 007 must stay text.
         names = [j for name, j in columns.items() if name in CELL[:2]]
         words = [j for j, cell in enumerate(start.rows[0].cells) if not is_value(cell)]
-        types = dict.fromkeys(names + words, "category")
+        types = dict.fromkeys(names + words, object)
         table = read_rows(self.data, self.place, start, types, self.layout.decimal, self.own, ragged)
         # The bytes take as much memory as the table does.
         self.data = b""
+        table = replace(table, cells=table.cells.astype(dict.fromkeys(types, "category")))
         for name in self.layout.where:
             j = [*called(table.header, name), columns.get(name.lower())][0]
             if j in table.cells:
@@ -158,10 +169,12 @@ class Source:
         """
         if self.named and self.named.keys() - fields.keys():
             self.used.add(f"--names {self.layout.names}")
+        # A file that sets algorithms side by side is about one problem.
+        side_by_side = "algorithm" in fields and self.layout.shape in ("wide", "line")
         fields = self.given | (stated or {}) | (self.named or {}) | fields
         blanks = {
             "algorithm": self.stem,
-            "problem": self.stem if "algorithm" in fields else "unnamed",
+            "problem": self.stem if side_by_side else "unnamed",
             "dim": NO_DIM,
             "run": NONE,
             "seed": NONE,
@@ -179,6 +192,7 @@ class Source:
             "standard": False,
         }
         if missing := [f"--{name}" for name in CELL if name not in fields]:
+            self.unnamed = "seed" not in fields
             self.notes.append(
                 f"names are made up, in part from the file's; give {', '.join(missing)} or --names"
             )

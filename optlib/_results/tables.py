@@ -189,8 +189,8 @@ def read_rows(
     file, lines = _body(data, place, start, own)
     begin = file.tell()
     try:
-        # A column that is numbers in only some of its stretches is no fault: `Table` reads the rest.
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        # pandas warns of a column that is numbers in only some of its stretches. `Table` reads the rest.
+        with warnings.catch_warnings(action="ignore"):
             cells = pd.read_csv(
                 file,
                 sep=start.separator.replace(" ", r"\s+"),

@@ -38,6 +38,9 @@ LAYOUTS = {
     "wide by problem": ("A.csv", "F1\n1\n2\n", "--layout wide", A),
     "wide with a name": ("w.csv", "Name,A,B\nf,1,4\n,2,6\n", "--layout wide", BOTH),
     "wide log": ("w.csv", "evals,A\n10,9\n20,1\n10,8\n20,2\n", "--layout wide", A),
+    "log without a counter": ("A.csv", "best\n9\n5\n1\n8\n4\n2\n", "--layout log", A),
+    "log of improvements": ("A.csv", "evals,best\n3,9\n20,1\n5,8\n25,2\n", "--layout log", A),
+    "shuffled log": ("A.csv", "run,gen,best\n1,2,1\n2,2,2\n1,1,9\n2,1,8\n", "--layout log", A),
     "numbered line": ("l.txt", "1 1.0\n2 2.0\n", f"--layout line {NAMED}", A),
     "coded": ("c.csv", CODED, "--rename 0=A --rename 1=B", BOTH),
     "failed": ("f.csv", FAILED, "--skip-failed", A),
@@ -195,7 +198,12 @@ def test_a_row_for_each_problem_and_a_column_for_each_run(tmp_path, content):
         ("1.5 2.5 3.5\n", f"{NAMED} --column fitness=1", ["line", "runs"]),
         ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "", []),
         ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "--layout line", []),
-        ("f 9 8\ng 1 2\n", "--layout matrix", ["line"]),
+        ("f 9 8\ng 1 2\n", "--layout matrix", []),
+        ("F1,F2\n1,100\n2,300\n", "--layout line", []),
+        ("A,1,oops,4\n", "--layout line", []),
+        ("Name,Stat,A,B\nF1,Mean,1,4\nF1,Std,2,6\n", "--layout wide", []),
+        ("A,B\n" + "".join(f"{20 - i},{30 - i}\n" for i in range(15)), "--layout wide", []),
+        ("10 9\n20 1\n10 8\n20 2\n", f"{NAMED} --column fitness=2", ["log", "runs"]),
         ("evals,best\n100,1\n100,3\n100,2\n", f"{NAMED} --layout log", []),
     ],
 )
@@ -221,3 +229,16 @@ def test_an_option_that_would_be_ignored_is_refused(summary, option):
 def test_printed_lists_and_arrays(summary):
     assert summary({"l.txt": "[np.float64(1.0), np.float64(2.0)]\n"}, f"l.txt --layout line {NAMED}") == A
     assert summary({"m.txt": "[[9. 8.]\n [1. 2.]]\n"}, f"m.txt --layout matrix {NAMED}") == A
+
+
+def test_names_that_look_like_numbers_or_fields_stay_names(summary):
+    numbers = "algorithm,problem,dim,run,fitness\n0.10,f,2,1,1\n0.1,f,2,1,3\n007,f,2,1,4\n"
+    assert summary({"r.csv": numbers}, "r.csv") == {"0.10": (1, 1), "0.1": (1, 3), "007": (1, 4)}
+    assert list(summary({"r.csv": "A,B,C,D,E,F\n1,2,3,4,5,7\n"}, "r.csv --layout wide")) == list("ABCDEF")
+    assert list(summary({"r.csv": "problem,0.5,0.9\nf,1,4\n"}, "r.csv --layout wide")) == ["0.5", "0.9"]
+
+
+def test_files_that_only_share_a_name_are_not_pooled(summary):
+    files = {"A/r.csv": "1\n2\n", "B/r.csv": "4\n6\n"}
+    assert "--names" in summary(files, "A B --layout line")
+    assert summary(files, "A B --layout line --names {algorithm}/r.csv") == BOTH

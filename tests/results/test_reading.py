@@ -226,7 +226,7 @@ def test_spellings(read, field, text, expected):
         (CLEAN.replace("time_ms", "time"), {}, ["line 1", "'time'", "time_s="]),
         (CLEAN.replace("time_ms", "best"), {}, ["line 1", "'fitness'", "'best'", "--column fitness="]),
         (CLEAN + "DE,Schwefel,10,3,1,1\nDE,schwefel,10,1,1,1\n", {}, ["line 6", "a.csv, line 2"]),
-        (CLEAN + "Total,,,,3,4\n", {}, ["line 5", "'Total'", "summary"]),
+        (CLEAN + "Total,,,,3,4\n", {}, ["line 5", "empty"]),
         (CLEAN + "DE,,10,3,3,4\n", {}, ["line 5", "empty"]),
         (BODY + CLEAN, {}, ["line 1", "above the table"]),
         (BODY, {}, ["line 1", "algorithm, problem, dim and fitness", "--column"]),

@@ -22,7 +22,8 @@ _ASIDE = (
 
 def are_runs(names: list[str]) -> bool:
     """Whether columns have no names, or only such as run1, 2 or mean."""
-    return len(named(names, rf"({RUN}|r|seed)?\d*|{SUMMARY}|{COUNTER}|best")) == len(names)
+    known = named(names, rf"(({RUN}|r|seed)\d+|{SUMMARY}|{COUNTER}|best)?")
+    return is_counting([name for j, name in enumerate(names) if j not in known])
 
 
 def sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple[list[int], list[int]]:
@@ -38,10 +39,12 @@ def sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple
     valued: list[int] = []
     for j, cells in table.cells.drop(columns=aside.union(summaries), errors="ignore").items():
         texts = cells.cat.categories if cells.dtype == "category" else ["0"]
-        words = any(texts) and not any(re.match(r"[-+]?[\d.]+\b", text) or is_value(text) for text in texts)
+        words = any(texts) and not any(
+            re.match(r"[-+]?\d.*(±|\+/?-|\()", text) or is_value(text) for text in texts
+        )
         if valued:
-            # An empty column among the values stays, as a gap.
-            if not words:
+            # An empty column among the values stays, as a gap. One of words needs a name to be a note.
+            if not (words and header[j]):
                 valued.append(j)
         elif words or named([header[j]], _DESCRIBES) or _numbers_the_rows(table, j):
             labels.append(j)
@@ -82,5 +85,8 @@ def melted(source: Source, table: Table, valued: list[int], gaps: bool) -> tuple
         source.notes.append("empty cells are not runs; --skip-failed counts them as failed")
         filled |= source.layout.skip_failed
     places, rows = np.nonzero(filled.T)
-    table = replace(table, cells=table.cells.drop(columns=valued).take(rows))
+    cells = table.cells.drop(columns=valued).take(rows)
+    table = replace(
+        table, cells=cells, header=[name if j in cells else "" for j, name in enumerate(table.header)]
+    )
     return with_column(table, "the value", pd.Index(values[rows, places]).infer_objects()), places

@@ -6,16 +6,14 @@ import pandas as pd
 from optlib._results.columns import COUNTER, INSTANCE, axis_of, named
 from optlib._results.history import improvements
 from optlib._results.readers.rules import refuse_measures
-from optlib._results.source import SOLVED, Source, costs_of, groups_of, refuse
+from optlib._results.source import SOLVED, Source, costs_of, groups_of, refuse, repeats
 from optlib._results.tables import Table
 
 
-def _split(source: Source, labels: np.ndarray, steps: np.ndarray, costs: np.ndarray) -> list[np.ndarray]:
-    """The rows of each run, in order. A run ends where its label changes, or its counter starts again."""
-    order = np.lexsort((steps, labels))
-    if ((np.diff(labels[order]) == 0) & (np.diff(steps[order]) == 0)).any():
-        # One label has a step twice, so only the file's order tells its runs apart.
-        order = labels.argsort(kind="stable")
+def _split(
+    source: Source, order: np.ndarray, labels: np.ndarray, steps: np.ndarray, costs: np.ndarray
+) -> list[np.ndarray]:
+    """The rows of each run. In the `order`, a run ends where its label changes or its counter starts again."""
     same = np.diff(labels[order]) == 0
     # A run may have been aborted after its first row.
     again = (steps[order[1:]] == steps.min()) & (np.diff(costs[order]) != 0)
@@ -58,18 +56,21 @@ def runs_from_steps(
     costs = costs_of(rows).where(rows.feasible, np.inf).to_numpy()
     counters = [columns[name] for name in ("step", "evaluations") if name in columns]
     counters += named(table.header, COUNTER)
+    numbered = columns.keys() & {"run", "seed"}
     if counters:
         steps = table.numbers(counters[0])
         axis = axis_of("evals" if counters[0] == columns.get("evaluations") else table.header[counters[0]])
     else:
         axis = "checkpoints"
-        if not {"run", "seed"} & columns.keys():
+        if not numbered:
             source.notes.append("a run is taken to start where the value gets worse; see --column step=")
-            labels += (labels.max() + 1) * (pd.Series(costs).groupby(labels).diff() > 0).groupby(
-                labels
-            ).cumsum().to_numpy()
+            restarts = (pd.Series(costs).groupby(labels).diff() > 0).groupby(labels).cumsum().to_numpy()
+            labels = labels + (labels.max() + 1) * restarts
         steps = pd.Series(labels).groupby(labels).cumcount().to_numpy() + 1
-    runs = _split(source, labels, steps, costs)
+    order = labels.argsort(kind="stable")
+    if numbered and not repeats(labels, steps).any():
+        order = np.lexsort((steps, labels))
+    runs = _split(source, order, labels, steps, costs)
     last = rows.assign(step=steps).iloc[[run[-1] for run in runs]].reset_index(drop=True)
     last["failed"] |= last.fitness.isna()
     signs = np.where(last.maximize, -1, 1)
@@ -80,7 +81,7 @@ def runs_from_steps(
     last["feasible"] |= np.isfinite(last.fitness)
     if axis == "evaluations":
         last["evaluations"] = last.step
-    source.used.add("--keep-short")
+    source.used |= {"--layout log", "--keep-short"}
     if not source.layout.keep_short:
         last["failed"] |= _aborted(source, last, steps)
     return last

@@ -5,7 +5,7 @@ import pandas as pd
 from optlib._results.fields import rows_of
 from optlib._results.layout import CELL
 from optlib._results.readers import grid, log, matrix, rules
-from optlib._results.source import Source
+from optlib._results.source import Source, groups_of, repeats
 from optlib._results.text import NoRuns
 
 
@@ -45,7 +45,8 @@ def read(source: Source) -> list[pd.DataFrame]:
     if not len(table):
         return []
     rows = rows_of(source, table, columns)
-    if shape == "log":
+    # A table with a row for each numbered run may be read beside the logs.
+    if shape == "log" and repeats(groups_of(rows), rows.run).any():
         return [log.runs_from_steps(source, table, columns, rows)]
     if shape != "runs":
         rules.require_runs(source, table, columns, rows)

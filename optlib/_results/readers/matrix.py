@@ -27,7 +27,9 @@ def _load(source: Source) -> History:
     labels, valued = grid.sort_columns(source, table, columns)
     named_rows = any(len(named(table.texts(j), rf"({COUNTER})?\d+")) < len(table) for j in labels)
     if named_rows or columns.keys() - {"step", "evaluations", "time_ms"}:
-        raise source.fault("the rows of a matrix are checkpoints, with no names or fields; see --layout line")
+        raise source.fault(
+            "the rows of a matrix are checkpoints, with no names or fields; leave out --layout"
+        )
     long, places = grid.melted(source, table, valued, gaps=False)
     if (np.bincount(places) != len(table)).any():
         raise source.fault("a cell is empty, but every run needs a value at every checkpoint")

@@ -47,12 +47,14 @@ def are_steps(table: Table, columns: dict[str, int], rows: pd.DataFrame, groups:
         steps = pd.to_numeric(table.cells[j].to_numpy(), errors="coerce")
         changes = _changes(steps, groups)
         rises = changes > 0
-        if rises.sum() < max(2 if j in counters else 4, (changes <= 0).sum()):
+        if rises.sum() < max(2, (changes <= 0).sum()):
             continue
-        # A log may hold each step's own value, and not the best so far. Its runs still start alike.
-        if losses[rises].max() <= 0 > losses[rises].min() or (
-            j in counters and rises.sum() > 3 and not np.ptp(steps[~rises])
-        ):
+        improving = losses[rises].max() <= 0 > losses[rises].min()
+        start_alike = np.ptp(steps[~rises]) == 0
+        # A log may hold each step's own value, and not the best so far.
+        if j in counters and (improving or (start_alike and rises.sum() > 3)):
+            return True
+        if improving and start_alike and (changes < 0).any():
             return True
     return False
 

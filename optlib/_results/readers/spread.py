@@ -1,5 +1,6 @@
 """The layouts `wide` and `line`. Both are melted to a row a run; a wide table's header says whose each is."""
 
+import numpy as np
 import pandas as pd
 
 from optlib._results.columns import COUNTER, RUN, named
@@ -51,10 +52,19 @@ def _row_names(table: Table, labels: list[int], many: bool) -> list[pd.Series]:
 def read(source: Source) -> list[pd.DataFrame]:
     """A run for each value. With a rising column of evaluations or generations, the table is a log."""
     columns = source.columns(without="fitness")
-    may_be_matrix = not source.start.header.cells and len(source.start.rows) > 2 and matrix.fits(source)
+    _, header, _, first_rows = source.start
+    if ",C,D," in ",".join(["", *header.cells, ""]):
+        # Among algorithms called A, B and C, a D is no dimension.
+        columns = {field: j for field, j in columns.items() if header.cells[j] != "D"}
+    if first_rows[0].cells == ["0"]:
+        source.notes.append("the 0 in the first line is taken as a run; if it is pandas' header, delete it")
+    may_be_matrix = (
+        not columns and len(first_rows) > 2 and grid.are_runs(header.cells) and matrix.fits(source)
+    )
     table = source.table(columns, ragged=source.layout.shape != "wide")
     if not len(table):
         return []
+    rules.refuse_measures(table, columns, np.zeros(len(table)))
     labels, valued = grid.sort_columns(source, table, columns)
     # Merged cells, and tables in papers, give a name only in the first of its rows.
     for j in {*labels, columns.get("problem"), columns.get("dim")} & {*table.cells}:
@@ -66,7 +76,12 @@ def read(source: Source) -> list[pd.DataFrame]:
     counted = named(table.header, COUNTER)
     many = role == "run" and len(used) > 1 and not counted
     names = _row_names(table, labels, many)
-    if many and len(table) > 1 and not (names or columns or "problem" in source.given):
+    if (
+        many
+        and len(table) > 1
+        and grid.are_runs(heads)
+        and not (names or columns or "problem" in source.given)
+    ):
         if may_be_matrix:
             raise source.fault(
                 "each column only improves; for checkpoints by runs, give --layout matrix; "
@@ -102,5 +117,12 @@ def read(source: Source) -> list[pd.DataFrame]:
     if role == "run":
         rules.refuse_statistics(source, table, rows, groups)
     else:
-        rules.require_runs(source, table, columns, rows)
+        try:
+            rules.require_runs(source, table, columns, rows)
+        except ValueError as error:
+            # No other layout would read these columns.
+            said = str(error).removesuffix(rules.AS_THEY_STAND)
+            raise type(error)(
+                said.replace("give --layout log", "add a column of runs or evaluations")
+            ) from None
     return [rows]
