@@ -47,7 +47,7 @@ lint: .venv/.test
 	$(BIN)/lint-imports --no-cache
 
 lab: .venv/.optlib
-	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb $(ARGS)
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/tour.ipynb --ServerApp.terminado_settings="shell_command=['$${SHELL:-sh}']" $(ARGS)
 
 bench: .venv/.test tex
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -90,7 +90,7 @@ def _experiments(
         paths = {dim: formats.rows_path(raw, each.name, dim) for dim in each.dims}
         files += paths.values()
         seen = all(build.copies.is_published(path.stem, notebook) for path in paths.values())
-        if seen and not args.fresh and is_complete(each, raw):
+        if seen and not args.fresh and is_complete(each, raw, args.scheduler):
             continue
         for dim, path in paths.items():
             build.copies.output.remove(f"{path.stem}.html")

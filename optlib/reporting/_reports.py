@@ -96,7 +96,7 @@ class Report(ReportFile):
         """Whether one of its studies was last run with fewer runs than its file asks for."""
         files = self.study_files
         return any(
-            record["requested"]["runs"] < read_toml(files[record["study"]]).get("runs", 0)
+            record["requested"]["runs"] < (_definition.runs_of(files[record["study"]]) or 0)
             for record in records_of(studies)
             if record["study"] in files
         )

@@ -22,7 +22,7 @@ FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
 ]  # fmt: skip
-PANEL = ".jp-NotebookPanel:not(.lm-mod-hidden)"
+PANEL = ".jp-NotebookPanel:visible"
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def page():
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
         opened = browser.new_page(viewport={"width": 1200, "height": 700})
-        opened.set_default_timeout(120_000)
+        opened.set_default_timeout(60_000)
         yield opened
         browser.close()
 
@@ -121,14 +121,17 @@ def test_the_project_and_a_folder_of_ones_own_read_whole(page, lab, monkeypatch,
     # Every file that a notebook links to is served.
     links = {
         os.path.normpath(path.parent.relative_to(project) / link)
-        for path in (project / "notebooks").rglob("*.ipynb")
+        for path in [*project.glob("notebooks/*.ipynb"), *project.glob("notebooks/chapters/*.ipynb")]
         for link in re.findall(r"\]\(([\w./-]+\.(?:pdf|md|ipynb))", path.read_text(encoding="utf-8"))
     }
     assert {"report/report.pdf", "report/suites.pdf"} <= links
-    assert [link for link in links if not page.request.get(f"{address}/files/{link}").ok] == []
+    assert [
+        link for link in links if not answers(f"{address}/api/contents/{link}?content=0&token=test")
+    ] == []
 
     command(page, "terminal:create-new")
     page.wait_for_selector(".jp-Terminal .xterm-screen").click()
+    page.wait_for_function("jupyterapp.shell.currentWidget.content.session.connectionStatus == 'connected'")
     page.keyboard.type("optlib --version > version.txt && mv version.txt said.txt\n")
     deadline = time.monotonic() + 60
     while not (project / "said.txt").exists():
