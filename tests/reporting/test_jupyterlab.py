@@ -22,7 +22,6 @@ FLAGS = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
 ]  # fmt: skip
-PANEL = ".jp-NotebookPanel:visible"
 
 
 @pytest.fixture
@@ -91,20 +90,24 @@ def command(page, name, **arguments):
 
 
 def open_notebook(page, path):
-    command(page, "docmanager:open", path=path)
-    page.evaluate("jupyterapp.shell.currentWidget.sessionContext.ready")
-    page.wait_for_selector(f"{PANEL} .jp-RenderedMarkdown h1")
+    """Returns its panel, once the kernel is there."""
+    opening = """async path => {
+        window.panel = await jupyterapp.commands.execute("docmanager:open", {path});
+        await panel.sessionContext.ready;
+        jupyterapp.shell.activateById(panel.id);
+        return panel.id;
+    }"""
+    return page.locator(f'[id="{page.evaluate(opening, path)}"]')
 
 
 def reading(page):
     """The text of the open notebook's prose, and of what its cells show in Markdown."""
-    cells = "jupyterapp.shell.currentWidget.content.widgets"
     found = "[...cell.node.querySelectorAll('.jp-RenderedMarkdown')].map(node => node.textContent)"
-    return " ".join(" ".join(page.evaluate(f"{cells}.flatMap(cell => {found})")).split())
+    return " ".join(" ".join(page.evaluate(f"panel.content.widgets.flatMap(cell => {found})")).split())
 
 
 def wait_for_words(page, words):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 90
     while words not in reading(page):
         assert time.monotonic() < deadline, reading(page)
         page.wait_for_timeout(300)
@@ -142,13 +145,13 @@ def test_the_project_and_a_folder_of_ones_own_read_whole(page, lab, monkeypatch,
     open_notebook(page, chapter)
     wait_for_words(page, "The table has the final values, and the box plot shows")
     assert "{{" not in reading(page)
-    command(page, "application:close")
+    page.evaluate("panel.dispose()")
 
     monkeypatch.chdir(project / "mine")
     path = Path(project, chapter)
     path.write_text(path.read_text().replace("How the runs end.", "As in [](#tab:means), how the runs end."))
     assert main(["run", "--jobs", "1", "--no-pdf"]) == 0
-    open_notebook(page, chapter)
+    panel = open_notebook(page, chapter)
     command(page, "notebook:clear-all-cell-outputs")
     command(page, "notebook:run-all-cells")
     wait_for_words(page, "Figure 2. The best point so far")
@@ -160,9 +163,9 @@ def test_the_project_and_a_folder_of_ones_own_read_whole(page, lab, monkeypatch,
     ):
         assert words in reading(page)
     for link, caption in (("Figure 1", "fig:boxes"), ("Table 2", "tab:test")):
-        anchor = page.locator(f'{PANEL} [id="{caption}"]')
-        target = page.locator(PANEL).get_by_role("link", name=link, exact=True).first
-        page.evaluate("jupyterapp.shell.currentWidget.content.scrollToItem(0)")
+        anchor = panel.locator(f'[id="{caption}"]')
+        target = panel.get_by_role("link", name=link, exact=True).first
+        page.evaluate("panel.content.scrollToItem(0)")
         expect(anchor).not_to_be_in_viewport()
         target.dispatch_event("click")
         expect(anchor).to_be_in_viewport(timeout=30_000)
