@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
@@ -35,14 +36,16 @@ def read(path: Path, record: dict[str, Any]) -> tuple[dict[Key, str], list[str]]
     rows = {}
     faults = defaultdict(list)
     unchecked = set()
-    for cells in _cells(path):
-        algorithm, problem = map(restore, cells[:2])
+    remarks: list[str] = []
+    for cells in _cells(path, remarks):
+        algorithm, problem = (restore(unicodedata.normalize("NFC", cell.strip())) for cell in cells[:2])
         dim, run, seed, fitness, evaluations, time = (cell.replace(",", ".") for cell in cells[2:])
         try:
             record["algorithms"][algorithm]
             key = algorithm, problem, _whole(run)
             right = str(run_seed(record["seed"], record["problems"][problem]["name"], _whole(dim), key[2]))
-            if seed != right:
+            # Thousands may be set apart.
+            if seed != right and re.sub(r"[.\s]", "", seed) != right:
                 if not _is_rounded(seed, right):
                     raise ValueError(seed)
                 faults[_SHORTENED].append(cells[4])
@@ -61,7 +64,7 @@ def read(path: Path, record: dict[str, Any]) -> tuple[dict[Key, str], list[str]]
             faults[_RENAMED].append(str(error))
         except (ValueError, ArithmeticError):
             faults[_DAMAGED].append(repr(",".join(cells)[:120]))
-    remarks = [
+    remarks += [
         "a spreadsheet, or an edit, " + fault.format(f"{len(found):,} of its rows (as in {found[0]})")
         for fault, found in faults.items()
     ]
@@ -75,20 +78,21 @@ def read(path: Path, record: dict[str, Any]) -> tuple[dict[Key, str], list[str]]
     return rows, remarks
 
 
-def _cells(path: Path) -> Iterable[Any]:
-    """The text of our columns in each finished row."""
+def _cells(path: Path, remarks: list[str]) -> Iterable[Any]:
+    """The text of our columns in each finished row. If they cannot be found, a remark says why."""
     ours = [cells for _, cells in formats.whole_lines(path, ROW_FIELDS)]
     if ours and not any("\ufffd" in cells[0] + cells[1] for cells in ours):
         return ours
+    data = path.read_bytes() if path.is_file() else b""
+    if b"\n" not in data[len(HEADER) :] and HEADER.startswith(data[: len(HEADER)]):
+        return []
     # This loads pandas, which a file that nobody has touched does not need.
     from optlib._results import tables, text
 
     try:
-        data = path.read_bytes()
-        if data.startswith(HEADER):
-            data = data[: data.rindex(b"\n")]
         table = tables.read_table(text.decode(data), str(path), ROW_FIELDS, ragged=True)
-    except (OSError, ValueError):
+    except ValueError as error:
+        remarks.append(f"setting aside all rows: {error}")
         return []
     return zip(*map(table.texts, ROW_FIELDS), strict=True)
 

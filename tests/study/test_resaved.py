@@ -34,6 +34,10 @@ LOSSLESS = {
     "cp1252 and commas between": lambda path: save(path, ",", "cp1252"),
     "UTF-16 and tabs": lambda path: save(path, "\t", "utf-16"),
     "mark and sep line": lambda path: save(path, ";", "utf-8-sig", before="sep=;\r\n"),
+    "thousands in seeds": lambda path: save(path, seed=lambda cell: f"{int(cell):,}"),
+    "accents apart, and spaces": lambda path: save(
+        path, algorithm=lambda cell: cell.replace("é", "e\u0301") + " "
+    ),
     "old Mac": lambda path: save(path, end="\r"),
     "apostrophe dropped": lambda path: save(path, algorithm=lambda cell: cell.lstrip("'")),
     "sorted, with an index": lambda path: pd.read_csv(path, dtype=str).sort_values("fitness").to_csv(path),
@@ -102,3 +106,10 @@ def test_what_was_lost_is_named_and_rerun(source, capsys, changes, said):
     save(path, ";", **changes)
     assert untimed(performed_here(source)) == before
     assert said in capsys.readouterr().err
+
+
+def test_a_column_that_was_renamed_is_named(source, capsys):
+    path = performed_here(source)
+    path.write_text(path.read_text(encoding="utf-8").replace("fitness", "best"), encoding="utf-8")
+    performed_here(source)
+    assert re.search("setting aside all rows: .* has no column fitness", capsys.readouterr().err)
