@@ -94,7 +94,8 @@ def test_one_that_computes_on_ends_with_its_worker(tmp_path, body):
     with kept_workers():
         found = rows(run(written(tmp_path, body), tmp_path, jobs=1))
         assert [row["evaluations"] for row in found] == ["50", "50"]
-        assert len(held_workers(tmp_path)) == 2
+        # One that catches every error also costs the worker that records its start.
+        assert len(held_workers(tmp_path)) == (3 if "except" in body else 2)
         wait_until(
             lambda: not any(alive(p) for p in psutil.Process().children() if p.pid in held_workers(tmp_path))
         )
