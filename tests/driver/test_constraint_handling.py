@@ -136,7 +136,7 @@ def test_an_equality_that_hangs_is_measured_under_the_time_limit_of_a_call():
     assert r.success and r.fun == pytest.approx(-math.sqrt(2), abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["L-SHADE", "jDE"])
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
 def test_an_equality_that_is_kept_leaves_room_for_differences(method):
     circle = NonlinearConstraint(lambda x: x @ x, 1, 1, keep_feasible=True)
     r = optlib.minimize(np.sum, BOX, method, constraints=circle, max_evals=2000, seed=1)

@@ -111,7 +111,9 @@ class Marquardt(Descent):
         # A variable that crosses 0 must not lose its size there.
         self.size = np.where(self.logarithms, 1.0, np.maximum(abs(x), 0.3 * self.size * self.signed))
         effects = self.slopes * self.size
-        self.idle = effects < 0.01 * norm
+        # One that the data press against a lower bound of 0 has no size, but is not idle.
+        pressed = (self.low == 0) & (self.r @ J > 0.01 * norm * self.slopes)
+        self.idle = (effects < 0.01 * norm) & ~(pressed & (self.slopes * self.width > norm))
         #: About the norm of the data, on which the rounding of the residuals depends.
         self.signal = max(norm, effects.max())
         self.cost_resolution = 1e-7 * self.value + (3e-13 * self.signal) ** 2
