@@ -51,9 +51,9 @@ def solved_by_optlib(problem: Problem, method: str, seed: int, absolute: bool) -
     constraints = (
         problem.excess if absolute else NonlinearConstraint(lambda x: problem.rows(x)[:, 1:], low, 0)
     )
+    space = optlib.Space(problem.bounds, constraints=constraints, tolerance=TOLERANCE)
     result = optlib.minimize(
-        lambda x: problem.rows(x)[:, 0], optlib.Space(problem.bounds, constraints=constraints, tolerance=TOLERANCE),
-        method, noisy=False,
+        lambda x: problem.rows(x)[:, 0], space, method, noisy=False,
         max_evals=problem.budget, target=problem.target, vectorized=True, seed=seed,
     )  # fmt: skip
     return problem.solved_at(result.x[None])

@@ -17,7 +17,9 @@ import optlib
 from benchmarks import needles, nist
 from benchmarks.timing import print_table, run_chosen
 
-RUNS, EVALUATIONS_PER_PARAMETER = 5, 500
+RUNS = 5
+EVALUATIONS_PER_PARAMETER = 500
+MOST_COUNTED = 4500
 #: `fit` was tuned on made-up data from the models of these.
 TUNED_ON = {"BoxBOD", "Eckerle4", "Hahn1", "MGH10", "Misra1a", "Thurber"}
 MADE_UP = "antoine bennett diode makeham resonance planck richards ringing osborne kirby lorentz dose"
@@ -79,10 +81,10 @@ def _descend(residuals: Residuals, bounds: np.ndarray, rng: np.random.Generator,
     )  # fmt: skip
 
 
-def restarted(*ways: str) -> Solver:
+def restarted(how: str) -> Solver:
     def solve(residuals: Residuals, bounds: np.ndarray, seed: int) -> None:
         rng = np.random.default_rng(seed)
-        for how in itertools.cycle(ways):
+        while True:
             # It refuses a start, or a Jacobian, that is not finite.
             with suppress(ValueError, np.linalg.LinAlgError):
                 _descend(residuals, bounds, rng, how)
@@ -96,7 +98,9 @@ def _fit(residuals: Residuals, bounds: np.ndarray, seed: int) -> None:
 
 def _auto(residuals: Residuals, bounds: np.ndarray, seed: int) -> None:
     budget = EVALUATIONS_PER_PARAMETER * len(bounds)
-    optlib.minimize(lambda x: np.sum(residuals(x) ** 2), bounds, "auto", max_evals=budget, seed=seed)
+    optlib.minimize(
+        lambda x: np.sum(residuals(x) ** 2), bounds, "auto", max_evals=budget, seed=seed, noisy=False
+    )
 
 
 SOLVERS: dict[str, Solver] = {
@@ -104,7 +108,6 @@ SOLVERS: dict[str, Solver] = {
     "`least_squares`, uniform starts": restarted("uniform"),
     "`least_squares`, starts of every magnitude": restarted("magnitudes"),
     "`least_squares`, likewise, in logarithms": restarted("logarithms"),
-    "`least_squares`, those three in turn": restarted("logarithms", "magnitudes", "uniform"),
     "`minimize` with `auto`": _auto,
 }
 
@@ -153,19 +156,37 @@ def _race() -> None:
         print_table(f"{box} boxes", header, _rows(box))
 
 
+def _nist(box: str) -> list[Problem]:
+    return [
+        _problem(each.residuals, each.values, each.squares, each.y, box) for each in nist.datasets().values()
+    ]
+
+
+def _until_it_stops(problem: Problem, seed: int) -> tuple[int, bool]:
+    """The calls with no budget, counted up to a limit; and whether the run stopped at another minimum."""
+    count = 0
+
+    def counted(x: np.ndarray) -> np.ndarray:
+        nonlocal count
+        count += 1
+        if count > MOST_COUNTED:
+            raise _Over
+        return problem.residuals(x)
+
+    with suppress(_Over):
+        result = optlib.fit(counted, problem.bounds, seed=seed)
+        return count, result.fun > problem.target
+    return count, False
+
+
 def _unbudgeted(box: str) -> list[str]:
-    fits = list(problems(box).values())
-    runs = [optlib.fit(each.residuals, each.bounds, seed=1000 * k) for k, each in enumerate(fits, 1)]
-    solved, calls = (
-        sum(r.fun <= each.target for r, each in zip(runs, fits, strict=True)),
-        [r.nfev for r in runs],
-    )
-    return [box, f"{solved} of {len(runs)}", f"{np.median(calls):,.0f}", f"{max(calls):,}"]
+    calls, wrong = np.transpose([_until_it_stops(each, seed) for each in _nist(box) for seed in (1, 2, 3)])
+    return [box, f"{np.median(calls):,.0f}", f"{wrong.sum()} of {(calls <= MOST_COUNTED).sum()}"]
 
 
 def _stopping() -> None:
-    header = ["Box", "Runs solved", "Median calls", "Most"]
-    print_table("`fit` with no budget", header, map(_unbudgeted, BOXES))
+    header = ["Box", "Median calls", f"Wrong, of those that stop within {MOST_COUNTED:,}"]
+    print_table("`fit` on NIST's datasets with no budget", header, map(_unbudgeted, BOXES))
 
 
 def _needle(name: str, needle: needles.Needle) -> list[str]:
@@ -200,8 +221,8 @@ def _from_guesses(problem: Problem, best: np.ndarray, rng: np.random.Generator) 
 def _local() -> None:
     rng = np.random.default_rng(0)
     ratios = np.concatenate([
-        _from_guesses(_problem(each.residuals, each.values, each.squares, each.y, "Wide"), each.values, rng)
-        for each in nist.datasets().values()
+        _from_guesses(problem, each.values, rng)
+        for problem, each in zip(_nist("Wide"), nist.datasets().values(), strict=True)
     ])  # fmt: skip
     row = [str(len(ratios)), f"{np.median(ratios):.2f}", str((ratios <= 2).sum()), f"{ratios.max():.1f}"]
     print_table("`local` beside MINPACK", ["Runs", "Median ratio of calls", "At most 2", "Worst"], [row])

@@ -1,4 +1,4 @@
-"""Fits whose best minimum is narrow, beside a broad one: frequencies and sharp peaks. The data are made up."""
+"""Fits whose best minimum is narrow: frequencies and sharp peaks. The data are made up."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -54,28 +54,46 @@ TUNED_ON = {
     "frequency, unsorted": _needle(lambda t, p: sin(p * t), _unsorted(200, 200), [3.1], [(0, 10)], 0.3),
     "wave": _needle(
         lambda t, a, w, phase, c: a * sin(w * t + phase) + c,
-        linspace(0, 60, 200), [2, 4.4, 1, 30], [(0, 100), (0, 10), (0, 6.3), (-100, 100)], 0.5,
+        linspace(0, 60, 200),
+        [2, 4.4, 1, 30],
+        [(0, 100), (0, 10), (0, 6.3), (-100, 100)],
+        0.5,
     ),
     "peak on a slope": _needle(
         lambda t, h, c, w, a, b: _gauss(t, h, c, w) + a + b * t,
-        linspace(0, 100, 400), [3, 61, 0.4, 10, 0.1], [(0, 100)] * 3 + [(-100, 100)] * 2, 0.2,
+        linspace(0, 100, 400),
+        [3, 61, 0.4, 10, 0.1],
+        [(0, 100)] * 3 + [(-100, 100)] * 2,
+        0.2,
     ),
     "two peaks on a level": _needle(
         lambda t, h, c, w, a: _gauss(t, h, c, w) + a,
-        linspace(0, 100, 500), [5, 57, 0.3, 20], [(0, 100)] * 3 + [(0, 1000)], 0.2, [0.7, 20, 6, 0],
+        linspace(0, 100, 500),
+        [5, 57, 0.3, 20],
+        [(0, 100)] * 3 + [(0, 1000)],
+        0.2,
+        [0.7, 20, 6, 0],
     ),
     "peak, unsorted": _needle(_gauss, _unsorted(500, 100), [6, 41, 0.3], [(0, 100)] * 3, 0.2, [1, 80, 3]),
-}  # fmt: skip
+}
 
 HELD_OUT = {
-    "cosine": _needle(lambda t, a, w: a * cos(w * t), linspace(0, 80, 400), [1.5, 6.37], [(0, 10), (0, 12)], 0.3),
+    "cosine": _needle(
+        lambda t, a, w: a * cos(w * t), linspace(0, 80, 400), [1.5, 6.37], [(0, 10), (0, 12)], 0.3
+    ),
     "period": _needle(
         lambda t, a, period, c: a * sin(2 * np.pi * t / period) + c,
-        np.sort(_unsorted(150, 120)), [0.8, 3.71, 12], [(0, 10), (1, 50), (0, 100)], 0.2,
+        np.sort(_unsorted(150, 120)),
+        [0.8, 3.71, 12],
+        [(0, 10), (1, 50), (0, 100)],
+        0.2,
     ),
     "ring-down": _needle(
         lambda t, a, k, w, phase: a * exp(-k * t) * cos(w * t + phase),
-        linspace(0, 40, 400), [3, 0.03, 11.3, 2], [(0, 100), (0, 10), (0, 25), (0, 6.3)], 0.3,
+        linspace(0, 40, 400),
+        [3, 0.03, 11.3, 2],
+        [(0, 100), (0, 10), (0, 25), (0, 6.3)],
+        0.3,
     ),
     "two tones": _needle(
         lambda t, a, w: a * sin(w * t), linspace(0, 100, 400), [1, 4.27], [(0, 10), (0, 8)], 0.2, [0.6, 0.31]
@@ -88,9 +106,17 @@ HELD_OUT = {
     ),
     "dip": _needle(
         lambda t, depth, centre, width, level: level - _gauss(t, depth, centre, width),
-        linspace(0, 30, 600), [0.05, 22.4, 0.08, 1], [(0, 1), (0, 30), (0, 10), (0, 10)], 0.005,
+        linspace(0, 30, 600),
+        [0.05, 22.4, 0.08, 1],
+        [(0, 1), (0, 30), (0, 10), (0, 10)],
+        0.005,
     ),
     "delay": _needle(
-        lambda t, a, delay: a * np.sinc(4 * (t - delay)), linspace(0, 60, 600), [2, 47.2], [(0, 10), (0, 60)], 0.2, [1.2, 1.5]
+        lambda t, a, delay: a * np.sinc(4 * (t - delay)),
+        linspace(0, 60, 600),
+        [2, 47.2],
+        [(0, 10), (0, 60)],
+        0.2,
+        [1.2, 1.5],
     ),
-}  # fmt: skip
+}

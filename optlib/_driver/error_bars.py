@@ -33,7 +33,7 @@ def with_errors(run: Run, result: Result, absolute_sigma: bool) -> FitResult:
     products = np.outer(stderr, stderr)
     covariance = np.where(products == 0, 0, bars.correlation * products)
     np.fill_diagonal(covariance, stderr**2)
-    changes = {
+    changes: dict[str, Any] = {
         "success": result.success and bars.at_minimum,
         "message": "; ".join([result.message, *bars.notes]),
     }

@@ -104,6 +104,10 @@ class FitPolicy(Policy):
         contested = any(1.02 * best < cost < 5 * best for cost in self.minima)
         return self.first.costs.min() < 5 * best or (contested and is_systematic(self.best.residuals[0]))
 
+    def is_urgent(self, lane: Lane) -> bool:
+        """The main lane's descents are worth no more than the others'."""
+        return lane.search.leads if self.descends else super().is_urgent(lane)
+
     def has_turn(self, lane: Lane) -> bool:
         if not self.descends or self.exploring:
             return super().has_turn(lane)
