@@ -230,6 +230,8 @@ def test_a_parameter_on_its_bound_is_named(k):
 def test_a_parameter_that_wants_to_be_negative_is_on_its_bound_of_nought():
     r = optlib.fit(lambda x: residuals(x) + 1.1, [*BOX[:2], (0, 1e3)], seed=1)
     assert r.on_bound == [2] and r.x[2] < 1e-9 and r.message.endswith("; on a bound: x[2]")
+    # It is not idle, so the descents that agree on it count in full.
+    assert r.nfev < 1500
 
 
 @pytest.mark.parametrize(
@@ -398,7 +400,8 @@ def test_a_vectorized_model_makes_the_same_run():
 def test_workers_make_the_same_run():
     t, y = T, Y
     r = optlib.fit(lambda x: x[0] * np.exp(-x[1] * t) + x[2] - y, BOX, workers=2, max_evals=200, seed=1)
-    assert r.to_dict() == optlib.fit(residuals, BOX, max_evals=200, seed=1).to_dict()
+    alone = optlib.fit(residuals, BOX, optlib.algorithm("auto", batch=2), max_evals=200, seed=1)
+    assert r.to_dict() == alone.to_dict()
 
 
 @pytest.mark.slow

@@ -72,6 +72,7 @@ class Redrawing(Sampling):
 class FitPolicy(Policy):
     """Descends from sample after sample, and then leaves the rest of the round to `auto`'s other searches."""
 
+    s: AutoState
     #: Which residuals have had no finite value, and at how many points.
     missing: Any = np.True_
     points_checked = 0
@@ -137,7 +138,7 @@ class FitPolicy(Policy):
 
     def begin(self) -> Solver | None:
         """Descend from the user's guess, even if a random point is better."""
-        return self._descent(self.first.row(self.first.costs[: self.s.given or None].argmin()), False)
+        return self._descent(self.first.rows(slice(self.s.given or None)).best, False)
 
     def resample(self) -> Solver | None:
         if self.left <= _FOR_OTHERS * self.round_size:

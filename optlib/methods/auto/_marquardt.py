@@ -1,6 +1,7 @@
 """Levenberg and Marquardt's descent on a sum of squares, in a box, on finite differences."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Marquardt(Descent):
     idle = np.zeros(1, dtype=bool)
 
     def __init__(
-        self, s: State, start: Batch, unit: np.ndarray, roughness: int, by_factors: bool, radius: float = 1.0
+        self, s: State, start: Batch, unit: np.ndarray, roughness: Any, by_factors: bool, radius: float = 1.0
     ) -> None:
         super().__init__(s, start, unit)
         #: Which of the `DIFFERENCES` it takes.
@@ -74,7 +75,8 @@ class Marquardt(Descent):
         self.done = not math.isfinite(self.value)
         self._probe(np.where(self.x == 0, 1.0, magnitude(self.x, self.width)))
 
-    def tell(self, batch: Batch) -> None:
+    def tell(self, batch: Any) -> None:
+        """Unlike other descents, it hands its steps the whole `Batch`."""
         if batch.residuals is None:
             batch = batch._replace(residuals=np.full((len(batch.costs), 1), np.nan))
         self.on_outputs(batch)
@@ -102,7 +104,7 @@ class Marquardt(Descent):
         self.offsets = ends - x
         self._request(nudged(x, ends), self._on_differences)
 
-    def _on_differences(self, batch: Batch) -> None:
+    def _on_differences(self, batch: Any) -> None:
         """Scale the Jacobian to the variables' units, and find the least and the greatest step of each."""
         x = self.x
         J = _jacobian(batch, self.reached, self.offsets)
@@ -181,7 +183,7 @@ class Marquardt(Descent):
         moved = np.where(self.factors, x * np.exp(np.sign(x) * d), x + d * self.unit)
         self._request(moved.clip(*self.box)[None], self._on_trial)
 
-    def _on_trial(self, batch: Batch) -> None:
+    def _on_trial(self, batch: Any) -> None:
         r = batch.residuals[0]
         gain = self.value - r @ r
         expected = self.predicted_gain
