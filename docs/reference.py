@@ -9,13 +9,14 @@ from typing import Any
 ROOT = Path(__file__).parents[1]
 STAGED = ROOT / "build" / "api" / "source"
 NAMESPACES = ["optlib"] + [
-    f"optlib.{name}" for name in ("methods", "problems", "study", "analysis", "reporting", "explore")
+    f"optlib.{name}"
+    for name in ("methods", "problems", "study", "analysis", "reporting", "explore", "migrations")
 ]
 INTRODUCTION = """# Public names
 
 These are all that a program needs, and `import optlib` gives them all. Any module with an underscore in its
 path is private. `help(name)`, or `name?` in JupyterLab, shows a name's parameters. So does
-[api.pdf](api.pdf), which also has the algorithms' readable forms.
+[api.pdf](api.pdf), which also has the algorithms' steps.
 """
 
 
@@ -67,7 +68,7 @@ def stage() -> None:
         write(Path(*namespace.split("."), "__init__.py"), text)
     for path in ROOT.glob("optlib/methods/*/**/*.py"):
         place = path.relative_to(ROOT)
-        if not re.search("compiled|state|auto/_(?!_init|algorithm|policy)", place.as_posix()):
+        if not re.search("_(state|workspace|steps|overridable|sweeps)|auto/_(?!_init|algorithm|policy)", place.as_posix()):
             write(place, path.read_text("utf-8"))
 
 

@@ -18,7 +18,8 @@ import optlib
 
 ROOT = Path(__file__).parents[1]
 NAMESPACES = ["optlib"] + [
-    f"optlib.{name}" for name in ("methods", "problems", "study", "analysis", "reporting", "explore")
+    f"optlib.{name}"
+    for name in ("methods", "problems", "study", "analysis", "reporting", "explore", "migrations")
 ]
 PUBLIC = {
     f"{namespace}.{name}": getattr(module, name)
