@@ -1,6 +1,5 @@
 """The journal: a CSV file with a row for each evaluation, appended as it finishes."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -11,7 +10,7 @@ import re
 import shutil
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,15 @@ import filelock
 import numpy as np
 
 from optlib._driver.batch import Batch
-from optlib._driver.journal_table import CUT, OWN_COLUMNS, JournalTable, is_own
+from optlib._driver.journal_table import (
+    CUT,
+    OWN_COLUMNS,
+    JournalTable,
+    decoded,
+    is_header,
+    is_own,
+    whole_lines,
+)
 from optlib._results.cells import protect
 from optlib._space.space import Space
 from optlib._space.variables import Categorical, Integer, Real, Variables
@@ -40,19 +47,17 @@ class Journal:
     #: What each new row says of the run.
     seed: int | None = None
     stage = 1
-    first_error = ""
     _number = 0
     _separator = ","
     _decimal = "."
     _file: Any = None
-    _prepared_for: list[str] | None = None
+    #: Whether the file is UTF-8, and ends with a whole line.
+    _is_appendable = True
 
     def __init__(self, path: Any, space: Space, maximize: bool) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be a file's path, such as 'run.csv'; got {path!r}")
         self.path = Path(path).expanduser().resolve()
-        if self.path.is_dir():
-            raise ValueError(f"journal must be a file, but {self.path} is a folder")
         self.variables = space.variables or _numbered(space)
         for name in self.variables:
             if is_own(name) or name != name.strip() or not name.isprintable():
@@ -64,47 +69,44 @@ class Journal:
         self.settings: dict[str, Any] = {}
         self._written: dict[str, Any] = {}
         self.statuses: Counter[str] = Counter()
-        self._header: list[str] = []
+        self._header = [*self.variables, "value", *OWN_COLUMNS]
+        #: A row with every cell empty, once the file is open for rows.
+        self._blank: dict[Any, str] = {}
+        # Without its mark, Excel takes UTF-8 for its own code page.
+        is_ascii = str([self._header, *map(list, self.choices.values())]).isascii()
+        self._encoding = "utf-8" if is_ascii else "utf-8-sig"
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self._lock = filelock.FileLock(self.path.with_name(f".{self.path.name}.lock"))
 
     def open(self) -> None:
-        """Take the lock, and read the rows. The file stays as it is until a row is appended."""
+        """Take the lock, and read the rows. A file that has any stays as it is until a row is appended."""
         try:
             self._lock.acquire(timeout=0)
         except filelock.Timeout:
             message = f"{self.path} is in use by another run: wait for it, or name another"
             raise RuntimeError(message) from None
         with self.path.open("a+b") as file:
-            file.seek(0)
-            data = file.read()
-        # The start of our own header is nobody else's data.
-        start = self._line([*map(protect, self.variables), "value"]).encode()[:-1]
-        is_one_line = b"\n" not in data and b"\r" not in data
-        if is_one_line and start.startswith(data.removeprefix(codecs.BOM_UTF8)[: len(start)]):
+            table = JournalTable(file, self.path) if file.tell() else None
+        if not table:
+            self.path.write_text(self._line(list(map(protect, self._header))), self._encoding, newline="")
             return
-        table = JournalTable(data, self.path)
-        # From here on the columns serve, so the bytes need no memory.
-        del table.data
-        table.require_columns(OWN_COLUMNS)
         if set(table.variables) != set(self.variables):
             raise ValueError(
                 f"{self.path} is a journal of other variables: it has {', '.join(table.variables)}, "
                 f"and this run has {', '.join(self.variables)}"
             )
-        if len(table):
-            self.table = table
-            self._header = table.header
-            self._separator = table.separator
-            self._decimal = table.decimal
-            self._written = table.settings
-            self._number = int(table.columns["eval_number"][-1])
-            self.stage = int(table.columns["run_stage"].max())
-            self.statuses.update(table.columns["status"])
-            self.first_error = next(filter(None, table.columns["error"]), "")
-            # A spreadsheet may have rounded the seed, which costs only the exact repeat.
-            seed = re.match(r"\d*", table.columns["run_seed"][-1])[0]  # type: ignore[index]
-            self.seed = int(seed) if seed else None
+        self.table = table
+        self._header = table.header
+        self._separator = table.separator
+        self._decimal = table.decimal
+        self._is_appendable = table.is_appendable
+        self._written = table.settings
+        self._number = int(table.columns["eval_number"][-1])
+        self.stage = int(table.columns["run_stage"].max())
+        self.statuses.update(table.columns["status"])
+        # A spreadsheet may have rounded the seed, which costs only the exact repeat.
+        seed = re.match(r"\d*", table.columns["run_seed"][-1])[0]  # type: ignore[index]
+        self.seed = int(seed) if seed else None
 
     def close(self) -> None:
         if self._file:
@@ -113,55 +115,53 @@ class Journal:
 
     def append(self, outcome: Batch, purpose: str) -> None:
         """Write a row for each point of a call, each in one piece."""
-        error = ""
-        if outcome.failure:
-            error = _one_line(f"{type(outcome.failure.error).__name__}: {outcome.failure.error}")
         for i in range(len(outcome.points)):
-            cells = dict(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
-            if self._decimal != ".":
-                cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self.choices}
-            for name in self.choices:
-                cells[name] = _as_cell(cells[name])
-            cells["value"] = self._as_number(outcome.values.item(i))
-            if outcome.excess is not None:
-                for k, g in enumerate(outcome.excess[i].tolist()):
-                    cells[f"constraint_{k}"] = self._as_number(g)
             self._number += 1
-            cells["status"] = outcome.status
-            cells["error"] = error and protect(error)
-            cells["eval_number"] = str(self._number)
-            cells["eval_purpose"] = purpose
-            cells["eval_seconds"] = self._as_number(outcome.seconds, ".4g")
-            cells["finished_at"] = _clock(int(time.time()))
-            cells["residuals"] = ""
-            if outcome.residuals is not None:
-                cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
-            cells["run_settings"] = ""
-            if self.settings is not self._written and self.settings != self._written:
-                cells |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
-            cells["run_seed"] = "" if self.seed is None else str(self.seed)
-            cells["run_stage"] = str(self.stage)
-            cells["run_goal"] = self.goal
-            self._write(cells)
+            self._write(self._cells(outcome, i, purpose))
             self._written = self.settings
             self.statuses[outcome.status] += 1
-        self.first_error = self.first_error or error
         if not outcome.seconds < _SYNC_SECONDS:
             os.fsync(self._file.fileno())
 
-    def _as_number(self, number: float, form: str = "") -> str:
-        return "" if math.isnan(number) else format(number, form).replace(".", self._decimal)
+    def _cells(self, outcome: Batch, i: int, purpose: str) -> dict[str, str]:
+        """Those that are not empty, by their columns."""
+        cells = dict(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
+        cells["value"] = _as_number(outcome.values.item(i))
+        if outcome.excess is not None:
+            for k, g in enumerate(outcome.excess[i].tolist()):
+                cells[f"constraint_{k}"] = _as_number(g)
+        cells["eval_seconds"] = _as_number(outcome.seconds, ".4g")
+        if self._decimal != ".":
+            cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self.choices}
+        for name in self.choices:
+            cells[name] = _as_cell(cells[name])
+        cells["status"] = outcome.status
+        cells["eval_number"] = str(self._number)
+        cells["eval_purpose"] = purpose
+        cells["finished_at"] = _clock(int(time.time()))
+        cells["run_stage"] = str(self.stage)
+        cells["run_goal"] = self.goal
+        if self.seed is not None:
+            cells["run_seed"] = str(self.seed)
+        if outcome.failure:
+            error = outcome.failure.error
+            cells["error"] = protect(_one_line(f"{type(error).__name__}: {error}"))
+        if outcome.residuals is not None:
+            cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
+        if self.settings != self._written:
+            cells |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
+        return cells
 
     def _write(self, cells: dict[str, str]) -> None:
-        names = list(cells)
-        if names != self._prepared_for:
-            self._prepare(names)
-        in_order = list(cells.values()) if names == self._header else [cells.get(k, "") for k in self._header]
-        data = self._line(in_order).encode(errors="backslashreplace")
+        row = self._blank | cells
+        if len(row) > len(self._blank):
+            self._prepare(cells)
+            row = self._blank | cells
+        data = self._line(row.values()).encode(errors="backslashreplace")
         while data:
             data = data[self._file.write(data) :]
 
-    def _line(self, cells: list[str]) -> str:
+    def _line(self, cells: Collection[str]) -> str:
         line = self._separator.join(cells)
         # The csv module is slow, and few rows need its quotes.
         if '"' not in line and "\n" not in line and line.count(self._separator) < len(cells):
@@ -170,46 +170,37 @@ class Journal:
         csv.writer(quoted, delimiter=self._separator, lineterminator="\n").writerow(cells)
         return quoted.getvalue()
 
-    def _prepare(self, names: list[str]) -> None:
+    def _prepare(self, names: Collection[str]) -> None:
         """Open the file for a row with these columns. Only a success shows how many constraints there are."""
         if self._file:
             self._file.close()
-        if not self._header:
-            self._header = names
-            self._replace([list(map(protect, names))])
-        elif not set(names) <= set(self._header) or (
-            self.table and not (self._file or self.table.is_appendable)
-        ):
-            self._replace(self._widened(names))
-        self._file = self.path.open("ab", buffering=0)
-        self._prepared_for = names
-
-    def _widened(self, names: list[str]) -> Iterable[list[str]]:
-        """The file's whole rows, with any new column after the one that it follows among the names."""
         added = []
         for before, name in itertools.pairwise(names):
             if name not in self._header:
                 added.append((self._header.index(before) + 1, name))
                 self._header.insert(*added[-1])
-        text = "".join(JournalTable(self.path.read_bytes(), self.path).pieces())
-        for row in csv.reader(io.StringIO(text), delimiter=self._separator):
-            is_header = "run_goal" in (cell.strip().lower() for cell in row)
-            for j, name in added:
-                row.insert(j, name if is_header else "")
-            yield row
+        if added or not self._is_appendable:
+            self._rewrite(added)
+        self._file = self.path.open("ab", buffering=0)
+        # A column that the user has added may have no name.
+        self._blank = {name or j: "" for j, name in enumerate(self._header)}
 
-    def _replace(self, rows: Iterable[list[str]]) -> None:
-        """Write the file anew, so that a kill leaves either the old or the new."""
-        # Without its mark, Excel takes UTF-8 for its own code page.
-        is_ascii = str([self._header, *map(list, self.choices.values())]).isascii()
+    def _rewrite(self, added: list[tuple[int, str]]) -> None:
+        """Write the whole rows anew, with columns added at these places. A kill leaves the old or the new."""
         partial = self.path.with_name(f".{self.path.name}.partial")
-        with partial.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
-            file.writelines(map(self._line, rows))
-            if self.table:
-                file.flush()
-                os.fsync(file.fileno())
+        with self.path.open("rb") as old, partial.open("w", encoding=self._encoding, newline="") as new:
+            for row in csv.reader(whole_lines(decoded(old)), delimiter=self._separator):
+                for j, name in added:
+                    row.insert(j, name if is_header(row) else "")
+                new.write(self._line(row))
+            new.flush()
+            os.fsync(new.fileno())
         shutil.copymode(self.path, partial)
         os.replace(partial, self.path)
+
+
+def _as_number(number: float, form: str = "") -> str:
+    return "" if math.isnan(number) else format(number, form)
 
 
 def _cut(name: str, text: str) -> dict[str, str]:

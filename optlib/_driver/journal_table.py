@@ -1,21 +1,22 @@
 """Reading a journal, also one that is still being written or that a spreadsheet has saved again."""
 
-import csv
+import dataclasses
 import io
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from unicodedata import normalize
 
 import numpy as np
 
 from optlib._results.cells import restore
-from optlib._results.numerals import number
+from optlib._results.header import find_start
 from optlib._results.text import encoding_of
 from optlib._space.variables import Categorical
 from optlib.migrations._journals import upgraded_settings
@@ -30,223 +31,150 @@ CUT = "~"
 _CHOICES = {"status": ("ok", "error", "timeout", "crashed"), "run_goal": ("minimize", "maximize")}
 _WHOLE = ("eval_number", "run_stage")
 _TEXT = set(OWN_COLUMNS) - {*_WHOLE, "eval_seconds"}
-_HEADER = re.compile(r"(?i)([,;\t|]) *\"?run_goal\b|\brun_goal\"? *([,;\t|])")
-#: The file is read in so many pieces, since text takes far more memory while it is being split.
-_PIECES = 24
-_LEAST_PIECE = 2**16
 
 
 class JournalTable:
     """A journal's whole rows, in the order of their numbers. `columns` has an array for each."""
 
-    columns: dict[str, np.ndarray]
-    _lines: np.ndarray
-
-    def __init__(self, data: bytes, path: Any) -> None:
+    def __init__(self, file: BinaryIO, path: Any) -> None:
         self.path = path
-        self.data = data
-        csv.field_size_limit(max(csv.field_size_limit(), 2**30))
-        # A sample spares memory. A kill may have cut the last line within a character.
-        file = io.BytesIO(data)
-        telling = (line for line in file if not line.isascii() and line.endswith(b"\n"))
-        self.encoding = encoding_of(file.readline() + b"".join(islice(telling, 100))) or "utf-8"
-        #: Whether it is UTF-8, and ends with a whole line.
-        self.is_appendable = self.encoding.startswith(("ascii", "utf-8")) and data.endswith(b"\n")
-        try:
-            self._read(max(_LEAST_PIECE, len(data) // _PIECES))
-        except ValueError:
-            # In one piece, no quoted cell is cut, and an error has the right line.
-            self._read(-1)
-        numbers = self.columns.setdefault("eval_number", np.arange(1, len(self) + 1))
-        if (np.diff(numbers) <= 0).any():
-            order = numbers.argsort(kind="stable")
-            self.columns = {name: column[order] for name, column in self.columns.items()}
-            self._lines = self._lines[order]
-            is_new = np.diff(numbers[order], prepend=-math.inf) > 0
-            self.require(is_new, "another row has this eval_number")
+        text = decoded(file)
+        # Line by line, so that only one copy is in memory.
+        data = io.BytesIO()
+        data.writelines(map(str.encode, whole_lines(text)))
+        file.seek(max(0, file.tell() - 1))
+        #: Whether the file is UTF-8, and ends with a whole line.
+        self.is_appendable = text.encoding.startswith(("ascii", "utf-8")) and file.read() == b"\n"
+        start = find_start(data.getvalue(), lambda cells: 3 * is_header(cells))
+        if not is_header(start.header.cells):
+            raise ValueError(f"{path} is not a journal: it has no column run_goal")
+        self.separator = start.separator
+        self.header = list(map(restore, start.header.cells))
+        for name, count in Counter(filter(None, self.header)).items():
+            if count > 1:
+                raise ValueError(f"{path} has two columns called {name!r}")
+        count = sum(name.startswith("constraint_") and is_own(name) for name in map(str.lower, self.header))
+        self.constraints = [f"constraint_{k}" for k in range(count)]
+        own = ["value", *self.constraints, *OWN_COLUMNS]
+        self._find([*own, *filter(is_own, map(str.lower, self.header))])
+        self._read(data.getvalue(), start, _TEXT)
+
+        #: What the rows have said of the run, from first to last; and the latest of that.
+        self.all_settings = self._settings()
+        self.settings = self.all_settings[-1] if len(self) else {}
+        #: What the settings say of each variable.
+        self.variables: dict[str, dict[str, Any]] = self.settings.get("variables", {})
+        self._find(self.variables)
+        #: The labels of each categorical variable.
+        self.labels = {k: v["categorical"] for k, v in self.variables.items() if "categorical" in v}
+        if self.labels:
+            # Only now is it known which columns are text, however much they look like numbers.
+            self._read(data.getvalue(), start, _TEXT.union(self.labels))
+        data.close()
+        self.decimal = self._table.mark or "."
+        self.columns = {name: self._column(name) for name in [*self.variables, *own]}
 
     def __len__(self) -> int:
-        return len(self._lines)
+        return len(self._table)
 
     def require(self, holds: np.ndarray, otherwise: str) -> None:
         """Refuse the first row of which something does not hold."""
         if not holds.all():
-            raise ValueError(f"{self.path}, line {self._lines[holds.argmin()]}: {otherwise}")
+            raise self._table.fault(holds.argmin(), otherwise)
 
-    def require_columns(self, names: Any) -> None:
-        missing = [name for name in names if name not in self.header]
-        if missing:
-            raise ValueError(f"{self.path} is a journal that has lost its column {', '.join(missing)}")
-
-    def pieces(self, size: int = _LEAST_PIECE) -> Iterator[str]:
-        """The text down to the header, and then its whole rows, in pieces of about this size."""
-        file = io.TextIOWrapper(io.BytesIO(self.data), self.encoding, "replace")
-        head = ""
-        for line in file:
-            head += line.lstrip("\ufeff")
-            if found := _HEADER.search(line):
-                self.separator = found[1] or found[2]
-                break
-        else:
-            raise ValueError(f"{self.path} is not a journal: it has no column run_goal")
-        yield head.rstrip("\n") + "\n"
-        while lines := file.readlines(size):
-            if not lines[-1].endswith("\n"):
-                lines[-1] = lines[-1] + "\n" if self._is_whole(lines[-1]) else ""
-            yield "".join(lines)
-
-    def _is_whole(self, line: str) -> bool:
-        """Whether a last line lacks only its line end."""
-        cells = next(csv.reader([line], delimiter=self.separator))
-        last = max(j for j, name in enumerate(self.header) if is_own(name))
-        return len(cells) > last and cells[self.header.index("run_goal")].strip().lower().endswith("imize")
-
-    def _read(self, size: int) -> None:
-        head = next(self.pieces())
-        table = self._table(head)
-        self.header = list(map(restore, table.header))
-        self._respell(filter(is_own, [name.lower() for name in self.header]))
-        for j, name in enumerate(self.header):
-            if name and name in self.header[:j]:
-                raise ValueError(f"{self.path} has two columns called {name!r}")
-        count = sum(name.startswith("constraint_") and is_own(name) for name in self.header)
-        self.constraints = [f"constraint_{k}" for k in range(count)]
-        self.require_columns(["value", *self.constraints, *_CHOICES])
-
-        stating = [head, *(piece for piece in self.pieces(size) if '""variables""' in piece)]
-        #: What the rows have said of the run, from first to last; and the latest of that.
-        self.all_settings = self._settings_in(self._table("".join(stating)))
-        self.settings = self.all_settings[-1] if self.all_settings else {}
-        #: Each variable's column, and what the settings say of it.
-        self.variables = self._find_variables()
-
-        self.decimal = "," if self.separator == ";" else "."
-        parts: dict[str, list[np.ndarray]] = {}
-        for i, piece in enumerate(self.pieces(size)):
-            table = self._table(head + piece if i else head)
-            for name, column in self._converted(table):
-                parts.setdefault(name, []).append(column)
-            self.decimal = table.mark or self.decimal
-        self.columns = {name: np.concatenate(parts.pop(name)) for name in list(parts)}
-        self._lines = self.columns.pop("")
-
-    def _respell(self, names: Any) -> None:
-        """Give these names to the columns that have them with other capitals or accents. Exact ones stay."""
-        keys = [normalize("NFC", name).casefold() for name in self.header]
+    def _find(self, names: Iterable[str]) -> None:
+        """Give these names to their columns, which may have been saved with other capitals or accents."""
+        keys = list(map(_folded, self.header))
         for name in names:
-            key = normalize("NFC", name).casefold()
-            if name not in self.header and key in keys:
-                self.header[keys.index(key)] = name
+            if name in self.header:
+                continue
+            if _folded(name) not in keys:
+                raise ValueError(f"{self.path} is a journal that has lost its column {name}")
+            self.header[keys.index(_folded(name))] = name
 
-    def _table(self, text: str) -> Any:
+    def _read(self, data: bytes, start: Any, texts: set[str]) -> None:
         # This brings in pandas, which a new journal does without.
-        from optlib._results.header import find_start
         from optlib._results.tables import read_rows
 
-        data = text.encode()
-        start = find_start(data, lambda cells: 3 * [*map(str.lower, cells)].count("run_goal"), self.separator)
-        as_text = dict.fromkeys(range(len(start.header.cells)), object)
-        return read_rows(data, str(self.path), start, as_text, own=True, ragged=True)
+        types = {j: object for j, name in enumerate(self.header) if name in texts}
+        table = read_rows(data, str(self.path), start, types, own=True, ragged=True)
+        self._table = dataclasses.replace(table, header=self.header)
+        for name, choices in _CHOICES.items():
+            fault = f"this is not a whole row, as its {name} is none of {', '.join(choices)}"
+            self.require(table.texts(name, str.lower).isin(choices), f"{fault}; mend or remove it")
+        numbers = table.integers("eval_number")
+        order = numbers.argsort(kind="stable")
+        self._table = dataclasses.replace(self._table, cells=table.cells.iloc[order])
+        self.require(np.diff(numbers[order], prepend=0) > 0, "another row has this eval_number")
 
-    def _joined(self, table: Any, name: str) -> np.ndarray:
-        """A column of text, with the columns in which its long cells go on."""
-        cells = np.asarray(table.labels(self.header.index(name)), object)
+    def _settings(self) -> list[dict[str, Any]]:
+        with suppress(ValueError):
+            cells = filter(None, self._column("run_settings"))
+            found = [upgraded_settings(json.loads(cell)) for cell in cells]
+            if found or not len(self):
+                return found
+        raise ValueError(f"{self.path} has lost its run_settings: put back its first row as it was written")
+
+    def _column(self, name: str) -> np.ndarray:
+        table = self._table
+        if name in _CHOICES:
+            return np.asarray(table.texts(name, str.lower), object)
+        if name in _WHOLE:
+            return table.integers(name)
+        if name not in _TEXT and name not in self.labels:
+            return table.numbers(name, None if name in self.variables else math.nan)
+        cells = np.asarray(table.labels(name), object)
         part = 2
-        while f"{name}_{part}" in self.header:
-            more = table.texts(self.header.index(f"{name}_{part}"))
+        while name in _TEXT and f"{name}_{part}" in self.header:
+            more = table.texts(f"{name}_{part}")
             cells = np.array([(a + b).replace(CUT, "") for a, b in zip(cells, more, strict=True)], object)
             part += 1
         return cells
-
-    def _settings_in(self, table: Any) -> list[dict[str, Any]]:
-        """They only describe the run, so a journal can do without them."""
-        found = []
-        if {"run_settings", "eval_number"} <= set(self.header):
-            order = np.array([int(text) if text.isdecimal() else 0 for text in table.texts("eval_number")])
-            order = order.argsort()
-            for cell in filter(None, self._joined(table, "run_settings")[order]):
-                with suppress(ValueError, LookupError, TypeError):
-                    settings = json.loads(cell)
-                    settings["variables"] = {k: dict(v) for k, v in dict(settings["variables"]).items()}
-                    found.append(upgraded_settings(settings))
-        return found
-
-    def _find_variables(self) -> dict[str, dict[str, Any]]:
-        """They stand before the value, unless they were moved. A column may have been renamed."""
-        stated = self.settings.get("variables", {})
-        self._respell(stated)
-        before = self.header[: self.header.index("value")]
-        others = [name for name in before if name and not is_own(name) and name not in stated]
-        if not stated:
-            return {name: {} for name in others}
-        lost = [name for name in stated if name not in self.header]
-        if len(lost) != len(others):
-            self.require_columns(lost)
-        renamed = dict(zip(lost, others, strict=False))
-        return {renamed.get(name, name): kind for name, kind in stated.items()}
-
-    def _converted(self, table: Any) -> Iterator[tuple[str, np.ndarray]]:
-        """The columns of a piece, and under the empty name its line numbers."""
-        self._lines = table.lines
-        yield "", table.lines
-        for name, choices in _CHOICES.items():
-            cells = table.texts(self.header.index(name), str.lower)
-            fault = f"this is not a whole row, as its {name} is none of {', '.join(choices)}"
-            self.require(cells.isin(choices), f"{fault}; mend or remove it")
-            yield name, np.asarray(cells, object)
-        for j, name in enumerate(self.header):
-            if name in self.variables:
-                yield name, self._variable(table, j, self.variables[name])
-            elif name in _TEXT and name not in _CHOICES:
-                yield name, self._joined(table, name)
-            elif name in _WHOLE:
-                yield name, table.integers(j)
-            elif name in ("value", *self.constraints):
-                yield name, table.numbers(j, math.nan)
-            elif name == "eval_seconds":
-                # No result depends on it, so no cell is refused.
-                yield name, np.array([number(text.replace(",", ".")) for text in table.texts(j)], float)
-
-    def _variable(self, table: Any, j: int, stated: dict[str, Any]) -> np.ndarray:
-        if "categorical" in stated:
-            return np.asarray(table.labels(j), object)
-        try:
-            numbers = table.numbers(j)
-        except ValueError:
-            if stated:
-                raise
-            return np.asarray(table.labels(j), object)
-        self.require(np.isfinite(numbers), f"{self.header[j]} needs a finite number")
-        return numbers
 
     def coded(self, name: str, labels: Any) -> np.ndarray:
         """A column of categories, each as its index among the labels."""
         kind = Categorical(labels, ordered=True)
         cells = self.columns[name]
-        try:
-            indices = {cell: kind._index(name, str(cell)) for cell in set(cells)}
-        except ValueError as error:
-            raise ValueError(f"{self.path}: {error}") from None
+        indices = {cell: kind._index(f"{name} in {self.path}", str(cell)) for cell in set(cells)}
         return np.array([indices[cell] for cell in cells], dtype=int)
 
     def frame(self, choices: dict[str, dict[str, Any]]) -> Any:
         """A data frame. `choices` has, for each categorical variable, the object that a label stands for."""
         import pandas as pd
 
-        names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
-        columns: dict[str, Any] = {name: self.columns[name] for name in names if name in self.columns}
-        for name in _TEXT.intersection(columns):
-            columns[name] = [text or math.nan for text in columns[name]]
-        rows = pd.DataFrame(columns)
+        texts = {name: [text or math.nan for text in self.columns[name]] for name in _TEXT}
+        rows = pd.DataFrame(self.columns | texts)
         for name, stated in self.variables.items():
             if "integer" in stated and (rows[name] % 1 == 0).all():
                 rows[name] = rows[name].astype(int)
         for name, objects in choices.items():
             column = np.fromiter(objects.values(), object)[self.coded(name, objects)]
             rows[name] = pd.Series(column).infer_objects()
-        with suppress(ValueError, KeyError):
+        with suppress(ValueError):
             rows["run_seed"] = pd.to_numeric(rows["run_seed"])
         return rows
+
+
+def decoded(file: BinaryIO) -> io.TextIOWrapper:
+    """The file as text. A sample tells its encoding, since a kill may have cut the last character in two."""
+    file.seek(0)
+    telling = (line for line in file if not line.isascii() and line.endswith(b"\n"))
+    encoding = encoding_of(file.readline() + b"".join(islice(telling, 100)))
+    file.seek(0)
+    return io.TextIOWrapper(file, encoding or "utf-8", "replace")
+
+
+def whole_lines(text: Iterable[str]) -> Iterator[str]:
+    """All but a last line that was cut short before the end of its goal."""
+    return (line.lstrip("\ufeff") for line in text if line.endswith("\n") or "imize" in line)
+
+
+def _folded(name: str) -> str:
+    return normalize("NFC", name).strip().casefold()
+
+
+def is_header(cells: list[str]) -> bool:
+    return "run_goal" in map(_folded, cells)
 
 
 def is_own(name: str) -> bool:
@@ -259,5 +187,4 @@ def is_journal(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        start = file.read(2**20).replace(b"\0", b"").decode("latin-1")
-    return any(_HEADER.search(line) and "value" in line.lower() for line in start.splitlines())
+        return bool(re.search(rb"(?i)\brun_goal\b", file.read(2**20).replace(b"\0", b"")))

@@ -147,6 +147,7 @@ class Replay:
         journal = self.journal
         result.nfev = journal.statuses.total()
         result.trace["nfev"] += self._earlier
-        result.first_failure = result.first_failure or journal.first_error
+        if journal.table and not result.first_failure:
+            result.first_failure = next(filter(None, journal.table.columns["error"]), "")
         if result.nfev:
             result._journal = journal.path.read_bytes(), journal.choices  # type: ignore[assignment]

@@ -1,6 +1,7 @@
 """What a run found."""
 
 import html
+import io
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -90,7 +91,7 @@ class Result(Mapping[str, Any]):
         from optlib._driver.journal_table import JournalTable
 
         data, choices = self._journal
-        return JournalTable(data, "the journal").frame(choices)
+        return JournalTable(io.BytesIO(data), "the journal").frame(choices)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields for JSON: lists for arrays, None for NaN and infinity, and names for objects."""

@@ -1,5 +1,6 @@
 """What the journal of one run says: its best point, its failures and its constraints."""
 
+import io
 import math
 from functools import cached_property
 from pathlib import Path
@@ -55,17 +56,14 @@ class Journal:
 
     def __init__(self, path: Any) -> None:
         self.path = Path(str(path)).expanduser()
-        table = JournalTable(read_bytes(str(self.path)), self.path)
+        table = JournalTable(io.BytesIO(read_bytes(str(self.path))), self.path)
         if not len(table):
             raise ValueError(f"{self.path} has no evaluation yet")
         self._settings = table.settings
         self.constraints = table.constraints
-        self.variables: dict[str, Variable] = {name: _kind(table, name) for name in table.variables}
-        labels = {
-            k: {c: c for c in v.choices} for k, v in self.variables.items() if isinstance(v, Categorical)
-        }
-        self.evaluations = rows = table.frame(labels)
-        self._purposes = table.columns.get("eval_purpose", np.full(len(rows), "search"))
+        self.variables = {name: _kind(stated) for name, stated in table.variables.items()}
+        self.evaluations = rows = table.frame({k: {c: c for c in v} for k, v in table.labels.items()})
+        self._purposes = table.columns["eval_purpose"]
         self.maximize = rows["run_goal"].iloc[-1] == "maximize"
         self.noisy = bool(table.settings.get("noisy") or table.settings.get("noise_found"))
         self._excess = rows[self.constraints].to_numpy(float)
@@ -78,7 +76,7 @@ class Journal:
         others = np.flatnonzero(~np.isin(self._purposes, ("winner", "stderr")))
         last = np.arange(len(self._purposes)) > others.max(initial=-1)
         rows = self.evaluations[last & self._valued & (self._purposes == "winner")]
-        if len(independent(rows["value"].to_numpy(), self._settings.get("workers", 1))) < len(rows):
+        if len(independent(rows["value"].to_numpy(), self._settings["workers"])) < len(rows):
             rows = rows.drop_duplicates("value")
         return rows if len(rows) > 1 else rows[:0]
 
@@ -109,7 +107,7 @@ class Journal:
 
     def summary_table(self) -> pd.Series:
         """The run at a glance."""
-        rows = self.evaluations.reindex(columns=["status", "eval_seconds", "finished_at"])
+        rows = self.evaluations
         budget = self._settings.get("max_evals")
         seconds = rows["eval_seconds"].sum()
         goal = "maximise" if self.maximize else "minimise"
@@ -132,9 +130,7 @@ class Journal:
         rows = {name: _described(best[name], kind) for name, kind in self.variables.items()}
         table = pd.DataFrame.from_dict(rows, "index", object, ["Value", "Range", "On a limit"])
         table.attrs["formats"] = _exact
-        if not self._settings:
-            del table["Range"]
-        if not (self._settings and table["On a limit"].any()):
+        if not table["On a limit"].any():
             del table["On a limit"]
         return table.rename_axis("Variable")
 
@@ -158,7 +154,7 @@ class Journal:
 
     def failure_table(self, most: int = 12) -> pd.DataFrame:
         """The calls that gave no value, by status and kind of error, with the first one of each."""
-        failed = self.evaluations[~self._valued].reindex(columns=["status", "error", "eval_number"])
+        failed = self.evaluations[~self._valued]
         said = failed["error"].astype(object).fillna("").astype(str).where(failed["status"] != "ok", "NaN")
         failed = failed.assign(Status=failed["status"], Cause=said.str.split(":").str[0], said=said)
         table = failed.groupby(["Status", "Cause"], sort=False).agg(
@@ -181,18 +177,12 @@ class Journal:
         return self.best
 
 
-def _kind(table: JournalTable, name: str) -> Variable:
-    """As the journal states it; or if that row was deleted, as the column suggests."""
-    stated = table.variables[name]
+def _kind(stated: dict[str, Any]) -> Variable:
     if "categorical" in stated:
         return Categorical(stated["categorical"], ordered=True)
-    for key, kind in ("real", Real), ("integer", Integer):
-        if key in stated:
-            return kind(*stated[key], log=stated["log"])
-    column = table.columns[name]
-    if column.dtype == object:
-        return Categorical(sorted(set(map(str, column))), ordered=True)
-    return Real(column.min(), column.max())
+    if "real" in stated:
+        return Real(*stated["real"], log=stated["log"])
+    return Integer(*stated["integer"], log=stated["log"])
 
 
 def _described(value: Any, kind: Variable) -> tuple[Any, str, str]:

@@ -119,21 +119,32 @@ def test_a_journal_that_is_being_written_is_read_to_its_last_whole_row_and_left_
     assert len(Journal(path).evaluations) == 89 and path.read_bytes() == cut
 
 
-def test_a_journal_that_was_sorted_and_lost_its_first_row_still_has_its_order(path):
+def test_a_journal_that_was_sorted_still_has_its_order(path):
     r = optlib.minimize(pipe, PIPE, max_evals=100, journal=path, seed=1)
-    rows = r.evaluations[1:]
-    rows.sort_values("value").to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
+    r.evaluations.sort_values("value").to_csv(path, sep=";", decimal=",", index=False, encoding="utf-16")
     run = Journal(path)
-    assert run.evaluations.k.tolist() == rows.k.tolist()
-    assert run.point_table().to_dict() == {"Value": r.x}
+    assert run.evaluations.k.tolist() == r.evaluations.k.tolist()
+    assert run.point_table()["Value"].to_dict() == r.x | {"size": str(r.x["size"])}
 
 
-def test_a_renamed_variable_keeps_its_limits_and_a_deleted_one_is_missed(path):
+def test_labels_that_look_like_numbers_stay_apart(path):
+    codes = ["7", "007", "7.0"]
+    r = optlib.minimize(lambda v: -len(v["code"]), {"code": Categorical(codes)}, journal=path, seed=1)
+    assert set(Journal(path).evaluations.code) == set(r.evaluations.code) == set(codes)
+
+
+@pytest.mark.parametrize(
+    ("edit", "said"),
+    [
+        (lambda rows: rows.rename(columns={"k": "Rate"}), "has lost its column k"),
+        (lambda rows: rows.drop(columns="k"), "has lost its column k"),
+        (lambda rows: rows[1:], "has lost its run_settings: put back its first row"),
+    ],
+)
+def test_a_lost_column_or_first_row_is_named(path, edit, said):
     rows = optlib.minimize(pipe, PIPE, max_evals=100, journal=path, seed=1).evaluations
-    rows.rename(columns={"k": "Rate"}).to_csv(path, index=False)
-    assert Journal(path).variables["Rate"] == PIPE["k"]
-    rows.drop(columns="k").to_csv(path, index=False)
-    with pytest.raises(ValueError, match="has lost its column k"):
+    edit(rows).to_csv(path, index=False)
+    with pytest.raises(ValueError, match=said):
         Journal(path)
 
 

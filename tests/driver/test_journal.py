@@ -148,7 +148,8 @@ def test_a_last_line_cut_anywhere_is_mended(path):
     optlib.minimize(Logged(), journal=path, **call)
     whole = path.read_bytes()
     last = whole.rindex(b"\n", 0, -1)
-    for length in [0, 3, 30, whole.index(b"\n"), *range(last, len(whole), 7), len(whole) - 2, len(whole) - 1]:
+    first = whole.index(b"\n") + 1
+    for length in [0, first, first + 30, *range(last, len(whole), 7), len(whole) - 2, len(whole) - 1]:
         path.write_bytes(whole[:length])
         r = optlib.minimize(f := Logged(), journal=path, **call)
         rows = whole[:length].count(b"minimize")
@@ -234,6 +235,7 @@ def test_constraints_are_kept_where_one_of_them_holds_points_back(path, noisy):
         (bytes, {"constraints": np.sum}, "it has no constraints"),
         (lambda data: b"my precious notes", {}, "is not a journal"),
         (lambda data: b"a,b\n1,2", {}, "is not a journal"),
+        (lambda data: data[:30], {}, "is not a journal"),
         (lambda data: data.replace(b",ok,", b",", 1), {}, "line 2: this is not a whole row"),
         (lambda data: data.replace(b"\n", b"\nx", 1), {}, "line 2: x0 'x.*' is not a number"),
         (lambda data: data + data.splitlines()[3], {}, "line 82: another row has this eval_number"),
