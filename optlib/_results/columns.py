@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 # Patterns for the `key` of a column's name.
 RUN = "(run|trial|rep|repeat|repetition|replicate|replication)(id|no|nr|number|index)?"
@@ -46,6 +47,7 @@ _NAMES = [
 ]
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A column's name without letter case and punctuation."""
     return re.sub(r"[\W_]", "", name.casefold())
@@ -53,7 +55,8 @@ def key(name: str) -> str:
 
 def named(header: Iterable[str], pattern: str) -> list[int]:
     """The positions of the names that fit a pattern."""
-    return [j for j, name in enumerate(header) if re.fullmatch(pattern, key(name))]
+    fits = re.compile(pattern).fullmatch
+    return [j for j, name in enumerate(header) if fits(key(name))]
 
 
 def called(header: list[str], wanted: str) -> list[int]:

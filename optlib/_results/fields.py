@@ -16,7 +16,8 @@ from optlib._results.tables import Table
 #: A cell that starts like a number is a slip, and no failed run.
 _NO_RESULT = re.compile(r"(?is)(?![-+−~<>]?\s*[.,]?\d|[-+−]?(inf|∞)).*")
 _FAILURES = "fail failed failure crash crashed error exception abort aborted killed"
-_INVISIBLE = str.maketrans("\u00a0\u202f\u2009", "   ", "\u200b")
+#: A zero-width space, the padding of C's strings, and a terminal's colours.
+_INVISIBLE = r"[\u200b\0]|\x1b\[[0-9;]*m"
 _TOTAL = r"(?i)(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l)\.?( rank\w*)?"
 _REMEDIES = {
     "algorithm": "",
@@ -28,13 +29,13 @@ _REMEDIES = {
 
 def _tidy(name: str) -> str:
     """Names that look the same are the same."""
-    return restore(unicodedata.normalize("NFC", name).translate(_INVISIBLE))
+    name = re.sub("[\u00a0\u202f\u2009]", " ", unicodedata.normalize("NFC", name))
+    return restore(re.sub(_INVISIBLE, "", name))
 
 
 def _names(source: Source, table: Table, j: int) -> pd.Categorical:
-    if source.own:
-        return table.labels(j)
-    names = table.texts(j, _tidy)
+    # The names in a study's rows must stay those of its record.
+    names = table.texts(j, restore if source.own and source.layout.shape == "runs" else _tidy)
     table.refuse(j, names == "", "is empty")
     for name in names.categories[names.categories.str.fullmatch(_TOTAL)]:
         alone = (names == name).sum() == 1 and not named(table.header, RUN)
@@ -92,12 +93,16 @@ def _field(source: Source, table: Table, field: str, j: int) -> Any:
             return table.numbers(j, 0, re.compile("")) <= 0
         case "feasible":
             return _answers(table, j) != ("infeasible" in name)
-    return results_in(source, table, j)
-
-
-def results_in(source: Source, table: Table, j: int) -> np.ndarray:
-    """A column of fitness values. With `--skip-failed`, a failed run's is NaN."""
     return table.numbers(j, np.nan if source.layout.skip_failed else None, _NO_RESULT)
+
+
+def column_as(field: str, source: Source, table: Table, j: int) -> Any:
+    """A column as the values of a field. With `--skip-failed`, a failed run's fitness is NaN."""
+    try:
+        return _field(source, table, field, j)
+    except ValueError as error:
+        remedy = _REMEDIES.get(field, f", or give --column {field}=none")
+        raise ValueError(f"{error}; mend the file{remedy}") from None
 
 
 def rows_of(source: Source, table: Table, columns: dict[str, int]) -> pd.DataFrame:
@@ -105,11 +110,7 @@ def rows_of(source: Source, table: Table, columns: dict[str, int]) -> pd.DataFra
     layout = source.layout
     fields: dict[str, Any] = {"line": table.lines}
     for field, j in columns.items():
-        try:
-            fields[field.replace("direction", "maximize")] = _field(source, table, field, j)
-        except ValueError as error:
-            remedy = _REMEDIES.get(field, f", or give --column {field}=none")
-            raise ValueError(f"{error}; mend the file{remedy}") from None
+        fields[field.replace("direction", "maximize")] = column_as(field, source, table, j)
     for j in named(table.header, "(run|exit)?(status|state|outcome)"):
         status = table.texts(j, key)
         fields["failed"] = status.isin(_FAILURES.split())

@@ -30,11 +30,12 @@ class Row(NamedTuple):
 
     @property
     def filled(self) -> list[str]:
-        return [cell for cell in self.cells if cell]
+        """The cells that are not empty, or enough of them to judge the row by."""
+        return list(filter(None, self.cells[:200]))
 
     @property
     def values(self) -> list[str]:
-        return [cell for cell in self.cells if is_value(cell)]
+        return list(filter(is_value, self.filled))
 
 
 class Start(NamedTuple):
@@ -96,8 +97,8 @@ def _unnamed_header(rows: list[Row], data: list[Row], separator: str) -> Row:
         like_the_last = len(row.filled) == len(data[-1].filled)
         if row.values and (like_the_last or row.values == row.filled or row.filled[-2:] == row.values[-2:]):
             break
-    below = [cell for other in data if other.line > row.line for cell in other.values]
-    if below and is_counting(row.filled):
+    if is_counting(row.filled) and row != data[-1]:
+        below = [cell for other in data if other.line > row.line for cell in other.values]
         has_index = not row.cells[0] and data[-1].cells[0]
         fractions = len(row.filled) > 1 and not "".join(below).isdecimal()
         # pandas writes a float's point even where it is whole, so a bare 0 above 1.0 is no value.
@@ -119,9 +120,9 @@ def _start(lines: list[str], separator: str, count_names: CountNames) -> tuple[t
         below = next((other for other in data if other.line > row.line), row)
         named = _as_header(row, below, separator)
         count = count_names(named.cells)
-        heads = _heads(named, below)
+        heads = count and _heads(named, below)
         # A sentence may hold many names, and a title one or two.
-        if count and (heads or (count > 2 and separator != " ")) and (count, heads) > merit:
+        if (heads or (count > 2 and separator != " ")) and (count, heads) > merit:
             merit = count, heads
             header = named
     if not header.cells and data:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -100,7 +100,7 @@ class Source:
         ):
             if not self.layout.decimal:
                 raise ValueError(
-                    f"{self.place}, line {start.header.line}: the comma may be a separator or a decimal mark; "
+                    f"{self.place}, line {start.header.line}: a comma may be a separator or a decimal mark; "
                     "give --separator , or --decimal ,"
                 )
             if self.layout.decimal == ",":
@@ -140,7 +140,8 @@ class Source:
         table = read_rows(self.data, self.place, start, types, self.layout.decimal, self.own, ragged)
         # The bytes take as much memory as the table does.
         self.data = b""
-        table = replace(table, cells=table.cells.astype(dict.fromkeys(types, "category")))
+        for j in types:
+            table.cells[j] = table.cells[j].astype("category")
         for name in self.layout.where:
             j = [*called(table.header, name), columns.get(name.lower())][0]
             if j in table.cells:

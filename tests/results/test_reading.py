@@ -73,7 +73,7 @@ SAVED = {
     "wrapped header": CLEAN.replace("fitness", '"Best\nfitness"'),
     "R's row names": '"algorithm" "problem" "dim" "run" "fitness" "time_ms"\n'
     + "".join(f'"{i}" {line.replace(",", " ")}\n' for i, line in enumerate(BODY.splitlines(), 1)),
-    "DOS's end of file": CLEAN + "\x1a",
+    "debris": CLEAN.replace("DE", "\x1b[32mDE\x1b[0m") + "\x1a",
 }
 
 
@@ -228,6 +228,7 @@ def test_spellings(read, field, text, expected):
         (CLEAN + "DE,Schwefel,10,3,1,1\nDE,schwefel,10,1,1,1\n", {}, ["line 6", "a.csv, line 2"]),
         (CLEAN + "Total,,,,3,4\n", {}, ["line 5", "empty"]),
         (CLEAN + "DE,,10,3,3,4\n", {}, ["line 5", "empty"]),
+        (OURS + "DE,f,2,1,7,1,9,1\nTotal,,2,1,7,1,9,1\n", {}, ["line 3", "empty"]),
         (BODY + CLEAN, {}, ["line 1", "above the table"]),
         (BODY, {}, ["line 1", "algorithm, problem, dim and fitness", "--column"]),
         (BODY.replace("1.5", "oops"), {"columns": POSITIONS}, ["line 1", "oops"]),

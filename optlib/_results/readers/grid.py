@@ -37,8 +37,8 @@ def sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple
         source.notes.append(f"the columns {[header[j] for j in summaries]} are summaries, not runs")
     labels: list[int] = []
     valued: list[int] = []
-    for j, cells in table.cells.drop(columns=aside.union(summaries), errors="ignore").items():
-        texts = cells.cat.categories if cells.dtype == "category" else ["0"]
+    for j, kind in table.cells.dtypes.drop(aside.union(summaries), errors="ignore").items():
+        texts = getattr(kind, "categories", ["0"])
         words = any(texts) and not any(
             re.match(r"[-+]?\d.*(±|\+/?-|\()", text) or is_value(text) for text in texts
         )
@@ -48,7 +48,7 @@ def sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple
                 valued.append(j)
         elif words or named([header[j]], _DESCRIBES) or _numbers_the_rows(table, j):
             labels.append(j)
-        elif any(texts) and not (named([header[j]], SETTING) and cells.duplicated().any()):
+        elif any(texts) and not (named([header[j]], SETTING) and table.cells[j].duplicated().any()):
             valued.append(j)
     if not valued:
         raise source.fault("no column holds the values of runs", NoRuns)

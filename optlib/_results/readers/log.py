@@ -13,7 +13,7 @@ from optlib._results.tables import Table
 def _split(
     source: Source, order: np.ndarray, labels: np.ndarray, steps: np.ndarray, costs: np.ndarray
 ) -> list[np.ndarray]:
-    """The rows of each run. In the `order`, a run ends where its label changes or its counter starts again."""
+    """The rows of each run. In the `order`, a run ends where its label changes or its counter restarts."""
     same = np.diff(labels[order]) == 0
     # A run may have been aborted after its first row.
     again = (steps[order[1:]] == steps.min()) & (np.diff(costs[order]) != 0)

@@ -1,6 +1,7 @@
 """A row a checkpoint, and a column a run; among them the CEC competitions' `Algorithm_function_dim.txt`."""
 
 import re
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from optlib._results.columns import COUNTER, axis_of, named
-from optlib._results.fields import results_in
+from optlib._results.fields import column_as
 from optlib._results.history import History
 from optlib._results.readers import grid
 from optlib._results.source import SOLVED, Source
@@ -33,7 +34,7 @@ def _load(source: Source) -> History:
     long, places = grid.melted(source, table, valued, gaps=False)
     if (np.bincount(places) != len(table)).any():
         raise source.fault("a cell is empty, but every run needs a value at every checkpoint")
-    values = results_in(source, long, len(table.header)).reshape(-1, len(table)).T
+    values = column_as("fitness", source, long, len(table.header)).reshape(-1, len(table)).T
     for j in [columns["step"]] if "step" in columns else named(table.header, COUNTER):
         return History(table.numbers(j), values, axis_of(table.header[j]))
     rises = np.diff(values[:, 0])
@@ -65,7 +66,7 @@ def _runs(source: Source, matrix: History, stated: dict[str, Any]) -> list[pd.Da
     if (
         min(others.shape) > 1
         and np.ptp(others[0])
-        and (abs(values[:, -1] - others.mean(1)) <= 0.01 * others.std(1)).all()
+        and (abs(values[:, -1] - others.mean(1)) <= 0.001 * others.std(1)).all()
     ):
         raise source.fault("the last column equals the mean of the others; delete it, or call it mean")
     histories = pd.Series([History(steps, run, axis) for run in values.T])
@@ -109,7 +110,8 @@ def read_cec(source: Source) -> list[pd.DataFrame]:
     # Only the first rows are known so far.
     if not stated or (200 > len(source.start.rows) not in _EDITIONS):
         return []
-    steps, values, axis = _load(replace(source))
+    # Another reader may still need the source.
+    steps, values, axis = _load(copy(source))
     year = _EDITIONS.get(len(values))
     if len(values) in (17, 1001):
         *values, spent = values

@@ -70,7 +70,7 @@ def read(source: Source) -> list[pd.DataFrame]:
     for j in {*labels, columns.get("problem"), columns.get("dim")} & {*table.cells}:
         if (empty := table.cells[j] == "").any():
             table.cells[j] = table.cells[j].mask(empty).ffill().fillna("")
-    used = [j for j in valued if (table.cells[j] != "").any()]
+    used = np.compress((table.cells[valued].to_numpy() != "").any(axis=0), valued).tolist()
     heads = [table.header[j] for j in used]
     role = _role(source, columns, heads)
     counted = named(table.header, COUNTER)
