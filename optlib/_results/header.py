@@ -120,7 +120,7 @@ def _start(lines: list[str], separator: str, count_names: CountNames) -> tuple[t
         below = next((other for other in data if other.line > row.line), row)
         named = _as_header(row, below, separator)
         count = count_names(named.cells)
-        heads = count and _heads(named, below)
+        heads = count > 0 and _heads(named, below)
         # A sentence may hold many names, and a title one or two.
         if (heads or (count > 2 and separator != " ")) and (count, heads) > merit:
             merit = count, heads

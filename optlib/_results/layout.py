@@ -31,7 +31,8 @@ class Layout:
     """How to read other programs' results files, where they do not say so themselves.
 
     Each parameter is an option of ``optlib summary`` and ``optlib report``. A file that cannot be read with
-    certainty is refused, and the message names the option to give.
+    certainty is refused, and the message names the option to give. So is an option that applies to no
+    file. Positions, `separator` and `decimal` leave optlib's own files alone.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ class Layout:
     keep_short : bool, default False
         Count a log's runs that end before the others as finished, and not as aborted.
     paired : bool, default False
-        Runs with one number are pairs, though no seed shows it.
+        Runs with one number are pairs, though no seed shows it. A run without a partner is not tested.
     minimize : bool, default False
         Lower is better, even in a column with a name such as ``score``.
 

@@ -65,7 +65,11 @@ def rename(runs: pd.DataFrame, records: dict[Any, dict[str, Any]], layout: Layou
             if hits := matching(old.removeprefix(f"{field}:"), runs[field].unique()):
                 spelling |= dict.fromkeys(hits, left.pop(old))
         runs[field] = _respelt(runs[field], lambda name: spelling.get(name, name))  # noqa: B023
-        for record in records.values():
+        for record in records.values() if spelling else ():
+            # The curves are stored under the old names.
+            record.setdefault("stored_as", {}).update(
+                {spelling[old]: old for old in record[f"{field}s"] if old in spelling}
+            )
             record[f"{field}s"] = {
                 spelling.get(old, old): entry for old, entry in record[f"{field}s"].items()
             }

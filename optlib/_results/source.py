@@ -143,7 +143,7 @@ class Source:
         for j in types:
             table.cells[j] = table.cells[j].astype("category")
         for name in self.layout.where:
-            j = [*called(table.header, name), columns.get(name.lower())][0]
+            j = [*called(table.header, name), columns.get(name.lower(), NONE)][0]
             if j in table.cells:
                 table = table.only(self.kept(name, table.labels(j)))
         return table
@@ -173,7 +173,7 @@ class Source:
         # A file that sets algorithms side by side is about one problem.
         side_by_side = "algorithm" in fields and self.layout.shape in ("wide", "line")
         fields = self.given | (stated or {}) | (self.named or {}) | fields
-        blanks = {
+        blanks: dict[str, Any] = {
             "algorithm": self.stem,
             "problem": self.stem if side_by_side else "unnamed",
             "dim": NO_DIM,

@@ -30,6 +30,44 @@ def read(paths: Paths, layout: Layout | None = None, quiet: bool = False) -> Res
     Results
         All their runs.
 
+    Notes
+    -----
+    The order, letter case and punctuation of column names do not matter, and other columns are ignored.
+
+    - ``algorithm``: also algo, method, strategy, optimizer, solver, variant.
+    - ``problem``: function, func, benchmark, fid.
+    - ``dim``: dimension, D, nvars.
+    - ``fitness``: best, best fitness, best value, final cost, objective, fbest, fval, fmin, f(x); failing
+      those, value, result, cost, score, error.
+    - ``run``: trial, rep, repetition, replicate. Without it, runs are numbered in order, on across files.
+    - ``seed``: random seed.
+    - ``evaluations``: evals, nfev, NFE, FEs.
+    - ``time_ms``: time, runtime, elapsed, CPU time or duration, with a unit from ns to h, as in
+      ``Time (s)``, or with cells such as ``0 days 00:00:40``.
+    - ``direction``: sense, goal, maximize, minimize.
+    - ``feasible``: infeasible, violation, maxcv.
+
+    Cells may be separated by a comma, a semicolon, a tab, ``|``, white space, or what a ``sep=`` line
+    declares. Titles within the first 200 lines, comments (``#``, ``%``, ``//``), empty rows and columns,
+    repeated headers and R's row names are skipped. Workbooks may be .xlsx, .xls, .xlsb or .ods. In a folder,
+    files that hold no runs are passed over.
+
+    A number may have a decimal point or comma and thousands separators, or be ``1.5D+02``, ``−3``, ``NaN``,
+    ``-nan(ind)``, ``Inf`` or ``1.#INF``. Names such as ``NA`` and ``007`` stay text. ``Egg Holder`` is the
+    built-in ``egg_holder``, and ``pso`` in one file is ``PSO`` in another; but two spellings that share a
+    run in one file, such as ``jDE`` and ``JDE``, stay apart.
+
+    A CEC competition's file has 14, 16 or 17 rows of checkpoints. An error of 1e-8 or less is 0 there, and
+    the 17th row is evaluations.
+
+    In COCO's folder, a run's result is its best error at its last evaluation. Older .dat files hold only the
+    targets hit, so the end comes from .tdat, or without that from .info, to two digits. A run that the index
+    does not finish is left out.
+
+    IOHprofiler gives SBOX and BBOB the same function names. Unless it states the suite, the ioh package
+    evaluates a logged point to tell ``sbox_f8`` from ``bbob_f8``; in doubt it is BBOB, and a note says so.
+    ioh's F3, F5 and F9 of CEC 2022 differ from the organisers', and are named as in ``ioh_cec2022_f3``.
+
     Examples
     --------
     >>> import pandas as pd

@@ -184,38 +184,37 @@ def compare(
 ) -> PairwiseTests:
     """Test one algorithm against another, on each problem and dimension.
 
-        Parameters
-        ----------
-        results : Results
-            The runs.
-        first : str
-            The algorithm whose wins and losses are counted.
-        second : str
-            Its opponent.
-        test : {"rank", "t"}
-            Which test gives the verdicts: the rank test with Holm's correction, or the t-test.
-        paired : bool
-            Use the paired tests where the runs are pairs: by equal seeds, or by ``Layout(paired=True)``.
-            If false, the rank test is always the rank-sum test, as in the competitions.
-        corrected : bool
-            Apply Holm's correction to the rank tests of each dimension.
+    Parameters
+    ----------
+    results : Results
+        The runs.
+    first : str
+        The algorithm whose wins and losses are counted.
+    second : str
+        Its opponent.
+    test : {"rank", "t"}
+        Which test gives the verdicts: the rank test with Holm's correction, or the t-test.
+    paired : bool
+        Use the paired tests where the runs are pairs: by equal seeds, or by ``Layout(paired=True)``.
+        If false, the rank test is always the rank-sum test, as in the competitions.
+    corrected : bool
+        Apply Holm's correction to the rank tests of each dimension.
 
-        Returns
-        -------
-        PairwiseTests
-            A test for each problem and dimension where both sides ran.
+    Returns
+    -------
+    PairwiseTests
+        A test for each problem and dimension where both sides ran.
 
-        Examples
-        --------
-        >>> import numpy as np
-    import pandas as pd
-        >>> from optlib import analysis
-        >>> runs = {"algorithm": ["A"] * 6 + ["B"] * 6, "fitness": [1, 2, 3, 4, 5, 6, 2, 4, 6, 8, 10, 12]}
-        >>> pd.DataFrame(runs).assign(problem="f", dim=2).to_csv("runs.csv", index=False)
-        >>> results = analysis.read("runs.csv", analysis.Layout(paired=True))
-        >>> tests = analysis.compare(results, "A", "B")
-        >>> tests.score, tests.leads(), tests[0].p_holm
-        ('1 / 0 / 0', True, 0.03125)
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from optlib import analysis
+    >>> runs = {"algorithm": ["A"] * 6 + ["B"] * 6, "fitness": [1, 2, 3, 4, 5, 6, 2, 4, 6, 8, 10, 12]}
+    >>> pd.DataFrame(runs).assign(problem="f", dim=2).to_csv("runs.csv", index=False)
+    >>> results = analysis.read("runs.csv", analysis.Layout(paired=True))
+    >>> tests = analysis.compare(results, "A", "B")
+    >>> tests.score, tests.leads(), tests[0].p_holm
+    ('1 / 0 / 0', True, 0.03125)
     """
     for name in (first, second):
         if name not in (known := results.among or results.algorithms):

@@ -302,6 +302,15 @@ def test_curves_are_those_of_the_runs_repeated(small):
     assert _curves.reached(small, "DE", 3).values[-1] == pytest.approx(share)
 
 
+def test_a_renamed_algorithm_keeps_its_curves(small):
+    renamed = analysis.read(list(small.records), analysis.Layout(rename={"DE": "mine"}))
+    assert renamed.algorithms == ["mine", "PSO"]
+    old, new = (
+        analysis.best_so_far(*side, small.problems[0], 3) for side in ((small, "DE"), (renamed, "mine"))
+    )
+    np.testing.assert_array_equal(new.values, old.values)
+
+
 def test_plots_take_and_return_axes_and_keep_each_algorithms_colour(small):
     one, other = Figure().subplots(2)
     assert analysis.plot_convergence(small, small.problems[0], 3, one) is one

@@ -37,6 +37,10 @@ def test_a_score_has_no_direction_until_one_is_given(read, name):
     assert (winner(read(name, maximize=True)), winner(read(name, minimize=True))) == ("B", "A")
 
 
+def test_nor_has_a_lone_column_of_scores(summary):
+    assert "--maximize or --minimize" in summary({"A.csv": "score\n1\n2\n"}, "A.csv --layout line")
+
+
 def test_nor_has_a_score_that_where_chooses(read):
     with pytest.raises(ValueError, match="--maximize or --minimize"):
         read("value", "metric", ["accuracy"] * 2, where={"metric": "accuracy"})

@@ -80,7 +80,7 @@ def read(source: Source) -> list[pd.DataFrame]:
             sign = -1 if maximize else 1
             trace = np.hstack(pieces)
             trace = _with_its_end(source, run, trace[:, trace[0].argsort(kind="stable")], sign)
-            history = improvements(*trace, sign)
+            history = improvements(trace[0], trace[1], sign)
             suite = run.get("suite", "bbob").lower()
             problem = f"{suite}_f{run['funcId']}"
             measure = "error" if ("Precision" in run or suite == "bbob") and not maximize else "fitness"

@@ -85,8 +85,10 @@ def melted(source: Source, table: Table, valued: list[int], gaps: bool) -> tuple
         source.notes.append("empty cells are not runs; --skip-failed counts them as failed")
         filled |= source.layout.skip_failed
     places, rows = np.nonzero(filled.T)
+    # A name such as "score" says what the values are.
+    measure = table.header[valued[0]] if len(valued) == 1 else ""
     cells = table.cells.drop(columns=valued).take(rows)
     table = replace(
         table, cells=cells, header=[name if j in cells else "" for j, name in enumerate(table.header)]
     )
-    return with_column(table, "the value", pd.Index(values[rows, places]).infer_objects()), places
+    return with_column(table, measure, pd.Index(values[rows, places]).infer_objects()), places

@@ -36,7 +36,7 @@ def _gives_the_values(suite: str, index: dict[str, Any]) -> bool:
         import ioh
 
         run = index["scenarios"][0]["runs"][0]
-        x = list(map(float, run["best"]["x"]))
+        x: Any = list(map(float, run["best"]["x"]))
         function = ioh.get_problem(
             index["function_id"], run["instance"], len(x), getattr(ioh.ProblemClass, suite)
         )

@@ -114,7 +114,8 @@ def read_cec(source: Source) -> list[pd.DataFrame]:
     steps, values, axis = _load(copy(source))
     year = _EDITIONS.get(len(values))
     if len(values) in (17, 1001):
-        *values, spent = values
+        spent = values[-1]
+        values = values[:-1]
         if (spent % 1 > 0).any():
             raise source.fault("the last row should hold evaluations, but is not whole numbers")
         # Some entrants wrote the number of the checkpoint instead.

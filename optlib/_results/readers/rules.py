@@ -79,8 +79,15 @@ def refuse_statistics(source: Source, table: Table, rows: pd.DataFrame, groups: 
             source.notes.append("what follows the runs equals their mean and deviation, yet counts as runs")
 
 
-def require_runs(source: Source, table: Table, columns: dict[str, int], rows: pd.DataFrame) -> None:
-    """Apply every rule. `--column run=` settles those that rest on a column's name alone."""
+def require_runs(
+    source: Source,
+    table: Table,
+    columns: dict[str, int],
+    rows: pd.DataFrame,
+    for_steps: str = "give --layout log",
+    otherwise: str = AS_THEY_STAND,
+) -> None:
+    """Apply every rule, with these remedies. `--column run=` settles those about a missing run column."""
     groups = groups_of(rows)
     refuse_measures(table, columns, groups)
     unread = [name for j, name in enumerate(table.header) if j not in columns.values()]
@@ -88,19 +95,17 @@ def require_runs(source: Source, table: Table, columns: dict[str, int], rows: pd
     if are_steps(table, columns, rows, groups) or (
         unnumbered and named(unread, "iter(ation)?|gen(eration)?|epoch")
     ):
-        raise source.fault(
-            "the rows look like steps of one run or several; give --layout log" + AS_THEY_STAND
-        )
+        raise source.fault(f"the rows look like steps of one run or several; {for_steps}{otherwise}")
     for j in set(named(table.header, SETTING)).difference(columns.values()):
         cause = "varies under one name; put the setting into the name, or choose one with --where"
-        table.refuse(j, abs(_changes(table.texts(j).codes, groups)) > 0, cause + AS_THEY_STAND)
+        table.refuse(j, abs(_changes(table.texts(j).codes, groups)) > 0, cause + otherwise)
     if not unnumbered:
         return
     refuse_statistics(source, table, rows, groups)
     for j in named(unread, STATISTIC):
-        raise source.fault(f"with {unread[j]!r}, the rows may be a summary of runs" + AS_THEY_STAND, NoRuns)
+        raise source.fault(f"with {unread[j]!r}, the rows may be a summary of runs" + otherwise, NoRuns)
     if "seed" in columns:
         # One seed for all the runs is only a careless record, if their results differ.
         results = rows.fitness.groupby([groups, rows.seed])
         twins = (results.transform("nunique") == 1) & (results.cumcount() > 0) & (rows.seed >= 0)
-        refuse(rows, twins, "the seed and fitness of a row above are repeated" + AS_THEY_STAND)
+        refuse(rows, twins, "the seed and fitness of a row above are repeated" + otherwise)

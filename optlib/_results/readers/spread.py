@@ -25,7 +25,9 @@ def _role(source: Source, columns: dict[str, int], names: list[str]) -> str:
     if source.layout.shape != "wide" or (any(names) and grid.are_runs(names) and not codes):
         return "run"
     role = "algorithm"
-    if _are_problems(names) or ("algorithm" in known and "problem" not in known):
+    if "problem" not in columns and (
+        _are_problems(names) or known.keys() & {"algorithm", "problem"} == {"algorithm"}
+    ):
         role = "problem"
     if role in columns or len(set(names) - {""}) < len(names):
         raise source.fault(
@@ -49,18 +51,53 @@ def _row_names(table: Table, labels: list[int], many: bool) -> list[pd.Series]:
     return found
 
 
-def read(source: Source) -> list[pd.DataFrame]:
-    """A run for each value. With a rising column of evaluations or generations, the table is a log."""
+def _with_names(
+    source: Source, table: Table, columns: dict[str, int], names: list[pd.Series], role: str
+) -> Table:
+    """The table with the rows' names as the algorithm or the problem that `columns` lacks, and now gets."""
+    free = [field for field in ("algorithm", "problem") if field not in (*columns, role)]
+    if len(names) == 1 and (source.given.keys() & free == {"algorithm"} or _are_problems(list(names[0]))):
+        free = free[-1:]
+    for i, field in enumerate(free[: len(names)]):
+        joined = names[i]
+        if field == free[-1]:
+            # The last field takes all the names that are left.
+            for more in names[i + 1 :]:
+                joined = joined + ", " + more
+        columns[field] = len(table.header)
+        table = grid.with_column(table, field, pd.Categorical(joined))
+    return table
+
+
+def _numbered_problems(source: Source, count: int, may_be_matrix: bool) -> pd.Series:
+    """Names for lines of runs that have none."""
+    if may_be_matrix:
+        raise source.fault(
+            "each column only improves; for checkpoints by runs, give --layout matrix; "
+            "if the lines are problems, begin each with its name"
+        )
+    source.notes.append("each line is taken as a problem, from F1 on, and all its numbers as runs")
+    return pd.Series([f"F{i + 1}" for i in range(count)])
+
+
+def _fields(source: Source) -> dict[str, int]:
+    """The columns of fields. Notes the first lines that may be misjudged."""
     columns = source.columns(without="fitness")
-    _, header, _, first_rows = source.start
+    _, header, titles, rows = source.start
     if ",C,D," in ",".join(["", *header.cells, ""]):
         # Among algorithms called A, B and C, a D is no dimension.
         columns = {field: j for field, j in columns.items() if header.cells[j] != "D"}
-    if first_rows[0].cells == ["0"]:
+    if rows[0].cells == ["0"]:
         source.notes.append("the 0 in the first line is taken as a run; if it is pandas' header, delete it")
-    may_be_matrix = (
-        not columns and len(first_rows) > 2 and grid.are_runs(header.cells) and matrix.fits(source)
-    )
+    source.notes += [f"line {row.line} is taken as a title" for row in titles if row.values]
+    return columns
+
+
+def read(source: Source) -> list[pd.DataFrame]:
+    """A run for each value. With a rising column of evaluations or generations, the table is a log."""
+    columns = _fields(source)
+    bare = not columns and grid.are_runs(source.start.header.cells)
+    may_be_matrix = bare and len(source.start.rows) > 2 and matrix.fits(source)
     table = source.table(columns, ragged=source.layout.shape != "wide")
     if not len(table):
         return []
@@ -76,32 +113,14 @@ def read(source: Source) -> list[pd.DataFrame]:
     counted = named(table.header, COUNTER)
     many = role == "run" and len(used) > 1 and not counted
     names = _row_names(table, labels, many)
-    if (
-        many
-        and len(table) > 1
-        and grid.are_runs(heads)
-        and not (names or columns or "problem" in source.given)
-    ):
-        if may_be_matrix:
-            raise source.fault(
-                "each column only improves; for checkpoints by runs, give --layout matrix; "
-                "if the lines are problems, begin each with its name"
-            )
-        source.notes.append("each line is taken as a problem, from F1 on, and all its numbers as runs")
-        names = [pd.Series([f"F{i + 1}" for i in range(len(table))])]
-    # The last field that nothing else gives takes all the names that are left.
-    free = [field for field in ("algorithm", "problem") if field not in (*columns, role)]
-    if len(names) == 1 and (source.given.keys() & free == {"algorithm"} or _are_problems(list(names[0]))):
-        free = free[-1:]
-    for i, field in enumerate(free[: len(names)]):
-        joined = (
-            names[i].str.cat(names[i + 1 :], sep=", ") if field == free[-1] and names[i + 1 :] else names[i]
-        )
-        columns[field] = len(table.header)
-        table = grid.with_column(table, field, pd.Categorical(joined))
+    if bare and many and len(table) > 1 and not names and "problem" not in source.given:
+        names = [_numbered_problems(source, len(table), may_be_matrix)]
+    table = _with_names(source, table, columns, names, role)
     columns["fitness"] = len(table.header)
-    table, places = grid.melted(source, table, valued if role == "run" else used, gaps=role != "run")
-    if role != "run":
+    if role == "run":
+        table, _ = grid.melted(source, table, valued, gaps=False)
+    else:
+        table, places = grid.melted(source, table, used, gaps=True)
         columns[role] = len(table.header)
         table = grid.with_column(table, role, pd.Categorical.from_codes(places, heads))
     # A row's time is not that of each of its runs.
@@ -117,12 +136,6 @@ def read(source: Source) -> list[pd.DataFrame]:
     if role == "run":
         rules.refuse_statistics(source, table, rows, groups)
     else:
-        try:
-            rules.require_runs(source, table, columns, rows)
-        except ValueError as error:
-            # No other layout would read these columns.
-            said = str(error).removesuffix(rules.AS_THEY_STAND)
-            raise type(error)(
-                said.replace("give --layout log", "add a column of runs or evaluations")
-            ) from None
+        # No other layout would read these columns, so none is advised.
+        rules.require_runs(source, table, columns, rows, "add a column of runs or evaluations", "")
     return [rows]
