@@ -39,7 +39,7 @@ def report(args: argparse.Namespace) -> None:
 def _read(given: list[str], files: list[Path], layout: Layout, out: Path) -> tuple[Report, Studies]:
     """The studies of a report stay apart, as its chapters expect. Any other files are one comparison."""
     records = [read_record(file) or {} for file in files]
-    names = {record.get("study") for record in records}
+    names = {record.get("study", "") for record in records}
     general = choose(Path(), out)
     chosen = choose(Path(), out, built_in_studies=built_in_among(records))
     listed = chosen.study_files.keys()

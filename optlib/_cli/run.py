@@ -84,7 +84,7 @@ def _experiments(
     notebook = build.report.notebook("experiment")
     raw = out / "results/raw"
     shared = {"out": str(out)} | {key: vars(args)[key] for key in ("quick", "jobs", "scheduler", "fresh")}
-    files = []
+    files: list[Path] = []
     failures = []
     for source, each in studies.items():
         paths = {dim: formats.rows_path(raw, each.name, dim) for dim in each.dims}

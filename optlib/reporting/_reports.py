@@ -57,7 +57,8 @@ class Report(ReportFile):
     @property
     def module_folders(self) -> list[str]:
         """Where its chapters find the user's own modules."""
-        return [str(self.root), *(str((self.root / study).resolve().parent) for study in self.studies)]
+        folders = (str((self.root / study).resolve().parent) for study in self.studies)
+        return list(dict.fromkeys([str(self.root), *folders]))
 
     def notebook(self, name: str) -> Path:
         """The notebook with a path such as "chapters/study" below notebooks/."""
@@ -71,13 +72,13 @@ class Report(ReportFile):
         return self.notebook(f"chapters/{chapter_name(entry)}")
 
     def only(self, chapter: str) -> "Report":
-        """One of its chapters, as a document of its own."""
+        """One of its chapters, as a document of its own. The others stay known by name."""
         name = Path(chapter).name.removesuffix(".ipynb")
         entries = self.chapters + self.also
         chosen = [entry for entry in entries if name in (entry, chapter_name(entry))]
         if not chosen:
             raise _checks.unknown("chapter", name, entries)
-        return self.but(name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=[])
+        return self.but(name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=entries)
 
     def its_results(self, studies: Studies) -> Studies:
         """Those of its own studies in its order, or else all. They are told of its subject."""

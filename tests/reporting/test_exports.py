@@ -14,7 +14,7 @@ from pypdf import PdfReader
 from reports import ROOT, is_bold, latex, printed, rows
 
 from optlib._cli.main import main
-from optlib.reporting._latex import typeset
+from optlib.reporting._latex import templates, typeset
 from optlib.reporting._tables.cells import format_table
 from optlib.reporting._tables.layout import Layout
 
@@ -142,8 +142,20 @@ def test_the_parts_of_a_table_have_each_cell_once_and_break_no_name(seed):
     numbers = np.arange(len(index) * len(columns)).reshape(len(index), -1)
     layout = Layout(format_table(pd.DataFrame(numbers, index, columns), formats="d"), seed % 2 == 1)
     parts = [part for parts in layout.floats for part in parts]
-    lines = [cells for part in parts for _, cells in part.rows]
-    assert sorted(int(cell) for cells in lines for cell in cells[1:]) == list(range(numbers.size))
-    assert all(cells[0] == index[int(cells[1]) // len(columns)] for cells in lines)
-    assert all(sum(len(part.rows) for part in parts) <= 52 for parts in layout.floats)
-    assert not any("allowbreak" in head.text for part in parts for level in part.heads for head in level)
+    placed = [(i, j) for columns, rows in parts for i in rows for j in columns[1:]]
+    assert sorted(placed) == [(i, j + 1) for i, j in np.ndindex(numbers.shape)]
+    assert all(columns[0] == 0 for columns, _ in parts)
+    assert all(sum(len(rows) for _, rows in parts) <= 52 for parts in layout.floats)
+    assert "allowbreak{}" not in templates.environment().get_template("table.tex").module.table(
+        "", "", "", layout
+    )
+
+
+@pytest.mark.slow
+def test_tables_without_rows_or_columns_are_printed(project, tex):
+    frames = ["pd.DataFrame()", "pd.DataFrame(columns=['a', 'b'])", "pd.DataFrame(index=['only a label'])"]
+    project.write("one", START, *(f"> {frame}" for frame in frames))
+    project.build(pdf=True)
+    assert re.fullmatch(
+        ".*Table1.*Table2.*ab.*Table3.*onlyalabel.*", printed(project.tex.with_suffix(".pdf"))
+    )

@@ -248,7 +248,9 @@ def test_a_template_places_a_chapter_and_one_can_be_tried_alone(project):
         ("", "Between"),
         ("One", ""),
     ]
+    project.write("one", "# One\n\n[two](#sec:two) has {{ two.wins }}.")
     alone = project.build(only="one")
+    assert "has ?." in alone
     assert project.tex == project.root / "report" / "build" / "one.tex"
     assert r"\section{One}" in alone and r"\section{Two}" not in alone
 

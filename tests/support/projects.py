@@ -61,7 +61,7 @@ class Project:
         with pytest.MonkeyPatch.context() as monkeypatch:
             executed = lend(self.kernel, monkeypatch) if self.kernel else []
             with _build.building(report, self.root / "report", pdf, jobs=2, only=only) as build:
-                self.tex = build.write({"any": analysis.read(self.root / "runs.csv")}, True, quick)
+                self.tex = build.write({"any": analysis.read(self.root / "runs.csv")}, not only, quick)
                 build.finish()
         self.ran = [notebook.metadata.title for notebook in executed]
         return latex(self.tex)

@@ -8,22 +8,28 @@ from pylatexenc.latexencode import get_builtin_uni2latex_dict
 
 #: The characters for which pylatexenc's LaTeX is right, and needs no further package or font.
 _TRUSTED = re.compile(
-    r"[#$%&\\^_{}~\xa0-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-žΆ-ΏΑ-ώϑϕϵ"
+    r"[#$%&\\^_{}~\xa0-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-ůŲ-žΆ-ΏΑ-ώϑϕϵ"
     r"–—‘’“”„†‡•…‰⁰-⁻ⁿ-₉€ℓ™←-↔⇒∀∂∃∇∈∉∏∑∓∗∘√∝∞∧-∪∼≈≠≡≤≥⊂⊕⊗⋅⟨⟩]"
 )
 _LATEX = {code: latex for code, latex in get_builtin_uni2latex_dict().items() if _TRUSTED.match(chr(code))}
 _LATEX |= str.maketrans({
     "'": r"\textquotesingle", "`": r"\textasciigrave", '"': r"\textquotedbl", "<": r"\textless",
     ">": r"\textgreater", "|": r"\textbar", "−": r"\textminus", "±": r"\textpm", "′": r"\ensuremath{\prime}",
-    "∅": r"\ensuremath{\emptyset}", "ᵢ": r"\ensuremath{_i}", "Ű": r"\H{U}", "ű": r"\H{u}",
-    "Ș": r"\textcommabelow{S}", "ș": r"\textcommabelow{s}", "Ț": r"\textcommabelow{T}",
-    "ț": r"\textcommabelow{t}", "‐": "-", "‑": "-", "[": "[", "]": "]", "*": "*",
+    "∅": r"\ensuremath{\emptyset}", "ᵢ": r"\ensuremath{_i}",
+    "‐": "-", "‑": "-", "[": "[", "]": "]", "*": "*",
 })  # fmt: skip
 # Braces end a command. They also keep [, ] and * from being taken for part of the command before them.
 _LATEX = {
     code: latex if re.fullmatch(r"\\[\W_]|~", latex) else f"{{{latex}}}" for code, latex in _LATEX.items()
 }
 _LATEX |= str.maketrans("\t\n\r\u2009\u202f", "     ")
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030b\u030c\u0323\u0326",
+        [*"`'^~=.\"Hvd", "textcommabelow"],
+        strict=True,
+    )
+)
 #: How a character that the fonts lack is written. fonts.tex and table.tex define the command.
 CODE_POINT = re.compile(r"\\codepoint\{([0-9A-F]{4,6})\}")
 #: An exponent, or the place between two characters of which TeX would make a ligature.
@@ -41,8 +47,15 @@ def escape(text: str) -> str:
         else:
             # TeX forgets an empty group when it hyphenates, but not a kern.
             latex += r"\kern0pt{}"
-    latex = re.sub("[^ -~]", lambda found: rf"\codepoint{{{ord(found[0]):04X}}}", latex)
-    return re.sub("(?<= ) ", r"\\ ", latex)
+    return re.sub("(?<= ) ", r"\\ ", re.sub("[^ -~]", _unlisted, latex))
+
+
+def _unlisted(found: re.Match[str]) -> str:
+    """A Latin letter with one accent, or else the character's code point."""
+    parts = unicodedata.normalize("NFD", found[0])
+    if parts[0].isascii() and parts[1:] in _ACCENTS:
+        return rf"\{_ACCENTS[parts[1]]}{{{parts[0]}}}"
+    return rf"\codepoint{{{ord(found[0]):04X}}}"
 
 
 def breakable(text: str, longest: int = 11) -> Markup:

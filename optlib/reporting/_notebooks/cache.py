@@ -14,7 +14,9 @@ from optlib._results.formats import write_atomically
 from optlib.reporting._output import file_digest
 
 _LIBRARIES = ("matplotlib", "numpy", "pandas", "scipy")
-_NOT_INPUTS = tuple(os.path.join(top, "") for top in (sys.prefix, sys.base_prefix, "/proc", "/sys", "/dev"))
+_NOT_INPUTS = tuple(
+    os.path.join(top, "") for top in (sys.prefix, sys.base_prefix, _assets.REPORTS, "/proc", "/sys", "/dev")
+)
 #: In a kernel: the files that its chapters have opened, and where to list them after each cell.
 _opened: set[str] = set()
 _lists: list[str] = []

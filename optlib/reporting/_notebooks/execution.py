@@ -105,7 +105,10 @@ class Execution:
         finally:
             self._idle.put(kernel)
         if self._copies:
-            self._copies.save(document.copy_name, shareable(executed, root, self._scratch.parents[1]))
+            folders = (Path(file).parent for file in parameters.values())
+            self._copies.save(
+                document.copy_name, shareable(executed, root, self._scratch.parents[1], *folders)
+            )
         cells = (cell for cell in code_cells(executed) if not has_tag(cell, "injected-parameters"))
         return [list(filter(_is_worth_keeping, cell.outputs)) for cell in cells]
 

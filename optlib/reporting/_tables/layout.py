@@ -6,7 +6,7 @@ Widths are counts of characters. Where a part is still too wide, TeX scales it d
 import itertools
 import math
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from markupsafe import Markup
 
@@ -16,153 +16,104 @@ from optlib.reporting._tables.cells import FormattedTable, TableCell
 from optlib.reporting._words import batches
 
 #: The characters in a line of a table, and the lines on a page besides the caption; upright and sideways.
-_LINE = {False: 100, True: 152}
-_PAGE = {False: 52, True: 36}
+_PAGE = {False: (100, 52), True: (152, 36)}
 #: The characters in one column of a journal.
 _JOURNAL_COLUMN = 52
 #: A table may be wider than the line by this factor, and have smaller type, before it is split.
 _SQUEEZE = 1.18
-#: The widths at which text wraps, in order of preference.
+#: The widths at which text wraps, in order of preference. Headings wrap at less than half of that.
 _WRAPS = (math.inf, 66, 54, 44, 35, 27)
 #: A longer word may be broken.
 _LONGEST_WORD = 26
-_SHORTEST_HEADING = 12
 #: The least room between two columns.
 _GAP = 1.4
 #: Formulas that would touch those in the next row.
 _TALL = re.compile(r"\\(?:sum|prod|sqrt|frac)")
-
-
-class Column(NamedTuple):
-    """`wrap` is the width at which its text wraps, or 0. Under a heading, it may `span` several."""
-
-    align: str
-    wrap: float
-    text: Markup = Markup()
-    span: int = 1
-
-
-class Part(NamedTuple):
-    """Some of a table's columns and rows. A row is whether it begins a group, and its cells."""
-
-    columns: list[Column]
-    heads: list[list[Column]]
-    rows: list[tuple[bool, list[Markup]]]
-    width: float
-    height: float
+#: What takes no room in Markdown. The backslash of a command is left, to count as one character.
+_UNSEEN = re.compile(r"\\math\w+|[$^_{}*`]|(?<=\\)[a-z]+|(?<=[=+-]) | (?=[=+-])")
 
 
 class Layout:
-    """`floats` has the parts that share each float. Every part repeats the columns that name the rows."""
+    """`floats` has the parts that share each float. A part is some of the columns and some of the rows."""
 
     def __init__(self, table: FormattedTable, landscape: bool) -> None:
-        self._table = table
+        self.table = table
         self.landscape = landscape
-        line = _LINE[landscape]
-        page = _PAGE[landscape]
-        everything = list(range(len(table.heads)))
-        self._columns = [[row[j] for row in table.rows] for j in everything]
-        for self._wrap in _WRAPS:
-            self._widths = list(map(self._column_width, self._columns))
-            if self._heads(everything)[1] <= line:
+        self._columns = list(range(len(table.heads)))
+        line, page = _PAGE[landscape]
+        for wrap in _WRAPS:
+            self._widths = self._column_widths(wrap)
+            if self._width(self._columns) <= line:
                 break
-        parts = []
-        for columns in self._split(everything, line * _SQUEEZE):
-            rows = range(len(table.rows))
-            pages = math.ceil(self._part(columns, rows).height / page)
-            parts += [
-                self._part(columns, some)
-                for some in batches(rows, math.ceil(len(rows) / pages) or 1) or [rows]
-            ]
-        self.height = max(part.height for part in parts)
-        self.floats = batches(parts, max(1, int(page / self.height)))
-        widest = max(parts, key=lambda part: part.width)
+        splits = self._split(line * _SQUEEZE)
+        rows = range(len(table.rows))
+        frame = len(table.heads[0]) + 2
+        lines = sum(max(map(_height, row, self._widths)) for row in table.rows) + len(table.starts) / 2
+        # A table that is higher than a page is cut into pieces of as many rows each.
+        pieces = batches(rows, max(1, int(len(rows) * (page - frame) / max(lines, 1)))) or [rows]
+        self.height = frame + lines / len(pieces)
+        self.floats = batches(list(itertools.product(splits, pieces)), max(1, int(page / self.height)))
+        widest = max(splits, key=self._width)
         #: Whether it needs both columns of a journal's page.
-        self.wide = landscape or widest.width > _JOURNAL_COLUMN
+        self.wide = landscape or self._width(widest) > _JOURNAL_COLUMN
         #: The room that is left in the line, in characters for each column.
-        self.spare = (line - widest.width) / len(widest.columns)
+        self.spare = (line - self._width(widest)) / len(widest)
 
-    def _column_width(self, cells: list[TableCell]) -> float:
-        return max((_width(cell, self._wrap) for cell in cells), default=0)
+    def wrap(self, cells: Sequence[TableCell], columns: Sequence[int]) -> float:
+        """The width at which these cells wrap in these columns; 0 if they need not."""
+        room = self._width(columns) - _GAP
+        return room if any(_length(cell) > room + 0.1 for cell in cells) else 0
 
-    def _split(self, everything: list[int], room: float) -> list[list[int]]:
-        """The columns of each part. Those under one heading stay together if they can."""
-        stub = everything[: self._table.stub or 1]
-        rest = everything[len(stub) :]
-        if len(rest) < 4 or self._heads(everything)[1] <= room:
-            return [everything]
-        room -= self._heads(stub)[1]
-        groups = [under for _, under in self._table.spans(0, rest)]
-        if any(self._heads(group)[1] > room for group in groups):
+    def latex(self, cell: TableCell, columns: Sequence[int]) -> Markup:
+        if cell.markdown:
+            text = str(to_latex(cell.text))
+            if _TALL.search(cell.text):
+                text += r"\rule[-1.3ex]{0pt}{4ex}"
+        elif self.wrap([cell], columns):
+            text = breakable(cell.text, _LONGEST_WORD - 2)
+        else:
+            text = escape(cell.text)
+        if cell.bold:
+            text = rf"\textbf{{{text}}}"
+        if cell.mark:
+            text = rf"{text}\marked{{{escape(cell.mark)}}}"
+        return Markup(text)
+
+    def _width(self, columns: Sequence[int]) -> float:
+        return sum(self._widths[j] + _GAP for j in columns)
+
+    def _column_widths(self, wrap: float) -> list[float]:
+        """Each is as wide as its cells, and the last under a heading grows until that fits too."""
+        widths = [max((_length(row[j], wrap) for row in self.table.rows), default=0) for j in self._columns]
+        for level in reversed(range(len(self.table.heads[0]))):
+            for cell, under in self.table.spans(level, self._columns):
+                others = sum(widths[j] + _GAP for j in under[:-1])
+                widths[under[-1]] = max(widths[under[-1]], _length(cell, 0.45 * wrap) - others)
+        return widths
+
+    def _split(self, room: float) -> list[list[int]]:
+        """The columns of each part: those that name the rows, and as many whole groups of others as fit."""
+        stub = self._columns[: self.table.stub or 1]
+        rest = self._columns[len(stub) :]
+        if len(rest) < 4 or self._width(self._columns) <= room:
+            return [self._columns]
+        room -= self._width(stub)
+        groups = [under for _, under in self.table.spans(0, rest)]
+        if max(map(self._width, groups)) > room:
             groups = [[j] for j in rest]
-        most = int(room / max(self._heads(group)[1] for group in groups))
-        return [[*stub, *itertools.chain(*batch)] for batch in batches(groups, max(1, most))]
-
-    def _heads(self, columns: list[int]) -> tuple[list[list[Column]], float]:
-        """The headings of these columns on each level, and the width of the columns under them."""
-        widths = {j: self._widths[j] + _GAP for j in columns}
-        heads: list[list[Column]] = []
-        for level in reversed(range(len(self._table.heads[0]))):
-            heads.insert(0, [])
-            for cell, under in self._table.spans(level, columns):
-                room = sum(widths[j] for j in under) - _GAP
-                width = _width(cell, max(room, _SHORTEST_HEADING) if self._wrap < math.inf else math.inf)
-                widths[under[-1]] += max(0, width - room)
-                align = "c" if under[1:] else self._align(under[0])
-                wrap = width if width < _width(cell) else 0
-                heads[0].append(Column(align, wrap, _latex(cell, wrap), len(under)))
-        return heads, sum(widths.values())
-
-    def _align(self, column: int) -> str:
-        return "r" if self._table.numeric[column] else "l"
-
-    def _part(self, chosen: list[int], rows: range) -> Part:
-        heads, width = self._heads(chosen)
-        columns = {}
-        for j in chosen:
-            wraps = any(_width(cell) > self._widths[j] for cell in self._columns[j])
-            columns[j] = Column(self._align(j), self._widths[j] if wraps else 0)
-        height = len(heads) + 2.0
-        lines = []
-        for i in rows:
-            cells = [(self._table.rows[i][j], column.wrap) for j, column in columns.items()]
-            begins_group = i in self._table.starts and i > rows[0]
-            height += max(itertools.starmap(_height, cells))
-            if begins_group:
-                height += 0.5
-            lines.append((begins_group, list(itertools.starmap(_latex, cells))))
-        return Part(list(columns.values()), heads, lines, width, height)
+        most = max(1, int(room / max(map(self._width, groups))))
+        return [[*stub, *itertools.chain(*batch)] for batch in batches(groups, most)]
 
 
-def _width(cell: TableCell, wrap: float = math.inf) -> float:
-    """On one line, or else wrapped. A command in a formula counts as one character."""
-    text = (
-        re.sub(r"\\math\w+|[$^_{}*`]|(?<=\\)[a-z]+|(?<=[=+-]) | (?=[=+-])", "", cell.text)
-        if cell.markdown
-        else cell.text
-    )
-    length = len(text + cell.mark)
-    if length <= wrap:
-        return length
-    return min(length, max(wrap, *(min(len(word) + 1, _LONGEST_WORD) for word in text.split(" "))))
+def _length(cell: TableCell, wrap: float = math.inf) -> float:
+    """On one line, or else wrapped."""
+    text = _UNSEEN.sub("", cell.text) if cell.markdown else cell.text
+    longest_word = min(max(map(len, text.split(" "))) + 1, _LONGEST_WORD)
+    return min(len(text + cell.mark), max(wrap, longest_word))
 
 
-def _height(cell: TableCell, wrap: float) -> float:
+def _height(cell: TableCell, width: float) -> float:
     """In lines. Wrapped lines are seldom full."""
-    if 0 < wrap < _width(cell):
-        return math.ceil(1.2 * _width(cell) / wrap)
+    if _length(cell) > width:
+        return math.ceil(1.2 * _length(cell) / width)
     return 2 if cell.markdown and _TALL.search(cell.text) else 1
-
-
-def _latex(cell: TableCell, wrap: float) -> Markup:
-    if cell.markdown:
-        text = str(to_latex(cell.text))
-        if _TALL.search(cell.text):
-            text += r"\rule[-1.3ex]{0pt}{4ex}"
-    else:
-        text = breakable(cell.text, _LONGEST_WORD - 2) if wrap else escape(cell.text)
-    if cell.bold:
-        text = rf"\textbf{{{text}}}"
-    if cell.mark:
-        text = rf"{text}\marked{{{escape(cell.mark)}}}"
-    return Markup(text)
