@@ -36,10 +36,10 @@ def replace_beaten(
 
 @inline
 def list_nonzero(flags: np.ndarray, size: int, indices: np.ndarray) -> int:
-    """List the indices below `size` at which `flags`, of 0 or 1, is set. Returns how many there are."""
+    """List the indices below `size` at which `flags` is not 0. Returns how many there are."""
     count = 0
     for i in range(size):
         # Every index is written, and only some are kept: a branch would often be mispredicted.
         indices[np.uintp(count)] = i
-        count += int(flags[i])
+        count += flags[i] != 0
     return count

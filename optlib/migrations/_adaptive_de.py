@@ -11,6 +11,7 @@ import numpy as np
 from optlib.methods.de._jade import JADE
 from optlib.methods.de._jde import JDE
 from optlib.methods.de._lsrtde import LSRTDE
+from optlib.methods.de._workspace import Workspace
 
 _NUMBERS = {"first": "first_size", "success": "success_rate", "cursor": "cursor", "survivors": "successes"}
 #: The rows of `members` and of `floats` that L-SRTDE needs within a generation.
@@ -25,13 +26,13 @@ def upgrade(method: Any, s: Any, is_asked: bool) -> None:
     old = {name: fields.pop(name) for name in _GONE.split() if name in fields}
     record = old["record"][0] if "record" in old else {"slot": 0}
     if isinstance(method, JADE) and "mean_F" in old:
-        s.memory_F = [old["mean_F"]]
-        s.memory_CR = [old["mean_CR"]]
-    defaults = {"F": 0.5, "CR": 0.5, "cell": 0, "slot": int(record["slot"]), "archive": s.x[:0]}
-    s.__dict__ = defaults | {"memory_F": [0.5], "memory_CR": [0.5]} | fields
+        fields.update(memory_F=[old["mean_F"]], memory_CR=[old["mean_CR"]])
+    s.workspace = Workspace()
+    defaults = {"F": 0.5, "CR": 0.5, "cell": 0, "slot": record["slot"], "archive": s.x[:0]}
+    for name, default in (defaults | {"memory_F": 0.5, "memory_CR": 0.5}).items():
+        setattr(s, name, fields.pop(name, default))
     s.memory_CR = np.maximum(s.memory_CR, -1.0)
     w = method._collect(s)
-    w.slot = s.slot
     w.first_size = method.initial_size(len(s.low))
     if is_asked:
         w.end = w.size

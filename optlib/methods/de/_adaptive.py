@@ -1,7 +1,6 @@
 """What every DE that adapts F and CR has: those of each member, notes on them, and a memory."""
 
 import math
-from operator import attrgetter
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from optlib._kernels.lanes import Lanes, add_up, any_lane, clamped, splat, where
 from optlib._kernels.random import uniform
 from optlib._kernels.ranking import drop_worst
 from optlib._kernels.rows import greatest, load, look_up, rows, spans
-from optlib._kernels.struct import contiguous
 from optlib.methods._algorithm import Count, optional
 from optlib.methods._state import State
 from optlib.methods.de._evolution import Evolution
@@ -22,20 +20,53 @@ from optlib.methods.de._workspace import Workspace
 _LEAST_GAIN = math.ulp(0.0)
 
 
+class _InWorkspace:
+    """An array of the state that is kept in the workspace, where compiled steps may change its length."""
+
+    def __init__(self, length: str = "", dtype: type = float) -> None:
+        self.length = length
+        self.dtype = dtype
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, s: Any, owner: type) -> Any:
+        if s is None:
+            return self
+        w = s.workspace
+        w.is_lent = True
+        return getattr(w, self.name)[: getattr(w, self.length, None)]
+
+    def __set__(self, s: Any, values: Any) -> None:
+        w = s.workspace
+        setattr(w, self.name, np.array(values, self.dtype, order="C", ndmin=1))
+        if self.name == "archive":
+            w.archived = len(w.archive)
+        w.needs_python = True
+
+
 class AdaptiveState(State):
     """The parameters, their memory and the archive."""
 
     #: Each trial's parameters, or in jDE, each member's.
-    F: np.ndarray
-    CR: np.ndarray
+    F = _InWorkspace("size")
+    CR = _InWorkspace("size")
     #: The centres round which they are drawn. A negative CR is L-SHADE's terminal value.
-    memory_F: np.ndarray
-    memory_CR: np.ndarray
-    #: Each member's cell of the memory, and the cell that is written next.
-    cell: np.ndarray
-    slot: int
+    memory_F = _InWorkspace()
+    memory_CR = _InWorkspace()
+    #: Each member's cell of the memory.
+    cell = _InWorkspace("size", np.int64)
     #: Replaced parents.
-    archive: np.ndarray
+    archive = _InWorkspace("archived")
+
+    @property
+    def slot(self) -> int:
+        """The memory's cell that is written next."""
+        return self.workspace.slot
+
+    @slot.setter
+    def slot(self, cell: int) -> None:
+        self.workspace.slot = cell
 
 
 class Adaptive(Evolution):
@@ -44,7 +75,6 @@ class Adaptive(Evolution):
     population: Count = 100
 
     state_type = AdaptiveState
-    _arrays = attrgetter("x", "cost", "stream", "F", "CR", "cell", "memory_F", "memory_CR")
     _logged = ("population", "F", "CR")
 
     def __post_init__(self) -> None:
@@ -64,59 +94,45 @@ class Adaptive(Evolution):
         raise NotImplementedError
 
     def start(self, s: AdaptiveState) -> None:
+        w = s.workspace = s.workspace or Workspace()
         memory_F, memory_CR = self._first_memory()
-        s.memory_F = np.array(memory_F)
-        s.memory_CR = np.array(memory_CR)
+        s.memory_F = memory_F
+        s.memory_CR = memory_CR
         s.notes["F"] = math.fsum(memory_F) / len(memory_F)
         s.notes["CR"] = math.fsum(memory_CR) / len(memory_CR)
-        size = len(s.x) // self._populations
-        s.F = np.full(size, memory_F[0])
-        s.CR = np.full(size, memory_CR[0])
-        s.cell = np.zeros(size, np.int64)
-        s.slot = 0
-        s.archive = np.empty((0, len(s.low)))
-        self._collect(s).first_size = size
+        size = w.first_size = len(s.x) // self._populations
+        w.F = np.full(size, memory_F[0])
+        w.CR = np.full(size, memory_CR[0])
+        w.cell = np.zeros(size, np.int64)
+        w.slot = 0
+        s.archive = s.x[:0]
 
     def _bind(self, s: AdaptiveState, w: Any) -> None:
-        s.memory_F = contiguous(s.memory_F)
-        s.memory_CR = contiguous(s.memory_CR)
-        if not s.memory_F.shape == s.memory_CR.shape == (max(1, s.memory_F.size),):
+        if not w.memory_F.shape == w.memory_CR.shape == (max(1, w.memory_F.size),):
             raise ValueError(f"{self.name} needs a memory_F and a memory_CR of one length")
         super()._bind(s, w)
-        w.memory_F = w.M_F = s.memory_F
-        w.memory_CR = w.M_CR = s.memory_CR
-        for name, dtype in (("F", float), ("CR", float), ("cell", np.int64)):
-            values = np.array(getattr(s, name), dtype)
-            if values.shape != (w.size,):
-                values = np.resize(values, w.size)
-            setattr(s, name, values)
-            setattr(w, name, values)
+        w.M_F = w.memory_F
+        w.M_CR = w.memory_CR
+        for name in ("F", "CR", "cell"):
+            values = getattr(w, name)
+            if values.ndim > 1 or len(values) < w.size:
+                setattr(w, name, np.resize(values, w.size))
 
     def _allocate(self, s: State, w: Any) -> None:
         super()._allocate(s, w)
         w.order = np.arange(w.size, dtype=np.uint32)[None].repeat(self._populations, axis=0)
         w.survivors = np.zeros(w.size, np.int64)
 
-    def _publish(self, s: AdaptiveState, w: Any) -> None:
-        super()._publish(s, w)
-        size = w.size
-        if size != len(s.cell):
-            s.x = w.x = s.x[: self._populations * size]
-            s.cost = w.cost = s.cost[: self._populations * size]
-            s.F = w.F = s.F[:size]
-            s.CR = w.CR = s.CR[:size]
-            s.cell = w.cell = s.cell[:size]
-            w.arrays = self._arrays(s)
-        if "population" in s.notes:
-            s.notes["population"] = size
-
     def _conclude(self, s: AdaptiveState, w: Any) -> None:
         s.notes["F"] = w.noted_F
         s.notes["CR"] = w.noted_CR
-        # A subclass may have kept this generation's arrays, so the next is drawn into new ones.
-        s.F = w.F = s.F.copy()
-        s.CR = w.CR = s.CR.copy()
-        w.arrays = self._arrays(s)
+        if "population" in s.notes:
+            s.notes["population"] = w.size
+        if w.is_lent:
+            # Python may have kept this generation's arrays, so the next is drawn into new ones.
+            w.is_lent = False
+            w.F = w.F.copy()
+            w.CR = w.CR.copy()
 
 
 class Shrinking(Adaptive):
@@ -136,7 +152,7 @@ class Shrinking(Adaptive):
 
     def start(self, s: AdaptiveState) -> None:
         super().start(s)
-        s.notes["population"] = len(s.F)
+        s.notes["population"] = len(s.x) // self._populations
 
 
 @inline

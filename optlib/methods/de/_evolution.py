@@ -2,7 +2,6 @@
 
 import ctypes
 import math
-from operator import attrgetter, is_not
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -44,9 +43,8 @@ class Evolution(Algorithm):
     calls_python = True
     #: The steps that a user's subclass may write in Python.
     _overridable: ClassVar[tuple[str, ...]] = ()
-    #: The rows of the workspace that its steps use, and the arrays that it shares with the state.
+    #: The rows of the workspace that its steps use.
     _rows: ClassVar[tuple[str, ...]] = ()
-    _arrays: ClassVar[Any] = attrgetter("x", "cost", "stream")
     #: How many populations lie end to end in `s.x`.
     _populations: ClassVar[int] = 1
     #: The notes that the compiled loop logs, after the lowest cost and the evaluations spent.
@@ -87,6 +85,8 @@ class Evolution(Algorithm):
         w.trials = np.empty((w.size, len(s.low)))
         run(w.settings._propose[0], w)
         self._publish(s, w)
+        if "population" in s.notes:
+            s.notes["population"] = w.size
         return w.trials[: w.end - w.begin]
 
     def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
@@ -166,18 +166,22 @@ class Evolution(Algorithm):
 
     def _collect(self, s: State) -> Any:
         """The workspace, with all that Python has changed in the state."""
-        w = s.workspace
-        if w is None or w.method is not self or any(map(is_not, self._arrays(s), w.arrays)):
-            w = s.workspace = w or Workspace()
+        w = s.workspace = s.workspace or Workspace()
+        if w.method is not self or w.needs_python or s.x is not w.x or s.cost is not w.cost:
+            # If the state is refused, the workspace stays marked.
+            w.needs_python = True
             self._bind(s, w)
-            w.arrays = self._arrays(s)
-            w.method = self
+            w.needs_python = False
         w.state = id(s)
         w.progress = s.progress
         return w
 
     def _publish(self, s: State, w: Any) -> None:
         """Show in the state what the compiled steps have changed."""
+        members = self._populations * w.size
+        if members != len(w.cost):
+            s.x = w.x = w.x[:members]
+            s.cost = w.cost = w.cost[:members]
         if w.notes is not None:
             s.generation = w.generation
             s.evaluations = w.evaluations
@@ -198,6 +202,7 @@ class Evolution(Algorithm):
         w.stream = s.stream
         if w.method is not self:
             w.settings = settings_of(self)
+            w.method = self
         if size != w.size or w.rows != self._rows:
             w.size = size
             self._allocate(s, w)
@@ -209,8 +214,8 @@ class Evolution(Algorithm):
         w.costs = np.empty(w.size)
         w.rows = self._rows
         width = w.size + -w.size % WIDTH
-        for name in self._rows:
-            setattr(w, name, np.zeros(width))
+        for name, scratch in zip(self._rows, np.zeros((len(self._rows), width)), strict=True):
+            setattr(w, name, scratch)
         w.donors = np.zeros((3, width))
 
     def _conclude(self, s: State, w: Any) -> None:
@@ -246,7 +251,6 @@ def _evolve(
     copy_row(row(s.x, best), s.best_x)
     # A step in Python may have changed the members' costs.
     s.best_cost = math.inf if self._has_python_steps else s.cost[best]
-    s.pause = False
     for g in range(len(log)):
         left = spent + evaluations - s.evaluations
         if left <= 0:
@@ -267,7 +271,7 @@ def _evolve(
         log[g, 3] = s.noted_F
         log[g, 4] = s.noted_CR
         s.generation += 1
-        if s.best_cost <= target or s.pause:
+        if s.best_cost <= target or s.needs_python:
             return
 
 

@@ -113,7 +113,6 @@ class LSRTDE(Shrinking):
     def _allocate(self, s: AdaptiveState, w: Any) -> None:
         super()._allocate(s, w)
         w.target[: w.size] = np.arange(w.size)
-        w.archive = np.empty((0, len(s.low)))
 
     def _publish(self, s: AdaptiveState, w: Any) -> None:
         super()._publish(s, w)

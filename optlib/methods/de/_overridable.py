@@ -7,13 +7,13 @@ import numpy as np
 
 from optlib import _checks
 from optlib.methods.de._adaptive import Adaptive, AdaptiveState
-from optlib.methods.de._steps import SIGNATURES, overridden, write
+from optlib.methods.de._steps import ELITE, SIGNATURES, overridden
 
 _TRIAL_STEPS = frozenset({"mutate", "cross", "repair_trials"})
 
 
 class Overridable(Adaptive):
-    """Shows the archive and the memory's turn in the state, and checks what some steps return."""
+    """Keeps room in the archive, and handles the steps whose result is not an array for each member."""
 
     _overridable = tuple(SIGNATURES)
     _rows = (
@@ -30,33 +30,23 @@ class Overridable(Adaptive):
         unused = _TRIAL_STEPS if self._in_one_pass else frozenset({"_make_trials_in_one_pass"})
         return unused | {"means"} - overridden(type(self))
 
-    def _collect(self, s: AdaptiveState) -> Any:
-        w = super()._collect(s)
-        w.slot = s.slot
-        if s.archive is not w.archive_seen or len(w.archive) < w.archived + w.size:
-            self._store_archive(s, w)
-        return w
-
-    def _publish(self, s: AdaptiveState, w: Any) -> None:
-        super()._publish(s, w)
-        s.slot = w.slot
-        if w.archived != len(s.archive):
-            s.archive = w.archive_seen = w.archive[: w.archived]
-
-    def _store_archive(self, s: AdaptiveState, w: Any) -> None:
-        """Put the archive at the start of an array with room to grow, by no more than it may soon need."""
-        held = len(s.archive)
-        most = min(w.settings.archive * w.size, 2 * held + 3 * w.size)
-        room = np.empty((max(held, round(most)) + 2 * w.size, len(s.low)))
-        if held:
+    def _bind(self, s: AdaptiveState, w: Any) -> None:
+        super()._bind(s, w)
+        held = w.archived
+        if len(w.archive) < held + w.size:
+            # The setting may allow any size, so the archive grows by no more than it may soon need.
+            most = min(w.settings.archive * w.size, 2 * held + 3 * w.size)
+            room = np.zeros((max(held, round(most)) + 2 * w.size, len(s.low)))
             room[:held] = s.archive
-        w.archive = room
-        w.archived = held
-        s.archive = w.archive_seen = room[:held]
+            w.archive = room
 
     def _after_foreign_trials(self, s: AdaptiveState) -> None:
         """An own `propose` finds the population and the archive cut to size, and F and CR drawn."""
         self._prepare(s)
+        self._publish(s, s.workspace)
+
+    def _result_of_population_size(self, w: Any) -> int:
+        return w.next_size
 
     def _use_population_size(self, s: AdaptiveState, w: Any, returned: Any) -> None:
         size = _checks.whole(f"what {self.name}.population_size returns", returned, 4, _checks.MAX_POPULATION)
@@ -70,14 +60,20 @@ class Overridable(Adaptive):
         w.next_size = size
 
     def _use_means(self, s: AdaptiveState, w: Any, returned: Any) -> None:
-        means = [np.array(centres, float) for centres in returned] if np.iterable(returned) else []
-        if len(means) != 2 or not all(centres.ndim == 1 and len(centres) for centres in means):
-            raise ValueError(f"{self.name}.means must return two arrays, M_F and M_CR; got {returned!r:.80}")
-        w.M_F, w.M_CR = means
+        try:
+            w.M_F, w.M_CR = np.array(returned, float).reshape(2, len(returned[0]) or 1)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{self.name}.means must return M_F and M_CR, of one length") from error
+
+    def _result_of_elite(self, w: Any) -> Any:
+        return ELITE.read(w) if w.elites_differ else int(w.elite_sizes[0])
 
     def _use_elite(self, s: AdaptiveState, w: Any, returned: Any) -> None:
-        write(w, "elite_sizes", returned, "elite")
+        ELITE.write(w, returned, "elite")
         w.elites_differ = np.ndim(returned) > 0
+
+    def _result_of_mean_CR(self, w: Any) -> float:
+        return w.learned_CR
 
     def _use_mean_CR(self, s: AdaptiveState, w: Any, returned: Any) -> None:
         if returned is None or np.ndim(returned) or math.isnan(returned):

@@ -7,9 +7,8 @@ it like any method. A subclass's own step takes its place in the table, and only
 import ctypes
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial, wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -21,76 +20,76 @@ from optlib._kernels.struct import Method, StructType, perform
 from optlib.methods._state import State
 from optlib.methods.de._workspace import SETTINGS, WORKSPACE, Settings, Workspace
 
-#: The documented steps: the field of the workspace for each parameter, and those for what it returns.
-SIGNATURES: dict[str, tuple[dict[str, str], tuple[str, ...]]] = {
-    "population_size": ({}, ("next_size",)),
-    "means": ({}, ()),
-    "draw_F": ({}, ("F",)),
-    "draw_CR": ({}, ("CR",)),
-    "elite": ({}, ("elite_sizes",)),
-    "choose_pbest": ({}, ("pbest",)),
-    "choose_donors": ({}, ("pbest", "r1", "r2")),
-    "mutate": ({"pbest": "pbest", "r1": "r1", "r2": "r2"}, ("trials",)),
-    "cross": ({"mutants": "trials"}, ("trials",)),
-    "repair_trials": ({"trials": "trials"}, ("trials",)),
-    "select": ({"trials": "trials", "costs": "costs"}, ("survives",)),
-    "learn": ({"F": "success_F", "CR": "success_CR", "gain": "weights"}, ()),
-    "mean_CR": ({"CR": "success_CR", "weights": "weights"}, ("learned_CR",)),
-}
-_NOTHING: Any = {}, ()
-_DTYPES = {"pbest": int, "r1": int, "r2": int, "survives": bool}
-_OF_SUCCESSES = {"success_F", "success_CR", "weights"}
-_SCALARS = {"next_size", "learned_CR"}
 
-_STEPS = {name for name, kind in Settings.__annotations__.items() if kind is Method}
-_NUMBERS = Settings.__annotations__.keys() - _STEPS
-_STEADY = StructType(Workspace, steady=True)
+class Field(NamedTuple):
+    """An array of the workspace that steps take or return."""
 
+    name: str
+    #: What Python sees it as.
+    dtype: type = float
+    #: The number in the workspace that is its length.
+    length: str = "size"
 
-def _shape(w: Workspace, field: str) -> tuple[int, ...]:
-    if field == "trials":
-        return w.size, len(w.low)
-    return (w.successes if field in _OF_SUCCESSES else w.size,)
+    def read(self, w: Any) -> Any:
+        """A copy, for Python to change or keep."""
+        return getattr(w, self.name)[: getattr(w, self.length)].astype(self.dtype)
 
-
-def _read(w: Workspace, field: str) -> Any:
-    """A field's value, for Python to change or keep."""
-    held = getattr(w, field)
-    if field in _SCALARS:
-        return held
-    if field == "elite_sizes" and not w.elites_differ:
-        return int(held[0])
-    return held[: _shape(w, field)[0]].astype(_DTYPES.get(field, float))
+    def write(self, w: Any, value: Any, step: str, verb: str = "return") -> None:
+        """Where the field has a number for each member, a single one will do for all."""
+        held = getattr(w, self.name)[: getattr(w, self.length)]
+        given = np.asarray(value)
+        if value is None or (given.shape != held.shape and (given.ndim or held.ndim > 1)):
+            got = None if value is None else f"shape {given.shape}"
+            raise ValueError(f"{w.method.name}.{step} must {verb} shape {held.shape}, got {got}")
+        held[...] = given
+        members = 0
+        if self.dtype is int:
+            members = w.size + w.archived if self.name == "r2" else w.size
+        if not _is_valid(held.ravel(), members):
+            wanted = f"indices below {members} as {self.name}" if members else "numbers, and not NaN"
+            raise ValueError(f"{w.method.name}.{step} must {verb} {wanted}")
 
 
 @kernel
-def _is_valid(values: np.ndarray, members: float) -> bool:
+def _is_valid(values: np.ndarray, members: int) -> bool:
     """False for NaN. With so many `members`, the values are indices, and may count back from the end."""
     valid = True
     for i in range(len(values)):
         valid &= values[i] == values[i]
-    if members:
-        for i in range(len(values)):
-            values[i] += members if values[i] < 0 else 0
-            valid &= 0 <= values[i] < members
+    for i in range(len(values) if members else 0):
+        if values[i] < 0:
+            values[i] += members
+        valid &= 0 <= values[i] < members
     return valid
 
 
-def write(w: Workspace, field: str, value: Any, step: str, verb: str = "return") -> None:
-    """Copy a value from Python into a field. Where that is a number for each member, one will do for all."""
-    shape = _shape(w, field)
-    given = np.asarray(value, _DTYPES[field] if field == "survives" else float)
-    if value is None or (given.shape != shape and (given.ndim or len(shape) > 1)):
-        got = None if value is None else f"shape {given.shape}"
-        raise ValueError(f"{w.method.name}.{step} must {verb} shape {shape}, got {got}")
-    held = getattr(w, field)[: shape[0]]
-    held[...] = given
-    members = 0
-    if _DTYPES.get(field) is int:
-        members = w.size + w.archived if field == "r2" else w.size
-    if not _is_valid(held.ravel(), float(members)):
-        fault = f"an index that is not below {members} as {field}" if members else "NaN"
-        raise ValueError(f"{w.method.name}.{step} {'returned' if verb == 'return' else 'was given'} {fault}")
+ELITE = Field("elite_sizes")
+_TRIALS = Field("trials")
+_DONORS = {name: Field(name, int) for name in ("pbest", "r1", "r2")}
+_CR = Field("success_CR", length="successes")
+_WEIGHTS = Field("weights", length="successes")
+
+#: The documented steps: their parameters, and the arrays that they return. For any other kind of result, the
+#: algorithm has the methods `_result_of_NAME`, which reads it, and `_use_NAME`, which takes it from Python.
+SIGNATURES: dict[str, tuple[dict[str, Field], list[Field]]] = {
+    "population_size": ({}, []),
+    "means": ({}, []),
+    "draw_F": ({}, [Field("F")]),
+    "draw_CR": ({}, [Field("CR")]),
+    "elite": ({}, []),
+    "choose_pbest": ({}, [_DONORS["pbest"]]),
+    "choose_donors": ({}, [*_DONORS.values()]),
+    "mutate": (_DONORS, [_TRIALS]),
+    "cross": ({"mutants": _TRIALS}, [_TRIALS]),
+    "repair_trials": ({"trials": _TRIALS}, [_TRIALS]),
+    "select": ({"trials": _TRIALS, "costs": Field("costs")}, [Field("survives", bool)]),
+    "learn": ({"F": Field("success_F", length="successes"), "CR": _CR, "gain": _WEIGHTS}, []),
+    "mean_CR": ({"CR": _CR, "weights": _WEIGHTS}, []),
+}
+_NOTHING: Any = {}, []
+
+_STEPS = {name for name, kind in Settings.__annotations__.items() if kind is Method}
+_STEADY = StructType(Workspace, steady=True)
 
 
 def step(function: Callable[..., None]) -> Any:
@@ -101,43 +100,49 @@ def step(function: Callable[..., None]) -> Any:
     name = function.__name__
     takes, gives = SIGNATURES.get(name, _NOTHING)
     fields = {*takes.values(), *gives}
+    learns = _WEIGHTS in fields
+    reader = f"_result_of_{name}"
     calls_steps = not _STEPS.isdisjoint(function.__code__.co_names)
-    kinds = SETTINGS, WORKSPACE if calls_steps else _STEADY
-    address = cache(partial(address_of_kernel, kernel(function), kinds))
+    address = cache(
+        partial(address_of_kernel, kernel(function), (SETTINGS, WORKSPACE if calls_steps else _STEADY))
+    )
+    parameters = "self", "s", *takes
+    signature = inspect.Signature(
+        [inspect.Parameter(each, inspect.Parameter.POSITIONAL_OR_KEYWORD) for each in parameters]
+    )
 
     @wraps(function)
     def method(self: Any, s: State, *arguments: Any, **keywords: Any) -> Any:
         if keywords or len(arguments) != len(takes):
             arguments = signature.bind(self, s, *arguments, **keywords).args[2:]
         w = self._collect(s)
-        # The generation may be using these fields, so the call gets its own.
-        before = {field: getattr(w, field) for field in (*fields, "successes")}
+        # The generation may be in the middle of using these fields, so the call gets its own.
+        before = {"next_size": w.next_size}
         try:
-            if name in ("learn", "mean_CR"):
+            if learns:
+                before["successes"] = w.successes
                 w.successes = np.size(arguments[0])
-            for field in fields - _SCALARS:
-                setattr(w, field, np.empty(_shape(w, field)))
-            for field, value in zip(takes.values(), arguments, strict=True):
-                write(w, field, value, name, "be given")
+            for field in fields:
+                held = before[field.name] = getattr(w, field.name)
+                setattr(w, field.name, np.empty((getattr(w, field.length), *held.shape[1:])))
+            for field, value in zip(takes.values(), arguments):  # noqa: B905 (a keyword makes zip slow)
+                field.write(w, value, name, "be given")
             if name != "learn" or w.successes:
                 run(address(), w)
-            results = [_read(w, field) for field in gives]
+            if len(gives) == 1:
+                return gives[0].read(w)
+            if gives:
+                return tuple(field.read(w) for field in gives)
+            return getattr(self, reader)(w) if hasattr(self, reader) else None
         finally:
-            for field, value in before.items():
-                setattr(w, field, value)
-        self._publish(s, w)
-        if len(results) > 1:
-            return tuple(results)
-        return results[0] if results else None
+            for field_name, held in before.items():
+                setattr(w, field_name, held)
 
-    signature = inspect.Signature(
-        [inspect.Parameter(each, inspect.Parameter.POSITIONAL_OR_KEYWORD) for each in ("self", "s", *takes)]
-    )
     vars(method).update(address=address, __signature__=signature)
     return method
 
 
-def run(address: int, w: Workspace) -> None:
+def run(address: int, w: Any) -> None:
     """Run the compiled step at that address."""
     # This keeps the table alive, whatever a step in Python does to the workspace.
     settings = w.settings
@@ -145,29 +150,30 @@ def run(address: int, w: Workspace) -> None:
 
 
 @cache
-def _call_in_python(name: str) -> Callable[[State], None]:
+def _call_in_python(cls: type, name: str) -> Callable[[State], None]:
     """What compiled code calls in place of a step."""
     takes, gives = SIGNATURES.get(name, _NOTHING)
-    own_use = f"_use_{name}"
+    use = getattr(cls, f"_use_{name}", None)
 
     def call(s: Any) -> None:
         w = s.workspace
         method = w.method
         method._publish(s, w)
         size = w.size
-        result = getattr(method, name)(s, *[_read(w, field) for field in takes.values()])
+        arguments = [field.read(w) for field in takes.values()] if takes else ()
+        result = getattr(method, name)(s, *arguments)
         method._collect(s)
         if w.size != size and name != "population_size":
             raise ValueError(f"{method.name}.{name} changed the population's size; override population_size")
-        if use := getattr(method, own_use, None):
-            use(s, w, result)
+        if use:
+            use(method, s, w, result)
         elif len(gives) == 1:
-            write(w, gives[0], result, name)
+            gives[0].write(w, result, name)
         elif gives:
             if not np.iterable(result) or len(result) != len(gives):
-                raise ValueError(f"{method.name}.{name} must return {', '.join(gives)}; got {result!r:.80}")
+                raise ValueError(f"{method.name}.{name} must return pbest, r1 and r2; got {result!r:.80}")
             for field, value in zip(gives, result, strict=True):
-                write(w, field, value, name)
+                field.write(w, value, name)
 
     return call
 
@@ -175,11 +181,10 @@ def _call_in_python(name: str) -> Callable[[State], None]:
 def _after_generation(s: Any) -> None:
     """Steps in Python may take notes, and may end the run."""
     w = s.workspace
-    w.method._publish(s, w)
     w.method._conclude(s, w)
     w.notes.append(s.notes.copy())
     if s.finished:
-        w.pause = True
+        w.needs_python = True
 
 
 @kernel
@@ -200,38 +205,33 @@ def built_in_parent(cls: type) -> Any:
 def overridden(cls: type) -> frozenset[str]:
     """The methods that a user's class has in place of its built-in parent's, or besides them."""
     parent = built_in_parent(cls)
-    methods = {name: getattr(cls, name) for name in dir(cls)}
-    return frozenset(
-        name for name, own in methods.items() if callable(own) and own is not getattr(parent, name, None)
-    )
+    methods = inspect.getmembers(cls, callable)
+    return frozenset(name for name, own in methods if own is not getattr(parent, name, None))
 
 
 @cache
-def _table(cls: Any, unused: frozenset[str]) -> Settings:
-    """Where each step is. Only those that will be called are compiled."""
+def _table(cls: Any, unused: frozenset[str]) -> tuple[Settings, list[str]]:
+    """Where each step is, and which of the numbers the class has. Only steps that are used are compiled."""
     table = Settings()
     for name in sorted(_STEPS - unused):
         inherited = getattr(built_in_parent(cls), name, None)
         is_compiled = hasattr(inherited, "address")
         if name in cls._overridable and (name in overridden(cls) or not is_compiled):
-            setattr(table, name, _in_python(_call_in_python(name)))
+            setattr(table, name, _in_python(_call_in_python(cls, name)))
             table._after_generation = _in_python(_after_generation)
             table._has_python_steps = True
         elif is_compiled:
             setattr(table, name, (inherited.address(), 0))
-    return table
+    return table, [name for name in Settings.__annotations__.keys() - _STEPS if hasattr(cls, name)]
 
 
 def settings_of(method: Any) -> Settings:
     """An algorithm's numbers and steps, for compiled code."""
-    settings = Settings.from_buffer_copy(_table(type(method), method._unused_steps))
-    for name in _numbers_of(type(method)):
-        # A subclass may have a setting of its own by one of these names, and of any type.
-        with suppress(TypeError):
+    table, numbers = _table(type(method), method._unused_steps)
+    settings = Settings.from_buffer_copy(table)
+    for name in numbers:
+        try:  # noqa: SIM105 (`suppress` is slow)
             setattr(settings, name, getattr(method, name))
+        except TypeError:
+            pass  # A subclass may have a setting of its own by one of these names, and of any type.
     return settings
-
-
-@cache
-def _numbers_of(cls: type) -> list[str]:
-    return [name for name in _NUMBERS if hasattr(cls, name)]

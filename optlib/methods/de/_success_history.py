@@ -274,4 +274,4 @@ def _replace_parents(s: Workspace, survivors: int, archives: bool) -> None:
         cost[i] = s.costs[i]
     s.archived = held
     if len(archive) < held + s.size:
-        s.pause = True
+        s.needs_python = True

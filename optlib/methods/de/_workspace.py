@@ -84,10 +84,11 @@ class Workspace(ctypes.Structure):
     donors: Rows
     j_rand: Row
     spare: Row
-    #: The best point that the compiled loop has evaluated, and whether the loop is to return to Python.
+    #: The best point that the compiled loop has evaluated.
     best_x: Row
     best_cost: float
-    pause: bool
+    #: Whether Python must see to the workspace before another generation: the loop then returns.
+    needs_python: bool
 
     # DE/x/y/z: see `Recipe`.
     trial_F: Row
@@ -149,23 +150,24 @@ class Workspace(ctypes.Structure):
     def __reduce__(self) -> Any:
         """Without the addresses, which another process must find anew, and without the batch."""
         fields = {"rows": self.rows}
-        for name in Workspace.__annotations__.keys() - {"state", "trials", "costs", "archive", "best_x"}:
+        for name in Workspace.__annotations__.keys() - {"state", "trials", "costs", "best_x"}:
             # An array that the algorithm does not use is missing.
             with suppress(ValueError):
                 fields[name] = getattr(self, name)
         return Workspace, (), dict(sorted(fields.items()))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        self.trials = self.costs = self.archive = np.empty((0, 0))
         for name, value in fields.items():
             setattr(self, name, value)
+        self.trials = np.empty((0, self.x.shape[1]))
+        self.costs = np.empty(0)
 
     # For Python alone.
     #: The algorithm and its `Settings`.
     method = settings = None
-    #: The state's arrays as they were last seen, and the names of the rows that have been made.
-    arrays = rows = ()
-    archive_seen = None
+    #: The names of the rows that have been made, and whether Python has been given F or CR.
+    rows = ()
+    is_lent = False
     #: While the compiled loop runs, the state's notes after each generation.
     notes = None
 

@@ -171,7 +171,7 @@ def test_a_variant_resumes_from_a_pickle():
     [
         (SHADE, "draw_F", None, r"it.draw_F must return shape \(21,\), got None"),
         (SHADE, "draw_CR", [0.5] * 3, r"it.draw_CR must return shape \(21,\), got shape \(3,\)"),
-        (SHADE, "draw_F", np.nan, "it.draw_F returned NaN"),
+        (SHADE, "draw_F", np.nan, "it.draw_F must return numbers, and not NaN"),
         (SHADE, "mutate", np.zeros(6), r"it.mutate must return shape \(21, 6\)"),
         (SHADE, "select", None, "it.select must return"),
         (SHADE, "population_size", 3, "what it.population_size returns must be at least 4"),
