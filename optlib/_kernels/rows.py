@@ -235,6 +235,21 @@ def row(typing: Any, matrix: Any, i: Any) -> Any:
 
 
 @intrinsic
+def stacked_row(typing: Any, upper: Any, count: Any, lower: Any, i: Any) -> Any:
+    """Row i of upper[:count] with `lower` beneath it. It has no branch, for i may be as likely in either."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        take = context.get_function(operator.getitem, signature.return_type(upper, types.uintp))
+        above = take(builder, (args[0], args[3]))
+        below = take(builder, (args[2], builder.sub(args[3], args[1])))
+        chosen = builder.select(builder.icmp_signed("<", args[3], args[1]), above, below)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return upper.copy(ndim=1)(upper, types.intp, lower, types.intp), emit
+
+
+@intrinsic
 def rows(typing: Any, array: Any, first: Any, count: Any) -> Any:
     """array[first : first + count], without a slice's checks."""
 

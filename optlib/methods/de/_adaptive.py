@@ -184,10 +184,10 @@ def draw_noise(s: Workspace) -> None:
     look_up(s.M_F, s.cell, s.size, centres)
     for i in spans(s.size):
         s.normal[i] = normal(s.stream)
-        centre = load(centres, i)
-        drawn = splat(-math.inf)
-        while any_lane(cauchy_F(centre, drawn) <= 0):
-            drawn = where(cauchy_F(centre, drawn) > 0, drawn, cauchy(s.stream))
+        centre = clamped(load(centres, i), 0.0, 1.0)
+        drawn = cauchy(s.stream)
+        while any_lane(centre + 0.1 * drawn <= 0):
+            drawn = where(centre + 0.1 * drawn > 0, drawn, cauchy(s.stream))
         s.cauchy[i] = drawn
 
 

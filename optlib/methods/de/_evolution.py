@@ -197,8 +197,8 @@ class Evolution(Algorithm):
             raise ValueError(f"{self.name} cannot work on members {s.x.shape} with costs {s.cost.shape}")
         w.x = s.x
         w.cost = s.cost
-        w.low = contiguous(s.low)
-        w.high = contiguous(s.high)
+        w.low = s.low
+        w.high = s.high
         w.stream = s.stream
         if w.method is not self:
             w.settings = settings_of(self)

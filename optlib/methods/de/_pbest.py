@@ -6,7 +6,7 @@ import numpy as np
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import Lanes
-from optlib._kernels.rows import Span, row
+from optlib._kernels.rows import Span, row, stacked_row
 from optlib.methods.de._trials import binomial
 from optlib.methods.de._workspace import Workspace
 
@@ -27,12 +27,11 @@ class Member(NamedTuple):
 @inline
 def member_of(s: Workspace, i: int, target: int, members: int, weight: float) -> Member:
     """Trial i's, which starts from member `target`. r2 counts on from so many `members` into the archive."""
-    r2 = int(s.r2[i])
     return Member(
         row(s.x, target),
         row(s.x, int(s.pbest[i])),
         row(s.x, int(s.r1[i])),
-        row(s.x, r2) if r2 < members else row(s.archive, r2 - members),
+        stacked_row(s.x, members, s.archive, int(s.r2[i])),
         weight * s.F[i],
         s.F[i],
         s.CR[i],
