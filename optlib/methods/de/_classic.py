@@ -55,6 +55,7 @@ class _Member(NamedTuple):
     c: np.ndarray
     d: np.ndarray
     differences: int
+    has_noise: bool
     pull: float
     F: float
     CR: float
@@ -67,7 +68,7 @@ def _donor(s: Workspace, k: int, i: int) -> int:
 
 
 @inline
-def _member(s: Workspace, i: int, y: int, best: np.ndarray) -> _Member:
+def _member(s: Workspace, i: int, y: int, has_noise: bool, best: np.ndarray) -> _Member:
     a = c = row(s.x, _donor(s, 2 * y - 2, i))
     b = d = row(s.x, _donor(s, 2 * y - 1, i))
     if y > 1:
@@ -75,7 +76,20 @@ def _member(s: Workspace, i: int, y: int, best: np.ndarray) -> _Member:
         d = row(s.x, _donor(s, 1, i))
     base = row(s.x, int(s.base[i]))
     return _Member(
-        i, row(s.x, i), base, best, a, b, c, d, y, s.pull[i], s.trial_F[i], s.trial_CR[i], int(s.j_rand[i])
+        i,
+        row(s.x, i),
+        base,
+        best,
+        a,
+        b,
+        c,
+        d,
+        y,
+        has_noise,
+        s.pull[i],
+        s.trial_F[i],
+        s.trial_CR[i],
+        int(s.j_rand[i]),
     )
 
 
@@ -92,7 +106,7 @@ def _mutant(j: Span, s: Workspace, m: _Member) -> Lanes:
     if m.pull:
         v += m.pull * (m.best[j] - v)
     v += m.F * delta
-    if rarely(len(s.noise) > 0):
+    if rarely(m.has_noise):
         v += row(s.noise, m.i)[j]
     return v
 
@@ -115,6 +129,19 @@ def _choose_donors(s: Workspace, best: int) -> None:
         s.base[i] = where(s.base_kind[i] == RANDOM, row(s.donors, count - 1)[i], fixed)
 
 
+@inline
+def _fill_trials(s: Workspace, y: int, has_noise: bool, best: np.ndarray, rule: int) -> None:
+    n = len(s.low)
+    if s.exponential:
+        copy(s.size * n, row(s.x, 0), row(s.trials, 0))
+        for i in range(s.size):
+            member = _member(s, i, y, has_noise, best)
+            _exponential_trial(s.trials, i, member.j_rand, int(s.length[i]), s, member, rule)
+    else:
+        for i in range(s.size):
+            _binomial_trial(n, splat(0.0), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i))
+
+
 class Classic(Evolution):
     """Trials by a `Recipe`, each of which replaces its parent if it is no worse."""
 
@@ -123,24 +150,22 @@ class Classic(Evolution):
 
     @step
     def _make_trials(self: Any, s: Workspace) -> None:
-        n = len(s.low)
-        y = s.differences
-        rule = self._repair_rule
         best = index_of_least(s.cost)
         _choose_donors(s, best)
         if s.exponential:
             # From a random start, one coordinate, and then more while U(0, 1) < CR.
-            for members in spans(s.size):
-                s.j_rand[members] = floor(uniform(s.stream) * n)
-                s.length[members] = geometric(s.trial_CR[members], n, s.stream)
-            copy(s.size * n, row(s.x, 0), row(s.trials, 0))
-            for i in range(s.size):
-                member = _member(s, i, y, row(s.x, best))
-                _exponential_trial(s.trials, i, member.j_rand, int(s.length[i]), s, member, rule)
+            for i in spans(s.size):
+                s.j_rand[i] = floor(uniform(s.stream) * len(s.low))
+                s.length[i] = geometric(s.trial_CR[i], len(s.low), s.stream)
         else:
             draw_j_rand(s)
-            for i in range(s.size):
-                _binomial_trial(n, splat(0.0), s, _member(s, i, y, row(s.x, best)), rule, row(s.trials, i))
+        y = s.differences
+        has_noise = len(s.noise) > 0
+        if y == 1 and not has_noise:
+            # With constants, the compiler makes the commonest case faster.
+            _fill_trials(s, np.intp(1), np.False_, row(s.x, best), self._repair_rule)
+        else:
+            _fill_trials(s, y, has_noise, row(s.x, best), self._repair_rule)
 
     @step
     def _replace(self: Any, s: Workspace) -> None:
@@ -285,7 +310,7 @@ class DE(Strategy):
 
     def _bind(self, s: State, w: Any) -> None:
         super()._bind(s, w)
-        if self._unused_steps:
+        if not w.settings._has_python_steps:
             self._use_recipe(s, w, self.recipe(s))
 
 
