@@ -1,4 +1,4 @@
-"""What a user's own step, constraint or `args` costs, over the plain compiled run and against minionpy's C++."""
+"""What a user's own step, constraint or `args` costs: over the plain compiled run, and against C++."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any

@@ -67,6 +67,20 @@ class Algorithm:
     population : int, default 200
         The number of members.
 
+    Notes
+    -----
+    A subclass defines `propose` and `accept`. It may also define these:
+
+    ============================  ======================================================================
+    `start(s)`                    Adds its own variables to `s`, once the first population has its costs
+    `prepare(s)`                  Changes the first population, `s.x`, before it is evaluated
+    `least_population`            A property: smaller populations are refused
+    `initial_size(dim)`           The first population's size, if it depends on the dimension
+    `stops_itself = True`         It sets `s.finished` in good time, and so gets no default budget
+    `handles_constraints = True`  It is not steered towards the feasible region, and reads the last
+                                  batch's plain costs and constraint values in `s.values` and `s.excess`
+    ============================  ======================================================================
+
     Examples
     --------
     >>> class Climbers(optlib.Algorithm):

@@ -61,8 +61,6 @@ class State:
     best_evaluated: tuple[np.ndarray, float] | None = None
     #: What a DE's compiled steps work on.
     workspace: Any = None
-    #: For the method to set: a sentence that `minimize` issues as a warning.
-    warning: str = ""
 
     def __init__(self, **fields: Any) -> None:
         vars(self).update(fields)
@@ -73,6 +71,5 @@ class State:
         return ""
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in vars(self).items())})"
-        )
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({fields})"

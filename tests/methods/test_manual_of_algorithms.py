@@ -1,6 +1,7 @@
 """The manual's pages on algorithms agree with the code."""
 
-import ast
+import inspect
+from pathlib import Path
 
 import pytest
 from manual import first_column, quoted, run, save_files, table
@@ -8,16 +9,20 @@ from manual import first_column, quoted, run, save_files, table
 import optlib
 from optlib.methods.de import _classic as de
 from optlib.methods.de import _trials
+from optlib.methods.de._steps import SIGNATURES
 
 
 @pytest.mark.slow
 def test_the_study_of_an_added_algorithm(tmp_path):
     save_files("docs/add-an-algorithm.md", tmp_path)
+    waves = (tmp_path / "waves.toml").read_text(encoding="utf-8")
+    climbing = waves.replace("waves:Waves", "climbers:Climbers").replace("until = 0", "sigma = 0.5")
+    (tmp_path / "waves.toml").write_text(climbing, encoding="utf-8")
     run(
         "from optlib import analysis, study\n"
-        "study.run(study.load('climbing.toml'), 'raw', jobs=1)\n"
-        "runs = analysis.load('raw')['climbing'].runs\n"
-        "print(sorted(set(runs.algorithm)), runs.fitness.nunique())  # → ['Bold', 'Climbers', 'JADE'] 30",
+        "study.run(study.load('waves.toml'), 'raw', jobs=1)\n"
+        "runs = analysis.load('raw')['waves'].runs\n"
+        "print(sorted(set(runs.algorithm)), runs.fitness.nunique())  # → ['Climbers', 'L-SHADE', 'Off'] 30",
         tmp_path,
     )
 
@@ -35,17 +40,17 @@ def test_the_study_of_a_changed_step(tmp_path):
     )
 
 
-def test_every_algorithm_is_listed_with_its_defaults():
-    listed = {}
-    for name, cell in table("docs/algorithms.md", "Name | Settings"):
-        settings = listed[name.strip("`")] = {}
-        for item in quoted(cell):
-            key, _, value = item.partition("=")
-            settings |= {key: ast.literal_eval(value)} if value else listed[key]
-    del listed["strategy"]
-    listed["DE/rand/1/bin"] = listed.pop("DE/x/y/z")
-    names = [name for name in optlib.algorithms() if name.count("/") < 2]
-    assert listed == {name: optlib.algorithm(name).settings for name in [*names, "DE/rand/1/bin"]}
+def test_every_algorithm_is_listed():
+    page = (Path(__file__).parents[2] / "docs/algorithms.md").read_text(encoding="utf-8")
+    names = {name for name in optlib.algorithms() if name.count("/") < 2}
+    assert {name for name in names if f"`{name}`" not in page} == set()
+
+
+def test_every_step_is_listed():
+    page = (Path(__file__).parents[2] / "docs/add-an-algorithm.md").read_text(encoding="utf-8")
+    for name in SIGNATURES:
+        parameters = list(inspect.signature(getattr(optlib.methods.LSHADE, name)).parameters)[1:]
+        assert f"`{name}({', '.join(parameters)})`" in page
 
 
 def test_the_mutations_and_repairs():

@@ -106,6 +106,7 @@ class Adaptive(Evolution):
         w.cell = np.zeros(size, np.int64)
         w.slot = 0
         s.archive = s.x[:0]
+        self._collect(s)
 
     def _bind(self, s: AdaptiveState, w: Any) -> None:
         if not w.memory_F.shape == w.memory_CR.shape == (max(1, w.memory_F.size),):

@@ -159,13 +159,15 @@ class Classic(Evolution):
                 s.length[i] = geometric(s.trial_CR[i], len(s.low), s.stream)
         else:
             draw_j_rand(s)
-        y = s.differences
+        x_best = row(s.x, best)
         has_noise = len(s.noise) > 0
-        if y == 1 and not has_noise:
-            # With constants, the compiler makes the commonest case faster.
-            _fill_trials(s, np.intp(1), np.False_, row(s.x, best), self._repair_rule)
+        # The compiler makes a faster loop of the first two cases, in which it knows y.
+        if s.differences == 1 and not has_noise:
+            _fill_trials(s, np.intp(1), has_noise, x_best, self._repair_rule)
+        elif s.differences == 2 and not has_noise:
+            _fill_trials(s, np.intp(2), has_noise, x_best, self._repair_rule)
         else:
-            _fill_trials(s, y, has_noise, row(s.x, best), self._repair_rule)
+            _fill_trials(s, s.differences, has_noise, x_best, self._repair_rule)
 
     @step
     def _replace(self: Any, s: Workspace) -> None:

@@ -33,6 +33,8 @@ class Gradient(DE):
     Acceleration tries x̂ − η ∇f, from η = `eta`, shrinking η on each failure for up to `tries` points; the
     last replaces the worst member if it is better. ∇f is `gradient(x)`, or else forward differences.
     Migration respawns all but x̂ once under `eps1` of their coordinates differ from x̂_j by over `eps2` |x̂_j|.
+
+    The rule for η is optlib's own. No point is descended from twice, and differences count as evaluations.
     """
 
     eta: Probability = 1.0

@@ -37,7 +37,7 @@ class Overridable(Adaptive):
             # The setting may allow any size, so the archive grows by no more than it may soon need.
             most = min(w.settings.archive * w.size, 2 * held + 3 * w.size)
             room = np.zeros((max(held, round(most)) + 2 * w.size, len(s.low)))
-            room[:held] = s.archive
+            room[:held] = s.archive.reshape(held, len(s.low))
             w.archive = room
 
     def _after_foreign_trials(self, s: AdaptiveState) -> None:

@@ -20,8 +20,9 @@ class SwitchingState(State):
 class Switching(Classic):
     """Each member uses rand/1/bin with probability p, else current-to-best/1/bin.
 
-    After the learning period, p = s₁(s₂+f₂) / (s₂(s₁+f₁) + s₁(s₂+f₂)), where s and f count each strategy's
-    surviving and discarded offspring so far. p stays `margin` away from 0 and 1, so neither dies out.
+    After `learning` generations, p = s₁(s₂+f₂) / (s₂(s₁+f₁) + s₁(s₂+f₂)), where s and f count each strategy's
+    surviving and discarded offspring so far. optlib's own choices: the counts are never reset, 0/0 is ½,
+    and p stays `margin` away from 0 and 1, so that neither strategy dies out.
     """
 
     F: Scale = 0.9
@@ -71,7 +72,10 @@ class Dynamic(Strategy):
 
 
 class SelfAdaptive(Strategy):
-    """F = max(F_min, 1 − ρ), where ρ is |f_max/f_min| or its inverse, whichever is below 1."""
+    """F = max(F_min, 1 − ρ), where ρ is |f_max/f_min| or its inverse, whichever is below 1.
+
+    optlib's own choices: ρ is 1 if all costs are 0, and 0 if one is infinite.
+    """
 
     F_min: Probability = 0.4
     CR: Probability = 0.6

@@ -1,12 +1,15 @@
 """A subclass of JADE, SHADE, L-SHADE or jSO changes one step."""
 
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import optlib
-from optlib.methods import JADE, JDE, JSO, LSHADE, LSRTDE, SHADE
+from optlib.methods import DE, JADE, JDE, JSO, LSHADE, LSRTDE, SHADE
+from optlib.methods.de._evolution import Evolution
 
 FAMILY = JADE, SHADE, LSHADE, JSO
 STEPS = [
@@ -48,17 +51,34 @@ def test_a_step_that_only_calls_super_gives_the_parents_run(parent, step):
     assert calls
 
 
-@pytest.mark.parametrize("parent", [*FAMILY, JDE, LSRTDE])
-def test_a_long_run_is_the_parents_to_its_last_digit(parent):
-    plain, compiled = (
-        optlib.minimize(
-            optlib.problem("rastrigin", 2, shift=1), method=cls(population=12), generations=450, seed=2
-        )
-        for cls in (variant(parent, in_numpy=True), parent)
+def passing_on(parent, steps):
+    def passed_on(step):
+        return lambda self, *args: getattr(parent, step)(self, *args)
+
+    return variant(parent, **{step: passed_on(step) for step in steps})
+
+
+@pytest.mark.parametrize("repair", ["resample", "reflect"])
+@pytest.mark.parametrize("parent", FAMILY)
+def test_a_long_run_with_every_step_in_python_is_the_parents_to_its_last_digit(parent, repair):
+    p = optlib.problem("rastrigin", 2, shift=1)
+    own, compiled = (
+        optlib.minimize(p, method=cls(name="it", population=12, repair=repair), generations=450, seed=2)
+        for cls in (passing_on(parent, STEPS[:-2]), parent)
     )
     assert (compiled.history[-30:] == compiled.fun).all()  # By then, nearly every trial is a tie.
-    np.testing.assert_equal(plain.population, compiled.population)
-    np.testing.assert_equal(plain.trace, compiled.trace)
+    np.testing.assert_equal(vars(own), vars(compiled))
+
+
+@pytest.mark.parametrize("parent", [DE, JDE, JSO, LSRTDE])
+def test_a_class_that_sets_in_numpy_gives_the_parents_run(parent):
+    np.testing.assert_equal(vars(run(variant(parent, in_numpy=True))), vars(run(parent)))
+
+
+@pytest.mark.parametrize(("parent", "step"), [*((LSHADE, step) for step in STEPS[:-2]), (DE, "recipe")])
+def test_the_generations_of_a_variant_stay_in_the_compiled_loop(parent, step, monkeypatch):
+    monkeypatch.setattr(Evolution, "propose", None)
+    assert run(passing_on(parent, [step])).nit == 15
 
 
 def test_the_memory_learns_from_the_f_and_cr_that_were_used():
@@ -174,6 +194,15 @@ def test_a_variant_resumes_from_a_pickle():
         (SHADE, "draw_F", np.nan, "it.draw_F must return numbers, and not NaN"),
         (SHADE, "mutate", np.zeros(6), r"it.mutate must return shape \(21, 6\)"),
         (SHADE, "select", None, "it.select must return"),
+        (SHADE, "choose_pbest", 21, "it.choose_pbest must return indices below 21 as pbest"),
+        (SHADE, "choose_donors", (0, -22, 0), "it.choose_donors must return indices below 21 as r1"),
+        (SHADE, "choose_donors", (0, 1, 21), "it.choose_donors must return indices below 21 as r2"),
+        (SHADE, "choose_donors", (0, 1), "it.choose_donors must return pbest, r1 and r2"),
+        (SHADE, "elite", [2, 3], r"it.elite must return shape \(21,\)"),
+        (SHADE, "means", ([], []), "it.means must return M_F and M_CR"),
+        (SHADE, "means", ([0.5], [0.5, 0.5]), "it.means must return M_F and M_CR"),
+        (SHADE, "mean_CR", None, "it.mean_CR must return a number"),
+        (DE, "recipe", 0.5, r"it.recipe must return self.strategy\(s, F, CR\)"),
         (SHADE, "population_size", 3, "what it.population_size returns must be at least 4"),
         (SHADE, "population_size", 9.5, "must be a whole number"),
         (SHADE, "propose", np.zeros((2, 6)), "one trial per member"),
@@ -188,3 +217,124 @@ def test_a_variant_resumes_from_a_pickle():
 def test_a_wrong_step_is_named(parent, step, result, message):
     with pytest.raises((TypeError, ValueError), match=message):
         run(variant(parent, **{step: lambda *_: result}))
+
+
+def test_a_recipe_of_the_wrong_shape_is_named():
+    with pytest.raises(ValueError, match=r"it.recipe must give one F and CR, or shape \(21,\)"):
+        run(variant(DE, recipe=lambda self, s: self.strategy(s, [0.5, 0.5], 0.9)))
+
+
+@pytest.mark.parametrize("error", [KeyError("mine"), KeyboardInterrupt(), StopIteration()], ids=repr)
+@pytest.mark.parametrize(("step", "evaluated"), [("draw_F", 6), ("elite", 6), ("select", 7)])
+def test_an_error_in_a_step_arrives_as_it_is_and_loses_nothing(step, evaluated, error):
+    def failing(self, s, *args):
+        if s.generation == 5:
+            raise error
+        return getattr(SHADE, step)(self, s, *args)
+
+    optimizer = optlib.Optimizer(RASTRIGIN.bounds, variant(SHADE, **{step: failing})(population=21), seed=1)
+    optimizer.tell(RASTRIGIN(optimizer.ask()))
+    with pytest.raises(type(error)) as caught:
+        optimizer.advance(RASTRIGIN.compiled(), 10_000)
+    assert caught.value is error
+    assert (optimizer.nfev, optimizer.result.nit) == (21 * evaluated, 5)
+    assert optimizer.best == run(SHADE, generations=evaluated - 1).fun
+
+
+def test_a_step_sees_the_runs_counts_takes_notes_and_ends_the_run():
+    def draw_CR(self, s):
+        if s.generation >= 2:
+            s.notes["seen"] = 1000 * s.evaluations + s.generation + s.progress
+        if s.generation == 3:
+            s.finished = "enough"
+        return 0.5
+
+    result = run(variant(SHADE, draw_CR=draw_CR), generations=10)
+    np.testing.assert_allclose(result.trace["seen"], [np.nan] * 3 + [63_002.2, 84_003.3], rtol=1e-15)
+    assert (result.nit, result.message) == (4, "enough")
+
+
+def test_the_best_point_counts_even_if_selection_discards_it():
+    seen = []
+
+    def select(self, s, trials, costs):
+        seen.append(costs.min())
+        s.cost -= 1000
+        return False
+
+    result = run(variant(SHADE, select=select))
+    assert result.history.tolist() == np.minimum.accumulate([result.history[0], *seen]).tolist()
+    assert result.fun == RASTRIGIN(result.x) < result.history[0]
+
+
+def test_no_step_gets_a_point_evaluated_outside_the_box():
+    def select(self, s, trials, costs):
+        assert (abs(trials) <= RASTRIGIN.bounds[:, 1]).all()
+        assert (costs == RASTRIGIN(trials)).all()
+        return costs <= s.cost
+
+    assert run(variant(JADE, repair_trials=lambda self, s, trials: 3 * trials, select=select)).nit == 15
+
+
+def test_arrays_that_a_step_keeps_stay_as_they_were():
+    kept = []
+
+    def learn(self, s, F, CR, gain):
+        kept.extend((array, array.copy()) for array in (s.F, s.CR, F, gain, LSHADE.draw_F(self, s)))
+        LSHADE.learn(self, s, F, CR, gain)
+
+    np.testing.assert_equal(vars(run(variant(LSHADE, learn=learn))), vars(run(LSHADE)))
+    assert len(kept) > 50
+    assert all((array == copy).all() for array, copy in kept)
+
+
+def test_a_call_with_other_arguments_leaves_the_generation_alone():
+    def select(self, s, trials, costs):
+        self.mutate(s, 0, r2=1, r1=-1)
+        self.population_size(s)
+        self.mean_CR(s, [0.1] * 50, [1] * 50)
+        LSHADE.select(self, s, trials * 0, costs - 1000)
+        self.learn(s, [], [], [])
+        return LSHADE.select(self, s, costs=costs, trials=trials)
+
+    np.testing.assert_equal(vars(run(variant(LSHADE, select=select))), vars(run(LSHADE)))
+
+
+def test_a_step_may_put_other_arrays_in_the_state():
+    def draw_CR(self, s):
+        s.x = np.asfortranarray(s.x)
+        s.cost = s.cost.tolist()
+        s.F = s.F.tolist()
+        s.archive = s.archive.copy()
+        s.memory_F = s.memory_F.tolist()
+        return LSHADE.draw_CR(self, s)
+
+    np.testing.assert_equal(vars(run(variant(LSHADE, draw_CR=draw_CR))), vars(run(LSHADE)))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda s: vars(s).update(x=s.x[:9], cost=s.cost[:9]), "it.draw_F changed the population's size"),
+        (lambda s: setattr(s, "cost", s.cost[:9]), r"members \(21, 6\) with costs \(9,\)"),
+        (lambda s: setattr(s, "memory_CR", [0.5]), "a memory_F and a memory_CR of one length"),
+        (lambda s: setattr(s, "cell", 100), "out of range"),
+    ],
+)
+def test_a_state_that_does_not_fit_is_refused(change, message):
+    with pytest.raises((ValueError, IndexError), match=message):
+        run(variant(SHADE, draw_F=lambda self, s: change(s) or 0.5))
+
+
+def test_the_memory_does_not_learn_from_the_manuals_restart():
+    page = (Path(__file__).parents[3] / "docs/add-an-algorithm.md").read_text(encoding="utf-8")
+    names = {"LSHADE": LSHADE}
+    exec(re.search(r"class Restarting.*?\n\n\n", page, re.DOTALL)[0], names)
+    optimizer, points = asked(names["Restarting"], memory=1)
+    s = optimizer.state
+    optimizer.tell([1, 2, 3, 20])
+    assert (s.x.ravel().tolist(), s.cost.tolist()) == (points.tolist(), [1, 2, 3, 20])
+    assert (s.memory_F.tolist(), s.memory_CR.tolist(), len(s.archive)) == ([0.5], [0.5], 0)
+    optimizer.ask()
+    optimizer.tell([0] * 4)
+    assert s.memory_F[0] != 0.5
