@@ -1,4 +1,4 @@
-"""Draws other than uniform ones, eight at a time."""
+"""Random draws other than uniform ones, eight at a time."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from optlib._kernels.elementary import haversine, log
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import WIDTH, Lanes, any_lane, count_from, floor, rarely, splat, sqrt, where
 from optlib._kernels.random import uniform, uniform_pair
-from optlib._kernels.rows import load, row, store
+from optlib._kernels.rows import copy_row, load, row, store
 
 #: Stopping at the exact end of the longest run would cost a mispredicted branch each time.
 _STEPS_UNCHECKED = 10
@@ -61,3 +61,16 @@ def draw_distinct(draws: np.ndarray, count: int, size: int, more: int, stream: n
                     break
                 pick = where(free == 0, floor(uniform(stream) * choices), pick)
             store(row(draws, k), i, pick)
+
+
+@inline
+def drop_at_random(points: np.ndarray, held: int, most: float, stream: np.ndarray, spare: np.ndarray) -> int:
+    """Remove rows from the first `held` until `most` or fewer are left. Returns how many are."""
+    removed = 0
+    while held > most:
+        if removed % WIDTH == 0:
+            store(spare, 0, uniform(stream))
+        copy_row(row(points, held - 1), row(points, int(spare[removed % WIDTH] * held)))
+        held -= 1
+        removed += 1
+    return held

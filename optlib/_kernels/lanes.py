@@ -170,6 +170,7 @@ multiply_add = _llvm("fmuladd", 3)
 add_up = _reduction(_IR.fadd)
 multiply_up = _reduction(_IR.fmul)
 least_of = _reduction(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
+first_of = _primitive(types.float64, (FLOATS,), lambda b, x: b.extract_element(x, _I32(0)))
 where = _primitive(FLOATS, (MASK, FLOATS, FLOATS), _IR.select)
 splat = _primitive(FLOATS, (FLOATS,), lambda b, x: x)
 #: j, j + 1, ..., j + 7, as floats.

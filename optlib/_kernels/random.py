@@ -6,7 +6,16 @@ A stream is an array of one uint64, the counter.
 import numpy as np
 
 from optlib._kernels.jit import inline
-from optlib._kernels.lanes import WIDTH, Lanes, as_floats, as_words, first_lanes, where, word_indices
+from optlib._kernels.lanes import (
+    WIDTH,
+    Lanes,
+    as_floats,
+    as_words,
+    first_lanes,
+    first_of,
+    where,
+    word_indices,
+)
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _STRIDE = np.uint64(int(_GAMMA) * WIDTH % 2**64)
@@ -34,6 +43,12 @@ def _fraction_of_32_bits(bits: Lanes) -> Lanes:
 def uniform(stream: np.ndarray, lanes: int = WIDTH) -> Lanes:
     """Eight draws from [0, 1), of 52 bits each."""
     return as_floats(_words(stream, lanes) >> 12 | as_words(1.0)) - 1
+
+
+@inline
+def one_uniform(stream: np.ndarray) -> float:
+    """The first of eight draws."""
+    return first_of(uniform(stream))
 
 
 @inline

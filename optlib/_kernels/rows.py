@@ -89,17 +89,8 @@ def fold_row(step: Callable[..., Any]) -> Any:
 def along_row(step: Callable[..., None]) -> Any:
     """`fold_row` without a total: `step(span, *args)` becomes `f(n, *args)`."""
     compiled_step = inline(step)
-
-    def cover(n: int, *args: Any) -> None:
-        tail = n % WIDTH
-        for j in range(0, n - tail, WIDTH):
-            compiled_step((j, WIDTH, WIDTH), *args)
-        if SPLIT and 0 < tail <= HALF:
-            compiled_step((n - tail, tail, HALF), *args)
-        elif tail:
-            compiled_step((n - tail, tail, WIDTH), *args)
-
-    return inline(cover)
+    fold = fold_row(lambda at, nothing, *args: compiled_step(at, *args))
+    return inline(lambda n, *args: fold(n, None, *args))
 
 
 def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
@@ -107,8 +98,8 @@ def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any,
     row = context.make_array(_ROW)(context, builder, args[0])
     if signature.args[1] == types.intp:
         return builder.gep(row.data, [args[1]]), builder.sub(row.nitems, args[1]), None
-    j, count, lanes, *_ = *cgutils.unpack_tuple(builder, args[1]), None
-    return builder.gep(row.data, [j]), count, lanes
+    j, count, *lanes = cgutils.unpack_tuple(builder, args[1])
+    return builder.gep(row.data, [j]), count, lanes[0] if lanes else None
 
 
 def _mask(builder: Any, count: Any, lanes: Any) -> Any:

@@ -19,7 +19,7 @@ from optlib._kernels.selection import replace_beaten
 from optlib.methods._algorithm import Count, Probability, Scale, choice
 from optlib.methods._state import State
 from optlib.methods.de._evolution import Evolution
-from optlib.methods.de._steps import overridden, step
+from optlib.methods.de._steps import step
 from optlib.methods.de._trials import binomial, draw_j_rand, exponential
 from optlib.methods.de._workspace import Workspace
 
@@ -307,7 +307,7 @@ class DE(Strategy):
     @property
     def _unused_steps(self) -> frozenset[str]:
         """A recipe that never changes is asked for only once."""
-        is_fixed = type(self).recipe is DE.recipe and "strategy" not in overridden(type(self))
+        is_fixed = type(self).recipe is DE.recipe and "strategy" not in self._overridden
         return frozenset({"recipe"} if is_fixed and self.gamma != "rising" else ())
 
     def _bind(self, s: State, w: Any) -> None:

@@ -1,4 +1,4 @@
-"""The generation that every DE shares, for ask and tell and for the compiled loop alike."""
+"""How Python runs a DE's compiled generation, and keeps the state and the workspace in step."""
 
 import ctypes
 import math
@@ -6,16 +6,16 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from optlib._kernels.jit import inline, kernel
+from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH
-from optlib._kernels.objective import Compiled, fill_costs
-from optlib._kernels.rows import clip_rows, copy_row, index_of_least, least, row, rows
+from optlib._kernels.objective import Compiled
 from optlib._kernels.struct import contiguous, found_at
-from optlib.methods._algorithm import Algorithm, CutShort, Generations, choice
+from optlib.methods._algorithm import CutShort, Generations, choice
 from optlib.methods._state import State
-from optlib.methods.de._steps import run, settings_of, step
+from optlib.methods.de._generation import Generation, evolve
+from optlib.methods.de._steps import overridden, run, settings_of
 from optlib.methods.de._trials import REPAIRS
-from optlib.methods.de._workspace import SETTINGS, WORKSPACE, Settings, Workspace
+from optlib.methods.de._workspace import SETTINGS, WORKSPACE, Workspace
 
 Repair = Annotated[str, choice(*REPAIRS)]
 
@@ -23,20 +23,8 @@ _settings_at = found_at(SETTINGS)
 _workspace_at = found_at(WORKSPACE)
 
 
-@inline
-def _next_size(self: Settings, s: Workspace) -> int:
-    """NP for the coming generation. It is chosen once, although the budget needs it early."""
-    if not s.next_size:
-        s.next_size = s.size
-        self.population_size(s)
-    return s.next_size
-
-
-class Evolution(Algorithm):
-    """A trial for each member, made from the last generation, and then selection.
-
-    A subclass has the steps `_plan`, `_make_trials`, `_replace` and `_adapt`, or as many as it needs.
-    """
+class Evolution(Generation):
+    """The base of every DE. Ask and tell, and the compiled loop, take the same steps."""
 
     repair: Repair = "resample"
 
@@ -53,32 +41,6 @@ class Evolution(Algorithm):
     @property
     def least_population(self) -> int:
         return 4
-
-    # A generation.
-
-    @step
-    def _propose(self: Any, s: Workspace) -> None:
-        if s.begin == 0:
-            self._prepare(s)
-        s.end = s.size
-        self._make_trials(s)
-
-    @step
-    def _prepare(self: Any, s: Workspace) -> None:
-        _next_size(self, s)
-        self.recipe(s)
-        self._plan(s)
-        s.next_size = 0
-
-    @step
-    def _accept(self: Any, s: Workspace) -> None:
-        self._replace(s)
-        if s.end == s.size:
-            s.end = 0
-            self._adapt(s)
-        s.begin = s.end
-
-    # Python's ways into it.
 
     def propose(self, s: State) -> np.ndarray:
         w = self._collect(s)
@@ -118,14 +80,15 @@ class Evolution(Algorithm):
         w.best_cost = math.inf
         w.generation = generation = s.generation
         w.evaluations = spent = s.evaluations
-        w.notes = snapshots = []
+        snapshots: list[dict[str, float]] = []
+        w.notes = snapshots
         settings = w.settings
         # No DE has fewer than three members.
         log = np.empty((min(generations, evaluations // 3), 5))
         error = None
         try:
             addresses = ctypes.addressof(settings), ctypes.addressof(w)
-            _evolve(*addresses, objective, s.clock, evaluations, target, log)
+            _evolve(*addresses, objective, (s.clock, evaluations, target), log)
         except BaseException as raised:
             error = raised
         w.notes = None
@@ -161,8 +124,6 @@ class Evolution(Algorithm):
             else:
                 columns[name] = np.full(len(log), note)
         return columns
-
-    # The state and the workspace, kept in step.
 
     def _collect(self, s: State) -> Any:
         """The workspace, with all that Python has changed in the state."""
@@ -229,62 +190,16 @@ class Evolution(Algorithm):
         return REPAIRS.index(self.repair)
 
     @property
+    def _overridden(self) -> frozenset[str]:
+        cls: type = type(self)
+        return overridden(cls)
+
+    @property
     def _unused_steps(self) -> frozenset[str]:
         return frozenset()
 
 
 @kernel
-def _evolve(
-    settings: int,
-    workspace: int,
-    objective: Compiled,
-    clock: tuple[float, float, float],
-    evaluations: int,
-    target: float,
-    log: np.ndarray,
-) -> None:
-    """Run a generation for each row of `log`, within so many `evaluations`, or until the `target`."""
-    self = _settings_at(settings)
-    s = _workspace_at(workspace)
-    spent = s.evaluations
-    best = index_of_least(s.cost)
-    copy_row(row(s.x, best), s.best_x)
-    # A step in Python may have changed the members' costs.
-    s.best_cost = math.inf if self._has_python_steps else s.cost[best]
-    for g in range(len(log)):
-        left = spent + evaluations - s.evaluations
-        if left <= 0:
-            return
-        s.progress = max(s.generation / clock[0], s.evaluations / clock[1], clock[2])
-        if _next_size(self, s) > left:
-            return
-        while True:
-            self._propose(s)
-            _evaluate(self, s, objective)
-            self._accept(s)
-            if s.begin == 0:
-                break
-        self._after_generation(s)
-        log[g, 0] = s.best_cost
-        log[g, 1] = s.evaluations - spent
-        log[g, 2] = s.size
-        log[g, 3] = s.noted_F
-        log[g, 4] = s.noted_CR
-        s.generation += 1
-        if s.best_cost <= target or s.needs_python:
-            return
-
-
-@inline
-def _evaluate(self: Settings, s: Workspace, objective: Compiled) -> None:
-    """Evaluate the batch, and keep its best point, which a subclass's own selection might discard."""
-    trials = rows(s.trials, 0, s.end - s.begin)
-    costs = rows(s.costs, 0, len(trials))
-    if self._has_python_steps:
-        clip_rows(trials, s.low, s.high)
-    fill_costs(objective, trials, costs)
-    s.evaluations += len(trials)
-    if least(costs) < s.best_cost:
-        best = index_of_least(costs)
-        s.best_cost = costs[best]
-        copy_row(row(trials, best), s.best_x)
+def _evolve(settings: int, workspace: int, objective: Compiled, limits: Any, log: np.ndarray) -> None:
+    clock, evaluations, target = limits
+    evolve(_settings_at(settings), _workspace_at(workspace), objective, clock, evaluations, target, log)

@@ -3,7 +3,8 @@
 from optlib._kernels.lanes import splat, where
 from optlib._kernels.rows import spans
 from optlib.methods._algorithm import Probability
-from optlib.methods.de._adaptive import AdaptiveState, weighted_sums
+from optlib.methods.de._adaptive import AdaptiveState
+from optlib.methods.de._memory import weighted_sums
 from optlib.methods.de._steps import step
 from optlib.methods.de._success_history import SuccessHistory, set_elite, share_of
 from optlib.methods.de._workspace import Workspace

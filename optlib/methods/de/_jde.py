@@ -10,8 +10,9 @@ from optlib._kernels.rows import spans
 from optlib._kernels.selection import replace_beaten
 from optlib.methods._algorithm import Probability
 from optlib.methods._state import State
-from optlib.methods.de._adaptive import Adaptive, mean_of
+from optlib.methods.de._adaptive import Adaptive
 from optlib.methods.de._classic import Classic, Recipe
+from optlib.methods.de._memory import mean_of
 from optlib.methods.de._steps import step
 from optlib.methods.de._workspace import Workspace
 

@@ -1,14 +1,15 @@
 """jSO: the steps in which it differs from L-SHADE. t is the share of the budget spent, `s.progress`."""
 
 import math
+from typing import Any
 
 from optlib._kernels.jit import inline
-from optlib._kernels.random import uniform
-from optlib._kernels.rows import row, store
+from optlib._kernels.random import one_uniform
+from optlib._kernels.rows import row
 from optlib.methods._algorithm import Probability, Weight
 from optlib.methods.de import _success_history as shared
-from optlib.methods.de._adaptive import lehmer_mean, next_cell, weigh_by_gain
 from optlib.methods.de._lshade import LSHADE
+from optlib.methods.de._memory import lehmer_mean, next_cell, weigh_by_gain
 from optlib.methods.de._steps import step
 from optlib.methods.de._workspace import Workspace
 
@@ -59,13 +60,13 @@ class JSO(LSHADE):
         return [0.3] * learning + [0.9], [0.8] * learning + [0.9]
 
     @step
-    def draw_F(self, s: Workspace) -> None:
+    def draw_F(self: Any, s: Workspace) -> None:
         """L-SHADE's F, but at most 0.7 until t = 0.6."""
         self.means(s)
         shared.draw_F(s, 0.7 if s.progress < 0.6 else 1.0)
 
     @step
-    def draw_CR(self, s: Workspace) -> None:
+    def draw_CR(self: Any, s: Workspace) -> None:
         """L-SHADE's CR, but at least 0.7 until t = 0.25, and at least 0.6 until 0.5."""
         self.means(s)
         least = 0.0
@@ -90,8 +91,8 @@ class JSO(LSHADE):
         best = row(s.order, 0)
         for k in range(count):
             if s.pbest[best[k]] == best[k]:
-                store(s.spare, 0, uniform(s.stream) * (count - 1))
-                s.pbest[best[k]] = best[(k + 1 + int(s.spare[0])) % count]
+                other = k + 1 + int(one_uniform(s.stream) * (count - 1))
+                s.pbest[best[k]] = best[other % count]
 
     @step
     def mutate(self, s: Workspace) -> None:

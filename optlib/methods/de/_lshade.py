@@ -1,8 +1,9 @@
 """L-SHADE: the steps in which it differs from SHADE."""
 
 from optlib.methods._algorithm import Count, Probability, Weight
-from optlib.methods.de._adaptive import Shrinking, lehmer_mean
+from optlib.methods.de._adaptive import Shrinking
 from optlib.methods.de._evolution import Repair
+from optlib.methods.de._memory import lehmer_mean
 from optlib.methods.de._shade import SHADE
 from optlib.methods.de._steps import step
 from optlib.methods.de._success_history import SuccessHistory, set_elite, share_of

@@ -16,7 +16,7 @@ from optlib._kernels.random import uniform, uniform_pair
 from optlib._kernels.ranking import ROOT, lowest, sift, sort
 from optlib._kernels.rows import copy_row, look_up, row, rows, spans
 from optlib.methods._algorithm import Count, Probability
-from optlib.methods.de import _adaptive
+from optlib.methods.de import _adaptive, _memory
 from optlib.methods.de._adaptive import AdaptiveState, Shrinking
 from optlib.methods.de._pbest import make_trial, member_of
 from optlib.methods.de._steps import step
@@ -97,7 +97,7 @@ class LSRTDE(Shrinking):
             s.survivors[k] = i
             s.success_F[k] = s.F[i]
             s.success_CR[k] = s.share_crossed[i]
-            s.weights[k] = _adaptive.gain(old, new)
+            s.weights[k] = _memory.gain(old, new)
             k += new <= old
         s.successes = k
         for k in range(earlier, s.successes):
@@ -142,7 +142,7 @@ def plan(self: Any, s: Workspace) -> None:
 
     # F = Normal(0.4 + 0.25 tanh 5 SR, 0.02), and CR = Normal(M_CR[r_i], 0.05), in [0, 1].
     centre_F = _centre_F(s.success_rate)
-    _adaptive.draw_cells(s)
+    _memory.draw_cells(s)
     look_up(s.M_CR, s.cell, size, s.CR)
     for i in spans(size):
         s.F[i] = centre_F + 0.02 * normal(s.stream)
@@ -187,10 +187,10 @@ def adapt(s: Workspace) -> None:
     """The memory learns from the generation's successes, and they join the top in place of its worst."""
     if s.successes:
         # The cell in turn goes half way to the weighted Lehmer mean of the shares crossed, or else to 1.
-        _adaptive.weigh_by_gain(s)
-        k = _adaptive.next_cell(s)
-        s.memory_CR[k] = (s.memory_CR[k] + _adaptive.lehmer_mean(s, s.success_CR, 1.0)) / 2
-        s.memory_F[k] = (s.memory_F[k] + _adaptive.lehmer_mean(s, s.success_F, s.memory_F[k])) / 2
+        _memory.weigh_by_gain(s)
+        k = _memory.next_cell(s)
+        s.memory_CR[k] = (s.memory_CR[k] + _memory.lehmer_mean(s, s.success_CR, 1.0)) / 2
+        s.memory_F[k] = (s.memory_F[k] + _memory.lehmer_mean(s, s.success_F, s.memory_F[k])) / 2
 
     size = s.size
     heap = row(s.order, 1)
@@ -207,4 +207,4 @@ def adapt(s: Workspace) -> None:
 
     s.success_rate = s.successes / size
     s.noted_F = _centre_F(s.success_rate)
-    s.noted_CR = _adaptive.mean_of(s.memory_CR)
+    s.noted_CR = _memory.mean_of(s.memory_CR)

@@ -7,7 +7,7 @@ import numpy as np
 
 from optlib import _checks
 from optlib.methods.de._adaptive import Adaptive, AdaptiveState
-from optlib.methods.de._steps import ELITE, SIGNATURES, overridden
+from optlib.methods.de._steps import ELITE, SIGNATURES
 
 _TRIAL_STEPS = frozenset({"mutate", "cross", "repair_trials"})
 
@@ -23,12 +23,12 @@ class Overridable(Adaptive):
 
     @property
     def _in_one_pass(self) -> bool:
-        return _TRIAL_STEPS.isdisjoint(overridden(type(self)))
+        return _TRIAL_STEPS.isdisjoint(self._overridden)
 
     @property
     def _unused_steps(self) -> frozenset[str]:
         unused = _TRIAL_STEPS if self._in_one_pass else frozenset({"_make_trials_in_one_pass"})
-        return unused | {"means"} - overridden(type(self))
+        return unused | {"means"} - self._overridden
 
     def _bind(self, s: AdaptiveState, w: Any) -> None:
         super()._bind(s, w)

@@ -6,7 +6,7 @@ from optlib._kernels.lanes import clamped, where
 from optlib._kernels.random import uniform
 from optlib._kernels.rows import look_up, row, spans
 from optlib.methods._algorithm import Count, Probability, Weight
-from optlib.methods.de import _adaptive, _lsrtde
+from optlib.methods.de import _lsrtde, _memory
 from optlib.methods.de._adaptive import AdaptiveState
 from optlib.methods.de._lsrtde import LSRTDE
 from optlib.methods.de._steps import step
@@ -74,15 +74,15 @@ def _plan_second_mutants(s: Workspace) -> None:
     """
     centre_F = s.success_F
     centre_CR = s.success_CR
-    _adaptive.draw_cells(s)
-    _adaptive.draw_noise(s)
+    _memory.draw_cells(s)
+    _memory.draw_noise(s)
     look_up(s.M_F, s.cell, s.size, centre_F)
     look_up(s.M_CR, s.cell, s.size, centre_CR)
     for i in spans(s.size):
         is_second = uniform(s.stream) * (1 - s.progress) < s.second_rate
         s.is_second[i] = where(is_second, 1, 0)
-        s.F[i] = where(is_second, _adaptive.cauchy_F(centre_F[i], s.cauchy[i]), s.F[i])
-        s.CR[i] = where(is_second, _adaptive.normal_CR(centre_CR[i], s.normal[i]), s.CR[i])
+        s.F[i] = where(is_second, _memory.cauchy_F(centre_F[i], s.cauchy[i]), s.F[i])
+        s.CR[i] = where(is_second, _memory.normal_CR(centre_CR[i], s.normal[i]), s.CR[i])
     for k in range(3):
         _lsrtde.draw_ranks(s, row(s.donors, k))
     newest = row(s.order, 0)

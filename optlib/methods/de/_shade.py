@@ -4,7 +4,7 @@ from optlib._kernels.lanes import clamped, floor
 from optlib._kernels.random import uniform_pair
 from optlib._kernels.rows import look_up, row, spans
 from optlib.methods._algorithm import Count, Probability
-from optlib.methods.de._adaptive import lehmer_mean, next_cell, weigh_by_gain
+from optlib.methods.de._memory import lehmer_mean, next_cell, weigh_by_gain
 from optlib.methods.de._steps import step
 from optlib.methods.de._success_history import SuccessHistory, rank_elite, share_of
 from optlib.methods.de._workspace import Workspace

@@ -170,7 +170,7 @@ def _call_in_python(cls: type, name: str) -> Callable[[State], None]:
         elif len(gives) == 1:
             gives[0].write(w, result, name)
         elif gives:
-            if not np.iterable(result) or len(result) != len(gives):
+            if not hasattr(result, "__len__") or len(result) != len(gives):
                 raise ValueError(f"{method.name}.{name} must return pbest, r1 and r2; got {result!r:.80}")
             for field, value in zip(gives, result, strict=True):
                 field.write(w, value, name)
@@ -214,7 +214,7 @@ def _table(cls: Any, unused: frozenset[str]) -> tuple[Settings, list[str]]:
     """Where each step is, and which of the numbers the class has. Only steps that are used are compiled."""
     table = Settings()
     for name in sorted(_STEPS - unused):
-        inherited = getattr(built_in_parent(cls), name, None)
+        inherited: Any = getattr(built_in_parent(cls), name, None)
         is_compiled = hasattr(inherited, "address")
         if name in cls._overridable and (name in overridden(cls) or not is_compiled):
             setattr(table, name, _in_python(_call_in_python(cls, name)))
@@ -227,7 +227,8 @@ def _table(cls: Any, unused: frozenset[str]) -> tuple[Settings, list[str]]:
 
 def settings_of(method: Any) -> Settings:
     """An algorithm's numbers and steps, for compiled code."""
-    table, numbers = _table(type(method), method._unused_steps)
+    cls: type = type(method)
+    table, numbers = _table(cls, method._unused_steps)
     settings = Settings.from_buffer_copy(table)
     for name in numbers:
         try:  # noqa: SIM105 (`suppress` is slow)

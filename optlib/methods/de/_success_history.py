@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from optlib._kernels.distributions import draw_distinct
+from optlib._kernels.distributions import draw_distinct, drop_at_random
 from optlib._kernels.jit import inline
-from optlib._kernels.lanes import WIDTH, clamped, splat, where
+from optlib._kernels.lanes import clamped, splat, where
 from optlib._kernels.random import uniform, uniform_pair
 from optlib._kernels.ranking import lowest, sort
-from optlib._kernels.rows import copy, copy_row, greatest, look_up, row, rows, spans, store
+from optlib._kernels.rows import copy, copy_row, greatest, look_up, row, rows, spans
 from optlib._kernels.selection import list_nonzero
 from optlib.methods._algorithm import Weight
-from optlib.methods.de import _adaptive
+from optlib.methods.de import _adaptive, _memory
 from optlib.methods.de._adaptive import AdaptiveState
 from optlib.methods.de._evolution import Repair
 from optlib.methods.de._overridable import Overridable
@@ -35,22 +35,23 @@ class SuccessHistory(Overridable):
     # The order of the steps.
 
     @step
-    def _plan(self, s: Workspace) -> None:
+    def _plan(self: Any, s: Workspace) -> None:
         _adaptive.shrink(s)
-        _cut_archive(s, self.archive)
+        # The archive holds no more than `archive` × NP, rounded.
+        s.archived = drop_at_random(s.archive, s.archived, self.archive * s.size + 0.5, s.stream, s.spare)
         self.means(s)
-        _adaptive.draw_cells(s)
-        _adaptive.draw_noise(s)
+        _memory.draw_cells(s)
+        _memory.draw_noise(s)
         self.draw_F(s)
         self.draw_CR(s)
 
     @step
-    def _make_trials(self, s: Workspace) -> None:
+    def _make_trials(self: Any, s: Workspace) -> None:
         self.choose_donors(s)
         make_trials(self, s, 1.0)
 
     @step
-    def _replace(self, s: Workspace) -> None:
+    def _replace(self: Any, s: Workspace) -> None:
         self.select(s)
         count = list_nonzero(s.survives, s.size, s.survivors)
         _list_successes(s, count)
@@ -58,13 +59,13 @@ class SuccessHistory(Overridable):
             self.learn(s)
         _replace_parents(s, count, self.archive > 0)
         self.means(s)
-        s.noted_F = _adaptive.mean_of(s.M_F)
-        s.noted_CR = _adaptive.mean_of(s.M_CR)
+        s.noted_F = _memory.mean_of(s.M_F)
+        s.noted_CR = _memory.mean_of(s.M_CR)
 
     # The steps. Each algorithm has its own `elite` and `learn` as well.
 
     @step
-    def population_size(self, s: Workspace) -> None:
+    def population_size(self: Any, s: Workspace) -> None:
         """NP for this generation. A smaller one drops the worst members, and a larger one copies some."""
         s.next_size = s.size
 
@@ -73,19 +74,19 @@ class SuccessHistory(Overridable):
         return s.memory_F, s.memory_CR
 
     @step
-    def draw_F(self, s: Workspace) -> None:
+    def draw_F(self: Any, s: Workspace) -> None:
         """F_i = Cauchy(M_F[r_i], 0.1), redrawn until it is positive, and at most 1."""
         self.means(s)
         draw_F(s, 1.0)
 
     @step
-    def draw_CR(self, s: Workspace) -> None:
+    def draw_CR(self: Any, s: Workspace) -> None:
         """CR_i = Normal(M_CR[r_i], 0.1), clipped to [0, 1]. A terminal cell, which is negative, gives 0."""
         self.means(s)
         draw_CR(s, 0.0)
 
     @step
-    def choose_donors(self, s: Workspace) -> None:
+    def choose_donors(self: Any, s: Workspace) -> None:
         """The indices pbest, r1 and r2, where r1 ≠ r2 ≠ i. r2 counts on from the members into the archive."""
         self.choose_pbest(s)
         draw_distinct(s.donors, 2, s.size, s.archived, s.stream)
@@ -93,18 +94,18 @@ class SuccessHistory(Overridable):
         copy(s.size, row(s.donors, 1), s.r2)
 
     @step
-    def choose_pbest(self, s: Workspace) -> None:
+    def choose_pbest(self: Any, s: Workspace) -> None:
         """For each member, the index of one of the elite."""
         self.elite(s)
         draw_pbest(s)
 
     @step
-    def mutate(self, s: Workspace) -> None:
+    def mutate(self: Any, s: Workspace) -> None:
         """The mutants, v_i = x_i + F_i (x_pbest − x_i) + F_i (x_r1 − x̃_r2)."""
         mutate(s, 1.0)
 
     @step
-    def cross(self, s: Workspace) -> None:
+    def cross(self: Any, s: Workspace) -> None:
         """The trials: u_ij = v_ij if U(0, 1) < CR_i or j = j_rand, and else x_ij."""
         draw_j_rand(s)
         s.crossed_at = s.stream[0]
@@ -115,7 +116,7 @@ class SuccessHistory(Overridable):
                 u[j] = where(is_crossed(j, toss, s.CR[i], int(s.j_rand[i])), u[j], row(s.x, i)[j])
 
     @step
-    def repair_trials(self, s: Workspace) -> None:
+    def repair_trials(self: Any, s: Workspace) -> None:
         """The trials in the box, by the setting `repair`. The papers' rule is u_ij = (x_ij + bound) / 2."""
         # Each draw of crossover was a pair, whose second number is for repair.
         position = s.stream[0]
@@ -132,7 +133,7 @@ class SuccessHistory(Overridable):
         s.crossed_at = 0
 
     @step
-    def _make_trials_in_one_pass(self, s: Workspace) -> None:
+    def _make_trials_in_one_pass(self: Any, s: Workspace) -> None:
         """The last three steps, a trial at a time. That is faster, where a subclass has changed none."""
         size = s.size
         weight = s.weight
@@ -142,15 +143,15 @@ class SuccessHistory(Overridable):
             make_trial(len(s.low), splat(0.0), s, member_of(s, i, i, size, weight), rule, row(s.trials, i))
 
     @step
-    def select(self, s: Workspace) -> None:
+    def select(self: Any, s: Workspace) -> None:
         """Which trials replace their parents: f(u_i) ≤ f(x_i). Those that are also better are successes."""
         for i in spans(s.size):
             s.survives[i] = where(s.costs[i] <= s.cost[i], 1, 0)
 
     @step
-    def mean_CR(self, s: Workspace) -> None:
+    def mean_CR(self: Any, s: Workspace) -> None:
         """What the memory learns of CR: Σ w CR / Σ w. A negative value makes the cell terminal."""
-        sum_w, sum_w_CR, _ = _adaptive.weighted_sums(s, s.success_CR)
+        sum_w, sum_w_CR, _ = _memory.weighted_sums(s, s.success_CR)
         s.learned_CR = sum_w_CR / sum_w
 
 
@@ -172,14 +173,14 @@ def make_trials(self: Any, s: Workspace, weight: float) -> None:
 def draw_F(s: Workspace, most: float) -> None:
     look_up(s.M_F, s.cell, s.size, s.F)
     for i in spans(s.size):
-        s.F[i] = clamped(_adaptive.cauchy_F(s.F[i], s.cauchy[i]), 0.0, most)
+        s.F[i] = clamped(_memory.cauchy_F(s.F[i], s.cauchy[i]), 0.0, most)
 
 
 @inline
 def draw_CR(s: Workspace, least: float) -> None:
     look_up(s.M_CR, s.cell, s.size, s.CR)
     for i in spans(s.size):
-        s.CR[i] = clamped(_adaptive.normal_CR(s.CR[i], s.normal[i]), least, 1.0)
+        s.CR[i] = clamped(_memory.normal_CR(s.CR[i], s.normal[i]), least, 1.0)
 
 
 @inline
@@ -231,22 +232,6 @@ def mutate(s: Workspace, weight: float) -> None:
 
 
 @inline
-def _cut_archive(s: Workspace, rate: float) -> None:
-    """Remove parents at random until the archive holds no more than `rate` × NP."""
-    archive = s.archive
-    chances = s.spare
-    held = s.archived
-    removed = 0
-    while held > rate * s.size + 0.5:
-        if removed % WIDTH == 0:
-            store(chances, 0, uniform(s.stream))
-        copy_row(row(archive, held - 1), row(archive, int(chances[removed % WIDTH] * held)))
-        held -= 1
-        removed += 1
-    s.archived = held
-
-
-@inline
 def _list_successes(s: Workspace, survivors: int) -> None:
     """S_F, S_CR and the gains, from the survivors that are better than their parents."""
     k = 0
@@ -254,7 +239,7 @@ def _list_successes(s: Workspace, survivors: int) -> None:
         if s.costs[i] < s.cost[i]:
             s.success_F[k] = s.F[i]
             s.success_CR[k] = s.CR[i]
-            s.weights[k] = _adaptive.gain(s.cost[i], s.costs[i])
+            s.weights[k] = _memory.gain(s.cost[i], s.costs[i])
             k += 1
     s.successes = k
 
