@@ -10,13 +10,16 @@ import optlib
 from benchmarks.cec import _minionpy
 from benchmarks.timing import Run, print_table, ratio, run_chosen, timings
 from optlib.methods import DE, JADE, JSO, LSHADE, SHADE, Strategy
-from optlib.methods.de._steps import SIGNATURES
 from optlib.problems import SUITES
 
 #: One function of each kind: unimodal, multimodal, hybrid and composed.
 FUNCTIONS = (1, 5, 13, 22)
 PER_VARIABLE = 10_000
 ROUNDS = 3
+STEPS = (
+    "population_size", "means", "draw_F", "draw_CR", "elite", "choose_pbest", "choose_donors", "mutate",
+    "cross", "repair_trials", "select", "learn", "mean_CR", "propose",
+)  # fmt: skip
 
 
 class OwnF(LSHADE):
@@ -125,7 +128,7 @@ def _passing_on(parent: Any, step: str) -> Any:
 
 def _step_rows(parents: Sequence[type]) -> Iterator[list[str]]:
     problems = [optlib.problem("cec2022_f7", 20)]
-    for step in (*SIGNATURES, "propose"):
+    for step in STEPS:
         runs = [
             (_run(problems, _passing_on(each, step), 50_000), _run(problems, each(), 50_000))
             for each in parents
