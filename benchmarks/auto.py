@@ -1,7 +1,6 @@
 """`auto` where the league does not look: with integers and categories, under noise, and with no budget."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -22,8 +21,10 @@ def _rotation(rng: np.random.Generator, n: int, condition: float) -> np.ndarray:
 
 def quadratic(n: int, condition: float, seed: int) -> Case:
     """Rotated, with half the variables integers."""
-    rng, whole = np.random.default_rng(seed), np.arange(n) < n // 2
-    A, centre = _rotation(rng, n, condition), rng.uniform(-8, 8, n)
+    rng = np.random.default_rng(seed)
+    whole = np.arange(n) < n // 2
+    A = _rotation(rng, n, condition)
+    centre = rng.uniform(-8, 8, n)
     centre[whole] = centre[whole].round()
     problem = {"fun": lambda x: (((x - centre) @ A.T) ** 2).sum(axis=1), "bounds": [(-10, 10)] * n}
     return problem | {"integrality": whole, "vectorized": True}, 0.0
@@ -31,8 +32,10 @@ def quadratic(n: int, condition: float, seed: int) -> Case:
 
 def linear(n: int, integers: int, high: int, rows: int, seed: int) -> Case:
     """The most profit from limited resources, of which HiGHS finds the optimum."""
-    rng, whole = np.random.default_rng(seed), np.arange(n) < integers
-    profit, use = rng.uniform(1, 10, n), rng.uniform(1, 10, (rows, n))
+    rng = np.random.default_rng(seed)
+    whole = np.arange(n) < integers
+    profit = rng.uniform(1, 10, n)
+    use = rng.uniform(1, 10, (rows, n))
     limits = LinearConstraint(use, ub=0.4 * high * use.sum(axis=1))
     best = milp(
         -profit, integrality=whole, bounds=Bounds(0, high), constraints=limits, options={"mip_rel_gap": 0}
@@ -51,7 +54,8 @@ def valley(seed: int) -> Case:
 def tuning(seed: int) -> Case:
     """Each of six categories has its own floor, and its own best values of two log scales and an integer."""
     rng = np.random.default_rng(seed)
-    floor, A = rng.permutation(6), _rotation(rng, 3, 10)
+    floor = rng.permutation(6)
+    A = _rotation(rng, 3, 10)
     best = np.column_stack([10 ** rng.uniform(-5, -1, 6), rng.integers(4, 900, 6), rng.integers(1, 13, 6)])
 
     def loss(v: dict[str, Any]) -> float:
@@ -70,7 +74,8 @@ def design(name: str, least: float, seed: int) -> Case:
     return {"fun": optlib.problem(name)}, least  # type: ignore[call-arg]
 
 
-#: Each with its budget. docs/auto.md says which of them the search was developed on.
+#: Each with its budget. The search was developed on the vessel, and on quadratics, knapsacks and category
+#: problems with other seeds. It was not tuned on the others.
 MIXED: dict[str, tuple[Callable[[int], Case], int]] = {
     "Pressure vessel": (partial(design, "pressure_vessel", 6059.71434), 10_000),
     "Quadratic, n = 10, condition 1e2": (partial(quadratic, 10, 1e2), 10_000),
@@ -107,50 +112,34 @@ def mixed() -> None:
     print_table("Mixed problems", header, rows())
 
 
-#: A test function, its dimension, the deviation of the noise, and the budget.
+#: A test function, its dimension, the deviation of the noise, and the budget. Only spheres were tuned on.
 NOISY = [
     ("de_jong_1", 3, 1, 600), ("de_jong_1", 10, 1, 3000), ("de_jong_1", 5, 1e-3, 1000),
     ("ackley", 5, 0.3, 2000), ("griewank", 5, 0.1, 2000), ("levy", 4, 0.1, 1000),
 ]  # fmt: skip
 
 
-def _noisy_runs(name: str, n: int, sigma: float, budget: int, told: bool) -> Iterator[tuple[float, bool]]:
-    """The true error of each of 50 runs; and whether two standard errors cover it, or else a warning came."""
-    for seed in range(1, 51):
-        p, rng = optlib.problem(name, n, shift=seed, rotate=seed), np.random.default_rng(-seed % 2**32)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            r = optlib.minimize(
-                lambda x, p=p, rng=rng: p(x) + sigma * rng.normal(size=len(x)), p.bounds, "auto",
-                vectorized=True, max_evals=budget, seed=seed, noisy=told,
-            )  # fmt: skip
-        warned = any("noisy=True" in str(each.message) for each in caught)
-        yield p(r.x) - p.minimum, abs(r.fun - p(r.x)) < 2 * (r.fun_stderr or 0) if told else warned
+def _noisy_run(
+    name: str, n: int, sigma: float, budget: int, seed: int, noisy: bool | None
+) -> tuple[float, bool]:
+    """The true error at `x`, and whether the true value lies within two standard errors of `fun`."""
+    p = optlib.problem(name, n, shift=seed, rotate=seed)
+    rng = np.random.default_rng(-seed % 2**32)
+    r = optlib.minimize(
+        lambda x: p(x) + sigma * rng.normal(size=len(x)), p.bounds, "auto",
+        vectorized=True, max_evals=budget, seed=seed, noisy=noisy,
+    )  # fmt: skip
+    return p(r.x) - p.minimum, abs(r.fun - p(r.x)) < 2 * (r.fun_stderr or 0)
 
 
 def noise() -> None:
     def rows() -> Iterator[list[object]]:
         for case in NOISY:
-            told, untold = (np.array(list(_noisy_runs(*case, flag))).T for flag in (True, False))
-            yield [
-                *case,
-                *(
-                    x
-                    for errors, flags in (told, untold)
-                    for x in (f"{np.median(errors):.2g}", int(flags.sum()))
-                ),
-            ]
+            errors, covered = np.transpose([_noisy_run(*case, seed, None) for seed in range(1, 51)])
+            ignored = np.median([_noisy_run(*case, seed, False)[0] for seed in range(1, 51)])
+            yield [*case, f"{np.median(errors):.2g}", int(covered.sum()), f"{ignored:.2g}"]
 
-    header = [
-        "Function",
-        "n",
-        "σ",
-        "Budget",
-        "Told: median error",
-        "Covered, of 50",
-        "Untold: median error",
-        "Warned",
-    ]
+    header = ["Function", "n", "σ", "Budget", "Median error", "Covered, of 50", "Error with `noisy=False`"]
     print_table("Noise", header, rows())
 
 

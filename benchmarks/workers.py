@@ -21,7 +21,7 @@ import optlib
 from benchmarks.timing import print_table, run_chosen
 from optlib.problems import TARGETS
 
-STORED = Path(__file__).parents[1] / "results" / "many-workers.csv"
+STORED = Path(__file__).parents[1] / "notebooks" / "studies" / "many-workers.csv"
 DIMS = (5, 10, 20)
 WORKERS = (8, 32)
 TICKS = (150, 1000)
