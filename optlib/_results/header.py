@@ -27,6 +27,7 @@ class Row(NamedTuple):
     line: int
     end: int
     cells: list[str]
+    starts_quoted: bool = False
 
     @property
     def filled(self) -> list[str]:
@@ -59,7 +60,9 @@ def split(lines: list[str], separator: str) -> list[Row]:
     line = 1
     for cells in reader:
         if re.search(r"[^-=:+|`\s]", "".join(cells)):
-            rows.append(Row(line, reader.line_num, [cell.strip() for cell in cells]))
+            rows.append(
+                Row(line, reader.line_num, [cell.strip() for cell in cells], lines[line - 1][:1] == '"')
+            )
         line = reader.line_num + 1
     return rows
 
@@ -75,7 +78,9 @@ def uncommented(row: Row, separator: str) -> Row:
 def _as_header(row: Row, below: Row, separator: str) -> Row:
     """R and pandas print no name above the rows' numbers."""
     row = uncommented(row, separator)
-    if len(below.filled) == len(row.cells) + 1 and below.cells[0] in ("0", "1") and separator != ",":
+    # Between commas, a cell too many may be half of a number, but R quotes the rows' names.
+    numbered = below.cells[0] in ("0", "1") and (separator != "," or below.starts_quoted)
+    if numbered and len(below.filled) == len(row.cells) + 1:
         return row._replace(cells=["", *row.cells])
     return row
 

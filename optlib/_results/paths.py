@@ -27,12 +27,14 @@ def expand_paths(paths: Paths, layout: Layout) -> dict[str, bool]:
     found = []
     for typed in [paths] if isinstance(paths, str | Path) else paths:
         for path in _expanded(str(typed)):
-            if os.path.isdir(path):
-                found += [(str(file), False) for file in _within(Path(path), layout)]
-            else:
+            if not os.path.isdir(path):
                 found.append((path, True))
+            elif inside := [(str(file), False) for file in _within(Path(path), layout)]:
+                found += inside
+            else:
+                raise ValueError(f"{path}: this folder has no results files, or none that fit --names")
     if not found:
-        raise ValueError(f"{paths}: found no results files, or none that fit --names")
+        raise ValueError("no results files were given")
     files = set()
     for path, _ in found:
         if (real := Path(path).resolve()) in files:

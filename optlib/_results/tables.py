@@ -202,6 +202,9 @@ def read_rows(
                 skipinitialspace=True,
             )
     except pd.errors.ParserError as error:
+        if ragged and (longer := re.search(r"saw (\d+)", str(error))):
+            start.rows.append(Row(0, 0, [""] * int(longer[1])))
+            return read_rows(data, place, start, types, decimal, own, ragged)
         file.seek(begin)
         _check_widths(file, lines, place, header, start.separator)
         raise ValueError(f"{place}: {str(error).strip()}; check the quotes in its last lines") from None

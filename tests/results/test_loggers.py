@@ -129,3 +129,8 @@ def test_iohs_cec_2022_takes_our_name_only_where_it_is_our_function(tmp_path, nu
     assert results.problems == [f"{'' if same else 'ioh_'}cec2022_f{number}"]
     assert results.runs.fitness.tolist() == [pytest.approx(error)]
     assert any("differ from the organisers'" in note for note in results.notes) != same
+
+
+def test_a_comment_in_cocos_index_is_free_text(tmp_path):
+    files = OLD_COCO | {"f1.info": OLD_COCO["f1.info"].replace("%", "% as in old.dat, but funcId = 3")}
+    assert read(tmp_path, files).runs.fitness.tolist() == [1.125, 2.01, 3e-9]

@@ -73,6 +73,8 @@ SAVED = {
     "wrapped header": CLEAN.replace("fitness", '"Best\nfitness"'),
     "R's row names": '"algorithm" "problem" "dim" "run" "fitness" "time_ms"\n'
     + "".join(f'"{i}" {line.replace(",", " ")}\n' for i, line in enumerate(BODY.splitlines(), 1)),
+    "R's row names between commas": '"algorithm","problem","dim","run","fitness","time_ms"\n'
+    + "".join(f'"{i}",{line}\n' for i, line in enumerate(BODY.splitlines(), 1)),
     "debris": CLEAN.replace("DE", "\x1b[32mDE\x1b[0m") + "\x1a",
 }
 

@@ -49,3 +49,10 @@ def test_a_header_alone_and_a_missing_column():
 
 def test_rows_whose_names_all_begin_as_comments_do():
     assert list(read_table("name,seed,value\n#1,1,2\n%,2,3\n", "t.csv", ["name"]).labels(0)) == ["#1", "%"]
+
+
+def test_ragged_rows_are_kept_however_far_down():
+    table = read_table(
+        "name,seed,value\n" + "a,1,1\n" * 300 + "b,2\nc,3,4,5\n", "t.csv", ["name"], ragged=True
+    )
+    assert table.cells.tail(2).astype(str).to_numpy().tolist() == [["b", "2", "", ""], ["c", "3", "4", "5"]]

@@ -25,16 +25,18 @@ def _listed(source: Source) -> dict[Path, list[dict[str, Any]]]:
     settings: dict[str, str] = {}
     listed = defaultdict(list)
     for number, line in enumerate(source.data.decode().splitlines(), 1):
+        if line.lstrip()[:1] in "%":
+            continue
         found = {name: "".join(value) for name, *value in re.findall(_SETTING, line)}
         if "indicator" in found:
             raise NoRuns(f"{source.place}: these runs have two objectives, and optlib compares runs with one")
         if "funcId" in found:
             settings = found
-        elif entry := re.match(r"([^%].*?\.dat)\b(.*)", line):
+        elif entry := re.match(r"(.+?\.dat)\b(.*)", line):
             for instance, spent, result in re.findall(_RUN, entry[2]):
-                run = {"instance": int(instance), "evaluations": float(spent), "result": float(result)}
+                run = {"instance": int(instance), "evaluations": float(spent), "result": result}
                 listed[traces.data_file(source, entry[1])].append(settings | run)
-        elif line.strip()[:1] not in "%":
+        else:
             kind = ValueError if settings else NoRuns
             raise kind(f"{source.place}, line {number}: this is not a line of COCO's index")
     return listed
@@ -62,8 +64,8 @@ def _with_its_end(source: Source, run: dict[str, Any], trace: np.ndarray, sign: 
     if "Precision" in run and sign > 0:
         # The first loggers, which name neither their suite nor their version, subtract the precision.
         offset = 0 if run.keys() & {"suite", "coco_version"} else float(run["Precision"])
-        if run["result"] < float(f"{best - offset:.1e}"):
-            best = run["result"] + offset
+        if float(run["result"]) < float(f"{best - offset:.1e}"):
+            best = float(run["result"]) + offset
         source.notes.append("no .tdat file has the end of some runs, so their results have two sure digits")
     return np.c_[trace, [run["evaluations"], best]]
 
@@ -73,9 +75,11 @@ def read(source: Source) -> list[pd.DataFrame]:
     cases = defaultdict(list)
     for path, listed in _listed(source).items():
         ends = [run["evaluations"] for run in listed]
+        found = [_finished(source, path, ends)]
         # In older files .dat has only the targets hit, and .tdat has the run's end.
-        files = [path, *filter(Path.is_file, [path.with_suffix(".tdat")])]
-        for run, *pieces in zip(listed, *(_finished(source, file, ends) for file in files), strict=True):
+        if [trace[0, -1] for trace in found[0]] != ends and path.with_suffix(".tdat").is_file():
+            found.append(_finished(source, path.with_suffix(".tdat"), ends))
+        for run, *pieces in zip(listed, *found, strict=True):
             maximize = run.get("maximization", "").startswith(("T", "t"))
             sign = -1 if maximize else 1
             trace = np.hstack(pieces)
