@@ -76,12 +76,16 @@ class Adaptive(Evolution):
         if callable(self.repair):
             raise TypeError(f"{cls.__name__}.repair is a setting; the step to override is repair_trials")
         super().__post_init__()
+        parent = built_in_parent(cls)
+        if not issubclass(self.state_type, parent.state_type):
+            raise TypeError(f"{cls.__name__}.state_type must be a subclass of {parent.__name__}.state_type")
         # A step that nothing would call is a mistake, unless the class has a generation of its own.
         unused = overridden(cls) & {*SIGNATURES, "recipe", "survive"} - set(self._overridable)
         if unused and not overridden(cls) & {"propose", "accept"}:
             instead = ", ".join((*self._overridable, "propose"))
-            parent = built_in_parent(cls).__name__
-            raise TypeError(f"{parent} has no {min(unused)} to override; it has {instead} and accept")
+            raise TypeError(
+                f"{parent.__name__} has no {min(unused)} to override; it has {instead} and accept"
+            )
 
     def _first_memory(self) -> tuple[list[float], list[float]]:
         """M_F and M_CR at the start."""

@@ -338,3 +338,10 @@ def test_the_memory_does_not_learn_from_the_manuals_restart():
     optimizer.ask()
     optimizer.tell([0] * 4)
     assert s.memory_F[0] != 0.5
+
+
+def test_a_variants_own_state_extends_its_parents():
+    with pytest.raises(TypeError, match=r"state_type must be a subclass of JADE\.state_type"):
+        variant(JADE, state_type=optlib.methods.State)()
+    own = variant(JADE, state_type=type("Own", (JADE.state_type,), {}))
+    np.testing.assert_equal(vars(run(own)), vars(run(JADE)))
