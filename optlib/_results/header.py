@@ -130,6 +130,9 @@ def _start(lines: list[str], separator: str, count_names: CountNames) -> tuple[t
         if (heads or (count > 2 and separator != " ")) and (count, heads) > merit:
             merit = count, heads
             header = named
+        # No title has so many.
+        if heads and count > 4:
+            break
     if not header.cells and data:
         header = _unnamed_header(rows, data, separator)
     values = sum(len(row.values) for row in data[-4:])

@@ -46,10 +46,11 @@ def _sources(path: str, layout: Layout, used: set[str]) -> list[Source]:
 def _by_its_reader(source: Source, recorded: bool) -> list[pd.DataFrame]:
     """A file that says what it is outranks the options, which are for the others."""
     layout = source.layout
-    if recorded or source.data.startswith(formats.line(FIELDS).encode()):
+    our_header = source.data.startswith(formats.line(FIELDS).encode())
+    if recorded or our_header:
         source.own = True
         columns = {name: wanted for name, wanted in layout.columns.items() if not wanted.isdecimal()}
-        source.layout = replace(layout, columns=columns, separator=None, decimal=None)
+        source.layout = replace(layout, columns=columns, separator="," if our_header else None, decimal=None)
     if recorded:
         source.layout = replace(source.layout, shape="runs", values="fitness", maximize=False)
         return long.read(source)

@@ -133,10 +133,14 @@ class Source:
     def table(self, columns: dict[str, int], ragged: bool = False) -> Table:
         """The rows that `--where` keeps. A source can be asked for them only once."""
         start = self.start
-        # A name such as 007 must stay text.
-        names = [j for name, j in columns.items() if name in CELL[:2]]
-        words = [j for j, cell in enumerate(start.rows[0].cells) if not is_value(cell)]
-        types = dict.fromkeys(names + words, object)
+        types: dict[int, Any] = {}
+        for j, cell in enumerate(start.rows[0].cells):
+            if not is_value(cell):
+                # This takes the least memory, but pandas would turn a column of True and False into booleans.
+                types[j] = object if cell.lower() in ("true", "false") else "category"
+            elif j in (columns.get("algorithm"), columns.get("problem")):
+                # A name such as 007 must stay text.
+                types[j] = object
         table = read_rows(self.data, self.place, start, types, self.layout.decimal, self.own, ragged)
         # The bytes take as much memory as the table does.
         self.data = b""

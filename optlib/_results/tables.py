@@ -119,7 +119,8 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
 
     Left out are the titles and the header, wherever they recur, and empty rows, ruled lines and comments.
     """
-    above = [line.strip() for line in islice(io.BytesIO(data), start.header.end)]
+    file = io.BytesIO(data)
+    above = [line.strip() for line in islice(file, start.header.end)]
     gap = rf'[{re.escape(start.separator)} \t"]*+'
     others = rf"{gap}(?:[-=:+|`]{{3,}}+{gap})*+|[ \t]*{COMMENT_MARK}.*"
     unwanted = b"|".join([others.encode(), *map(re.escape, above)])
@@ -134,13 +135,15 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
                 raise ValueError(f"{place}, line {line}: this may be a run or a comment; delete or quote it")
         return b"\n"
 
-    # A line's end is far quicker to search for than its start. A plain file has no match, and is not copied.
-    body = re.sub(rb"\n(?=.)(?:%b)[ \t]*(?=\n|\Z)" % unwanted, emptied, data)
-    ends = np.flatnonzero(np.frombuffer(body, np.uint8) == ord("\n"))
-    lines = np.flatnonzero(np.diff(ends, prepend=-1, append=len(body)) > 1) + 1
-    file = io.BytesIO(body)
-    if above:
-        file.readline()
+    # A line's end is far quicker to search for than its start. Plain rows have no match, and are not copied.
+    pattern = re.compile(rb"\n(?=.)(?:%b)[ \t]*(?=\n|\Z)" % unwanted)
+    if pattern.search(data, file.tell() - 1):
+        data = pattern.sub(emptied, data)
+        file = io.BytesIO(data)
+        for _ in above:
+            file.readline()
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    lines = np.flatnonzero(np.diff(ends, prepend=-1, append=len(data)) > 1) + 1
     return file, lines[lines > len(above)]
 
 

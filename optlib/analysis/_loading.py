@@ -149,13 +149,13 @@ def _refuse_overlaps(records: dict[Path, dict[str, Any]]) -> None:
 
 def _requested(results: Results) -> Results:
     """The runs that the studies asked for when they last ran."""
-
-    def is_wanted(run: Any) -> bool:
-        asked = results.records.get(Path(run.source), {}).get("requested")
-        if not asked:
-            return True
+    runs = results.runs
+    for path, record in results.records.items():
+        asked = record["requested"]
         # A problem may be for only some of the algorithms.
-        algorithms = asked["problems"].get(run.problem) or asked["algorithms"]
-        return run.run <= asked["runs"] and run.problem in asked["problems"] and run.algorithm in algorithms
-
-    return dataclasses.replace(results, runs=results.runs[list(map(is_wanted, results.runs.itertuples()))])
+        pairs = [
+            (name, key) for key, only in asked["problems"].items() for name in only or asked["algorithms"]
+        ]
+        wanted = runs.set_index(["algorithm", "problem"]).index.isin(pairs) & (runs.run <= asked["runs"])
+        runs = runs[wanted | (runs.source != str(path))]
+    return dataclasses.replace(results, runs=runs)

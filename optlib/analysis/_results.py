@@ -343,7 +343,8 @@ class Results:
 
     def minimum(self, problem: str, dim: int) -> float | None:
         """Known for errors and from stored settings: another program's Rastrigin may have another form."""
-        return None if (problem, dim) in self.refuted else self._stated_minimum(problem, dim)
+        stated = self._stated_minimum(problem, dim)
+        return None if stated is None or (problem, dim) in self.refuted else stated
 
     def _stated_minimum(self, problem: str, dim: int) -> float | None:
         return 0.0 if (problem, dim) in self.errors else self.setup("problems", problem, dim).get("minimum")

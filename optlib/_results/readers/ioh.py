@@ -99,7 +99,7 @@ def read(source: Source) -> list[pd.DataFrame]:
     """The runs that an index lists, each with the best `raw_y` that it found."""
     index = _index(source)
     maximize = bool(index["maximization"])
-    function = index["function_id"], index["function_name"], maximize
+    function = index["function_id"], index["function_name"].strip(), maximize
     suite = str(index.get("suite")).lower()
     problem, measure = problem_of(suite, *function)
     if problem.startswith("bbob_f") and "bbob" not in suite:
