@@ -54,7 +54,8 @@ class Chapter:
     """The link between a notebook and the report: what its methods show, the PDF prints.
 
     A build passes the report's results as papermill's parameter `report_input`, and those are then used.
-    Captions and findings are Markdown.
+    Captions and findings are Markdown, in which `literal` keeps a label as it is written. A bare data frame,
+    figure or `print` is printed too.
 
     Parameters
     ----------
