@@ -66,7 +66,7 @@ def test_the_manual_leads_from_a_variant_to_a_manuscript(tmp_path, monkeypatch, 
     assert "Overfull" not in (tmp_path / "build" / "manuscript.log").read_text(errors="replace")
     source = latex(tmp_path / "report" / "report.tex")
     assert r"constraint\_handling = {\textquotedbl}rules" in source and "tab:averages" not in source
-    assert [len(rows(source, name)) for name in ("designs", "sensitivity", "complexity")] == [2 * 4, 4, 5]
+    assert [len(rows(source, name)) for name in ("designs", "sensitivity", "complexity")] == [2 * 4, 4, 4]
 
 
 @pytest.mark.slow

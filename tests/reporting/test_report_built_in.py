@@ -77,7 +77,7 @@ def test_the_pdf_is_clean(out):
     log = (out / "report" / "build" / "report.log").read_text(errors="replace")
     assert all(float(to) / float(was) > 0.9 for was, to in re.findall(r"from (\S+)pt ?to (\S+)pt", log))
     text = printed(out / "report" / "report.pdf")
-    assert "classInertiaPSO(PSO):" in text
+    assert "classInertiaPSO(PSO):" in text and "classLSHADE(" in text and "[U+" not in text
     assert not re.search(r"\?\?|\[\?\]|nan(?![a-z])|None(?!of)", text.split("Thesefilesareread")[0])
     mean = statistics.fmean(runs(out, "de-pso", 10)["PSO", "rastrigin"])
     assert f"Rastrigin{mean:.1f}" in text

@@ -41,7 +41,7 @@ def installed(tmp_path_factory):
     # Each file is sealed with its source's digest, so sharing them saves compiling and can hide nothing.
     for code in ROOT.glob("optlib/**/*.nbc"):
         if not (copy := site / code.relative_to(ROOT)).exists():
-            copy.parent.mkdir(exist_ok=True)
+            copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(code, copy)
     return site
 

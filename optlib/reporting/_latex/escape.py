@@ -9,7 +9,7 @@ from pylatexenc.latexencode import get_builtin_uni2latex_dict
 #: The characters for which pylatexenc's LaTeX is right, and needs no further package or font.
 _TRUSTED = re.compile(
     r"[#$%&\\^_{}~\xa0-ĥĨ-ķĹ-ľŁ-ňŊ-ťŨ-ůŲ-žΆ-ΏΑ-ώϑϕϵ"
-    r"–—‘’“”„†‡•…‰⁰-⁻ⁿ-₉€ℓ™←-↔⇒∀∂∃∇∈∉∏∑∓∗∘√∝∞∧-∪∼≈≠≡≤≥⊂⊕⊗⋅⟨⟩]"
+    r"–—‘’“”„†‡•…‰⁰-⁻ⁿ-₉€ℓ™←-↔⇒∀∂∃∇∈∉∏∑∓∗∘√∝∞∧-∪∼≈≠≡≤≥⊂⊕⊗⋅⌈-⌋⟨⟩]"
 )
 _LATEX = {code: latex for code, latex in get_builtin_uni2latex_dict().items() if _TRUSTED.match(chr(code))}
 _LATEX |= str.maketrans({
@@ -47,7 +47,8 @@ def escape(text: str) -> str:
         else:
             # TeX forgets an empty group when it hyphenates, but not a kern.
             latex += r"\kern0pt{}"
-    return re.sub("(?<= ) ", r"\\ ", re.sub("[^ -~]", _unlisted, latex))
+    latex = re.sub(f"[A-Za-z][{''.join(_ACCENTS)}]|[^ -~]", _unlisted, latex)
+    return re.sub("(?<= ) ", r"\\ ", latex)
 
 
 def _unlisted(found: re.Match[str]) -> str:
