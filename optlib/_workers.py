@@ -76,10 +76,6 @@ class Pool(ThreadPoolExecutor):
         self._closed = False
         self._starting = threading.Lock()
 
-    @property
-    def has_workers(self) -> bool:
-        return bool(self._workers)
-
     def submit(self, function: Callable[..., Any], /, *args: Any) -> Future[Any]:  # type: ignore[override]
         return super().submit(self._perform, (function, args))
 

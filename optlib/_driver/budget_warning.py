@@ -1,9 +1,9 @@
 """Telling when a budget was too small for the answer to mean anything."""
 
+from typing import Any
+
 import numpy as np
 
-from optlib.methods._algorithm import Algorithm
-from optlib.methods._state import State
 from optlib.methods.auto._algorithm import Auto
 
 
@@ -11,8 +11,12 @@ class BudgetWarning(UserWarning):
     """The budget ran out before the search had begun, or long before it settled."""
 
 
-def why_too_small(method: Algorithm, s: State, x: np.ndarray) -> str:
-    """Why a budget that has run out was too small, if it plainly was. `x` is the best point."""
+def shortfall(run: Any) -> str:
+    """Why an `Optimizer`'s budget was too small, if it has run out and plainly was."""
+    s = run.state
+    method = run.method
+    if run.reason not in ("max_evals", "seconds", "generations") or s.finished or run.continues_search:
+        return ""
     # Repairs of infeasible points may have searched a lot within the first generation.
     if not s.generation and s.evaluations < 2 * len(s.x):
         return (
@@ -24,6 +28,7 @@ def why_too_small(method: Algorithm, s: State, x: np.ndarray) -> str:
     width = s.high - s.low
     if max(width.tolist()) <= 1e6 or s.space.variables or isinstance(method, Auto):
         return ""
+    x = run._best.x
     scale = np.maximum(1, abs(x))
     spread = np.ptp(s.x, axis=0)
     for j in np.flatnonzero((width > np.minimum(1e6 * scale, 1e12)) & (spread > 1e-3 * scale)):

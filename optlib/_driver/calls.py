@@ -3,6 +3,7 @@
 import pickle
 import time
 import uuid
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -10,19 +11,20 @@ import cloudpickle
 import numpy as np
 
 from optlib._driver.batch import Batch
-from optlib._driver.objective import Objective, WrongReturn
+from optlib._driver.objective import Objective
+from optlib._driver.returns import WrongReturn
 from optlib._failure import Failure
 
 #: The status of a call whose exception is to end the run.
 FATAL = "fatal"
 
 
+@dataclass(eq=False)
 class Call:
     """Evaluates a block of points, or one unless the objective is vectorized. It raises no error."""
 
-    def __init__(self, objective: Objective, catch: tuple[type, ...]) -> None:
-        self.objective = objective
-        self.catch = catch
+    objective: Objective
+    catch: tuple[type, ...]
 
     def __call__(self, points: np.ndarray, number: int = 0) -> Batch:
         """Dask would take calls at the same points for one, but for their `number`."""

@@ -140,10 +140,10 @@ def with_rules(objective: Compiled, space: Space) -> Compiled | None:
 
     None if the space needs Python. It keeps its best point, for `best_seen`, so it serves one run.
     """
+    if space.is_plain:
+        return objective
     if space.variables or space.keeps_feasible:
         return None
-    if not (space.constraints or len(space.integers)):
-        return objective
     functions: Any = objective, *(_compiled_constraint(g, space.dim) for g in space.constraints)
     if not all(functions):
         return None

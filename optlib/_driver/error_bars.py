@@ -1,22 +1,24 @@
 """After a fit: whether it is at a minimum, and what the data say of each parameter, from s² (JᵀJ)⁻¹."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import null_space
 
 from optlib._driver.jacobian import UNKNOWN, Linearised, lengths, linearised
 from optlib._driver.result import FitResult, Result
-from optlib._driver.run import Run
 from optlib.methods._cmaes import magnitude
 from optlib.methods.auto._fit import is_systematic
 from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._sqp import quadratic_step
 
+if TYPE_CHECKING:
+    from optlib._driver.fit import FitRun
+
 
 @np.errstate(all="ignore")
-def with_errors(run: Run, result: Result, absolute_sigma: bool) -> FitResult:
+def with_errors(run: "FitRun", result: Result, absolute_sigma: bool) -> FitResult:
     """The result with its standard errors. It is a success only if it proves to be at a minimum."""
     space = run.space
     x = np.ravel(space.starting_points(result.x)).astype(float)
@@ -34,6 +36,7 @@ def with_errors(run: Run, result: Result, absolute_sigma: bool) -> FitResult:
     covariance = np.where(products == 0, 0, bars.correlation * products)
     np.fill_diagonal(covariance, stderr**2)
     changes: dict[str, Any] = {
+        "nfev": run.optimizer.calls,
         "success": result.success and bars.at_minimum,
         "message": "; ".join([result.message, *bars.notes]),
     }
@@ -51,7 +54,7 @@ def with_errors(run: Run, result: Result, absolute_sigma: bool) -> FitResult:
 class _ErrorBars:
     """What is known of each coordinate at x. Discrete ones are held where they are, and get no error."""
 
-    def __init__(self, run: Run, x: np.ndarray) -> None:
+    def __init__(self, run: "FitRun", x: np.ndarray) -> None:
         self.run = run
         self.x = x
         space = run.space

@@ -10,8 +10,9 @@ import numpy as np
 from optlib._driver.batch import Batch
 from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
-from optlib._driver.objective import Objective, Watch, as_values
+from optlib._driver.objective import Objective, Watch
 from optlib._driver.result import Result
+from optlib._driver.returns import as_values
 from optlib._kernels.callback import BYTES
 from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.space import Space
@@ -23,7 +24,7 @@ _SLICE_SECONDS = 0.1
 
 
 class Evaluator:
-    """Evaluates in this process. `options` are further fields of `Objective`."""
+    """Evaluates in this process. The `further` arguments are the last fields of `Objective`."""
 
     #: How many calls can run at once, as far as that can be told.
     width = 1
@@ -41,15 +42,13 @@ class Evaluator:
         args: tuple[Any, ...] = (),
         vectorized: bool = False,
         sign: float = 1.0,
-        **options: Any,
+        *further: Any,
     ) -> None:
         self.space = space
         self.sign = sign
         self.screens = space.keeps_feasible
         constraints = () if self.screens else space.constraints
-        self.objective = Objective(
-            space.adapted(fun), args, vectorized, constraints, sums_constraints=self.screens, **options
-        )
+        self.objective = Objective(space.adapted(fun), args, vectorized, constraints, *further)
         self._compile()
 
     def evaluate(
@@ -85,7 +84,7 @@ class Evaluator:
             if screen.allowed.any():
                 self._fill(screen.passed, deadline, watch)
         finally:
-            screen.merged(int(self.objective.returns_constraints))
+            screen.merged(self.objective.returns_constraints, repeats=bool(self.objective.constraints))
 
     def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
         if self.compiled is None or self.objective.constraints:
@@ -116,7 +115,7 @@ class Evaluator:
         objective = self.objective
         fun = objective.function
         dim = self.space.dim
-        if objective.returns_constraints or objective.fewest_residuals:
+        if objective.returns_constraints or objective.residuals:
             return
         if type(fun) is Design and self.space.constraints is fun.bounds.constraints:
             objective.vectorized = True
@@ -126,11 +125,11 @@ class Evaluator:
             self.stride = max(1, 10**7 // (dim if fun.rotate is None else dim * dim))
 
     def for_compiled_loop(self, may_call_python: bool) -> Compiled | None:
-        """The objective and the space's rules in the form that `Optimizer.advance` takes, if they have it."""
+        """The objective and the space's rules in the form that `advance` takes, if they have it."""
         objective = self.objective
         compiled = self.compiled
         if objective.vectorized and type(objective.function) is not Design:
-            if self.space.constraints or objective.returns_constraints or objective.fewest_residuals:
+            if self.space.constraints or objective.returns_constraints or objective.residuals:
                 return None
             if may_call_python and not compiled:
                 compiled = from_python(self._on_bytes, BYTES, self.sign)
@@ -142,9 +141,5 @@ class Evaluator:
         """A vectorized objective as a compiled loop calls it."""
         dim = self.space.dim
         points = np.ndarray((len(data) // (8 * dim), dim), float, data)
-        if len(points) == dim:
-            batch = Batch(points)
-            self.objective.fill(batch)
-            return batch.values.tobytes()
         returned = self.objective.function(points.copy(), *self.objective.args)
         return as_values(returned, points, "the objective's value").tobytes()

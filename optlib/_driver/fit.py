@@ -1,30 +1,27 @@
 """`fit`: from a model's residuals to its parameters and their standard errors."""
 
-import math
+import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from optlib import _checks
+from optlib._driver.batch import Batch
 from optlib._driver.error_bars import with_errors
-from optlib._driver.from_scipy import EQUIVALENTS
+from optlib._driver.from_scipy import naming_equivalents
 from optlib._driver.jacobian import most_calls
+from optlib._driver.optimizer import Optimizer
 from optlib._driver.residuals import Residuals
-from optlib._driver.result import FitResult, Result
+from optlib._driver.result import FitResult
 from optlib._driver.run import Run
 from optlib.methods._algorithm import Algorithm
 from optlib.methods._registry import algorithm
 from optlib.methods.auto._algorithm import Auto
 from optlib.methods.auto._fit import AutoFit, LocalFit
 
-#: Also the keywords of `curve_fit` and `least_squares`.
-_EQUIVALENTS = EQUIVALENTS | {
-    "p0": "x0, or nothing: no guess is needed",
-    "sigma": "residuals that are divided by it",
-    "max_nfev": "max_evals",
-    "maxfev": "max_evals",
-}
 
-
+@naming_equivalents
 def fit(
     residuals: Callable[..., Any],
     bounds: Any,
@@ -68,9 +65,6 @@ def fit(
     """
     if not callable(residuals):
         raise TypeError(f"residuals must be a function, got {residuals!r}")
-    advice = [f"for SciPy's {key} use {_EQUIVALENTS[key]}" for key in options if key in _EQUIVALENTS]
-    if advice:
-        raise TypeError("; ".join(advice))
     if options.get("maximize"):
         raise ValueError("fit seeks the least sum of squares, and cannot maximize")
     if method == "local":
@@ -82,30 +76,50 @@ def fit(
         method = algorithm(method or "auto")
     if type(method) is Auto:
         method = AutoFit(name=method.name, **method.settings)
-    returns_constraints = isinstance(options.get("constraints"), str)
-    run = _Fit(
-        Residuals(residuals, options.get("vectorized"), returns_constraints), bounds, method, **options
-    )
+    # Most models overflow somewhere in a wide box, which is no news.
+    ignored: dict[str, Any] = {kind: "ignore" for kind, action in np.geterr().items() if action == "warn"}
+
+    def quiet(*args: Any) -> Any:
+        with np.errstate(**ignored):
+            return residuals(*args)
+
+    run = FitRun(quiet, bounds, method, **options)
     run.absolute_sigma = _checks.flag("absolute_sigma", absolute_sigma)
     return run.perform()  # type: ignore[return-value]
 
 
-class _Fit(Run):
+class FitRun(Run):
+    """A run that keeps a part of its budget for the standard errors."""
+
     absolute_sigma: bool
 
-    def fewest_residuals(self) -> int:
+    def residuals(self) -> Residuals:
         # Constraints may make up for some.
-        return 1 if self.space.constraints else max(1, int(self.space.continuous.sum()))
+        return Residuals(1 if self.space.constraints else max(1, self.space.continuous.sum()))
 
-    def reserve(self, budget: float) -> tuple[int, float]:
-        """For the standard errors: a tenth of the time, and never more than half of the evaluations."""
+    def complete(self, optimizer: Optimizer) -> FitResult:
+        """The errors get a tenth of the time, and never more than half of the evaluations."""
+        self._budget = budget = optimizer.limits.evaluations
+        self._deadline = optimizer.deadline
         dim = int(self.space.continuous.sum())
         fewest = 2 * dim + 1
-        if not 2 * fewest <= budget < math.inf:
-            return 0, 0.1
-        noisy = self.optimizer.noisy
-        share = 0.2 if noisy else 0.1
-        return int(min(most_calls(dim, noisy), max(fewest, share * budget))), 0.1
+        share = 0.2 if optimizer.noisy else 0.1
+        kept = min(most_calls(dim, optimizer.noisy), max(fewest, share * budget))
+        optimizer.limits.reserve(optimizer.state, int(kept) if budget >= 2 * fewest else 0, 0.1)
+        return with_errors(self, super().complete(optimizer), self.absolute_sigma)
 
-    def finish(self, result: Result) -> Result:
-        return with_errors(self, result, self.absolute_sigma)
+    @property
+    def left(self) -> float:
+        """How many evaluations the errors may still take."""
+        return self._budget - self.optimizer.nfev
+
+    def evaluate(self, points: np.ndarray) -> Batch:
+        """The results at some points, for the errors. They are incomplete if the run may not go on."""
+        out_of_time = time.perf_counter() >= self._deadline
+        if out_of_time or self.left < len(points) or self.optimizer.reason == "callback":
+            return Batch(points)
+        batch = self.evaluator.evaluate(points, "stderr", self._deadline)
+        self.optimizer.nfev += batch.count - batch.refused
+        if batch.error is not None:
+            raise batch.error
+        return batch

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from optlib import _checks
 
-#: The keywords of `differential_evolution` that `minimize` lacks.
+#: The keywords of `differential_evolution`, `curve_fit` and `least_squares` that we lack.
 EQUIVALENTS = {
     "func": "fun, the first argument",
     "strategy": 'method, as in method="DE/best/1/bin"',
@@ -22,8 +22,11 @@ EQUIVALENTS = {
     "polish": 'method="auto", which includes a local search',
     "init": "x0, which takes rows of points",
     "updating": 'method=optlib.algorithm("PSO/inertia", updating=…); DE always defers',
+    "p0": "x0, or nothing: no guess is needed",
+    "sigma": "residuals that are divided by it",
+    "max_nfev": "max_evals",
+    "maxfev": "max_evals",
 }
-NOT_A_POINT = "callback gets the result so far, not a point: for SciPy's callback(xk), read result.x"
 TRANSPOSED = "here each point is a row of x, and SciPy's layout is transposed: pass it x.T"
 
 _Arguments = ParamSpec("_Arguments")
@@ -45,24 +48,14 @@ def naming_equivalents(function: Callable[_Arguments, _Returned]) -> Callable[_A
 
 def check_callback(callback: Callable[..., Any]) -> None:
     """Refuse a callback that cannot take a result, before any evaluation is spent."""
-    if not callable(callback):
-        raise TypeError(f"callback must be a function, got {callback!r}")
     try:
-        inspect.signature(callback, follow_wrapped=False).bind(None)
+        bound = inspect.signature(callback, follow_wrapped=False).bind(None)
     except ValueError:
-        pass  # Some built-in functions have no signature.
+        return  # Some built-in functions have no signature.
     except TypeError:
         raise TypeError(
-            "callback must take one argument, the result so far; for SciPy's callback(x, convergence), "
-            "write callback(result) and read result.x"
+            "callback must be a function of one argument, the result so far; for SciPy's "
+            f"callback(x, convergence), write callback(result) and read result.x; got {callback!r}"
         ) from None
-    if parameter_of(callback) == "xk":
-        _checks.warn(NOT_A_POINT)
-
-
-def parameter_of(callback: Callable[..., Any]) -> str:
-    """The name of a callback's first parameter, if it can be told."""
-    try:
-        return next(iter(inspect.signature(callback).parameters), "")
-    except ValueError:
-        return ""
+    if "xk" in bound.arguments:
+        _checks.warn("callback gets the result so far, not a point: for SciPy's callback(xk), read result.x")

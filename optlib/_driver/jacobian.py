@@ -2,12 +2,14 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from optlib._driver.run import Run
 from optlib.methods._finite_differences import derivatives, inward, nudged
+
+if TYPE_CHECKING:
+    from optlib._driver.fit import FitRun
 
 #: The differences' steps in turn, as shares of each variable. Each is also taken doubled.
 _STEPS = (1e-5, 1e-3, 0.03, 0.2, 100.0)
@@ -37,7 +39,7 @@ def lengths(rows: np.ndarray) -> np.ndarray:
     return np.hypot.reduce(rows, axis=-1, initial=0.0)
 
 
-def linearised(run: Run, x: np.ndarray, free: np.ndarray, size: np.ndarray) -> Linearised | None:
+def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray) -> Linearised | None:
     """By central differences, over ever longer steps for as long as that makes them more exact.
 
     They are exact enough once their error is a thousandth of the least singular value of J with columns of
@@ -86,14 +88,12 @@ def linearised(run: Run, x: np.ndarray, free: np.ndarray, size: np.ndarray) -> L
     return Linearised(at_x[:m], slopes[:, :m].T, at_x[m:], slopes[:, m:].T, errors)
 
 
-def _outputs(run: Run, points: np.ndarray, repeats: int) -> tuple[np.ndarray, int] | None:
+def _outputs(run: "FitRun", points: np.ndarray, repeats: int) -> tuple[np.ndarray, int] | None:
     """For each point its mean residuals and then its constraints, and the number of residuals.
 
     A point whose calls fail gets NaN. Returns None if all do, or if the run may not make the calls.
     """
-    if run.left < repeats * len(points):
-        return None
-    batch = run.evaluate(points.repeat(repeats, axis=0), "stderr")
+    batch = run.evaluate(points.repeat(repeats, axis=0))
     good = np.isfinite(batch.values).reshape(-1, repeats, 1)
     if not (batch.complete and good.any()):
         return None

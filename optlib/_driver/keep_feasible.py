@@ -1,11 +1,10 @@
 """Holding back from the objective the points that break a constraint with `keep_feasible`."""
 
-from typing import Any
-
 import numpy as np
 
 from optlib._driver.batch import Batch
 from optlib._driver.objective import Constraints, excess_of
+from optlib._space.constraints import violation
 
 
 class Screen:
@@ -13,21 +12,28 @@ class Screen:
 
     def __init__(self, constraints: Constraints, batch: Batch, vectorized: bool) -> None:
         self.batch = batch
-        self.columns: list[Any] = [excess_of([g], batch.points, vectorized) for g in constraints]
+        self.columns = [excess_of([g], batch.points, vectorized) for g in constraints]
         self.allowed = np.ones(len(batch.points), dtype=bool)
         for g, excess in zip(constraints, self.columns, strict=True):
             optional = np.logical_not(getattr(g, "keep_feasible", False))
             self.allowed &= ((excess <= 0) | optional).all(axis=1)
         self.passed = Batch(batch.points[self.allowed], batch.purpose)
 
-    def merged(self, further_columns: int) -> Batch:
-        """The whole batch, once `passed` has its results. Those may have more columns of constraints."""
+    def merged(self, has_own: bool, repeats: bool = False) -> Batch:
+        """The whole batch, once `passed` has its results.
+
+        If they have constraints of their own, the violation of those is one more column. Their constraint
+        values may begin with a repeat of ours.
+        """
         batch = self.batch
         passed = self.passed
         batch.put(self.allowed, passed.values, None, passed.residuals)
-        batch.excess = np.hstack([*self.columns, np.zeros((len(self.allowed), further_columns))])
-        if further_columns and passed.excess is not None:
-            batch.excess[self.allowed, -1] = passed.excess[:, -1]
-        batch.refused = len(self.allowed) - len(passed.points)
+        batch.excess = np.hstack(self.columns)
+        if has_own:
+            own = np.zeros(len(batch.points))
+            if passed.excess is not None:
+                own[self.allowed] = violation(passed.excess[:, batch.excess.shape[1] if repeats else 0 :])
+            batch.excess = np.column_stack([batch.excess, own])
+        batch.refused = len(batch.points) - len(passed.points)
         batch.count = batch.refused + passed.count
         return batch

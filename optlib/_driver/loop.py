@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from optlib._driver.evaluation import Evaluator
-from optlib._driver.from_scipy import NOT_A_POINT, parameter_of
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.result import Result
+from optlib._driver.shortcut import advance
 from optlib.methods._algorithm import has_shortcut
 
 Callback = Callable[[Result], Any] | None
 
 
 def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: ProgressBar | None) -> None:
-    """Whole generations run compiled where they can, since a return to Python costs about as much as one."""
+    """Whole generations run compiled where they can."""
     each_generation = callback is not None or run.limits.seconds < math.inf
     at_once = 1 if each_generation else math.inf
     compiled = None
@@ -33,7 +33,7 @@ def drive(run: Optimizer, evaluator: Evaluator, callback: Callback, bar: Progres
         generations = len(history)
         before = run.nfev
         began = time.perf_counter()
-        if not (compiled and before and run.advance(compiled, evaluator.stride, at_once)):
+        if not (compiled and advance(run, compiled, evaluator.stride, at_once)):
             batch = evaluator.evaluate(run.points(), run.purpose, run.deadline, watch)
             run.absorb(batch)
             if batch.error is not None:
@@ -51,9 +51,5 @@ def _stops(callback: Callable[[Result], Any], result: Result) -> bool:
         answer = callback(result)
     except StopIteration:
         return True
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
-        if parameter_of(callback) in ("x", "xk") or "Result" in str(error):
-            error.add_note(NOT_A_POINT)
-        raise
     # Only a real True stops, so a callback may return what it plotted or wrote.
     return isinstance(answer, bool | np.bool_) and bool(answer)

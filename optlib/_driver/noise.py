@@ -48,7 +48,9 @@ class Noise:
 
     @property
     def purpose(self) -> str:
-        """What the wanted points are for."""
+        """What the run's next points are for."""
+        if self.wanted is None:
+            return "search"
         return self.finals.purpose if self.finals else "check"
 
     def check(self, best: Incumbent) -> bool:
@@ -136,7 +138,7 @@ class Noise:
             if self._differs(batch, best):
                 self.begin(limits)
                 self.watch(batch)
-        elif self.purpose == "winner":
+        elif self.finals.purpose == "winner":
             self.stderr = self.finals.average(batch, best, workers)
         elif batch.complete:
             self.finals.halve(batch)

@@ -1,6 +1,5 @@
 """One run, a batch at a time: the ask/tell form, on which `minimize` is a loop."""
 
-import dataclasses
 import math
 import time
 from typing import Any
@@ -10,59 +9,28 @@ from numpy.typing import ArrayLike
 
 from optlib import _checks
 from optlib._driver.batch import Batch
-from optlib._driver.budget_warning import why_too_small
-from optlib._driver.compiling import best_seen
 from optlib._driver.constraint_handling import HANDLINGS, Steering
 from optlib._driver.history import RunHistory
 from optlib._driver.incumbent import Incumbent
 from optlib._driver.keep_feasible import Screen
 from optlib._driver.noise import Noise
-from optlib._driver.objective import as_excess, as_values, excess_of
+from optlib._driver.objective import excess_of
+from optlib._driver.outcome import result_of
 from optlib._driver.result import Result
+from optlib._driver.returns import as_excess, as_values
+from optlib._driver.start import chosen_method, first_state
 from optlib._driver.stopping import MESSAGES, Limits, Stop
 from optlib._driver.tolerance import measured
 from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH, clamped
-from optlib._kernels.objective import Compiled
 from optlib._kernels.rows import load, store
-from optlib._kernels.rules import DEAREST_EXACT, DEAREST_FEASIBLE
+from optlib._kernels.rules import DEAREST_EXACT
 from optlib._space.constraints import penalised, violation
 from optlib._space.space import Space
-from optlib.methods._algorithm import Algorithm, CutShort, Generations
-from optlib.methods._registry import algorithm
+from optlib.methods._algorithm import Algorithm
 from optlib.methods.auto._algorithm import Auto
 
-DEFAULT_METHOD = "auto"
 _NO_STOP = Stop()
-#: In one call of compiled code, which makes room for a record of each.
-_MOST_GENERATIONS = 2**14
-_MOST_EVALUATIONS = 2**22
-
-
-def chosen_method(
-    space: Space,
-    method: Any,
-    batch: int = 1,
-    generations: int | None = None,
-    stop: Any = None,
-    constraint_handling: str = "assisted",
-    **others: Any,
-) -> Algorithm:
-    """The algorithm that a call asks for. Unless it has been told, auto fills batches of this size."""
-    if method is None:
-        # These mean little to auto, whose generation is any batch, and which handles constraints itself.
-        needs_de = (
-            generations is not None or getattr(stop, "stall", None) or constraint_handling != "assisted"
-        )
-        method = "L-SHADE" if needs_de and not space.variables else DEFAULT_METHOD
-    if isinstance(method, str):
-        method = algorithm(method)
-    if not isinstance(method, Algorithm):
-        hint = "; give args by keyword" if isinstance(method, tuple) else ""
-        raise TypeError(f"method must be a name or come from optlib.algorithm, got {method!r}{hint}")
-    if batch > 1 and isinstance(method, Auto) and method.batch is None:
-        return dataclasses.replace(method, batch=batch)
-    return method
 
 
 class Optimizer:
@@ -127,55 +95,24 @@ class Optimizer:
         noisy: bool | None = None,
     ) -> None:
         space = bounds if isinstance(bounds, Space) else Space(bounds)
-        self.space = space = measured(space) if space.constraints else space
+        self.space = space = measured(space)
         self.method = method = chosen_method(space, method, 1, generations, stop, constraint_handling)
         self.sign = -1.0 if _checks.flag("maximize", maximize) else 1.0
-        if not isinstance(stop, Stop | None):
+        stop = _NO_STOP if stop is None else stop
+        if not isinstance(stop, Stop):
             raise TypeError(f"stop must be an optlib.Stop, got {stop!r}")
-        self.limits = limits = Limits(
-            space.dim, self.sign, generations, max_evals, target, stop or _NO_STOP, method.stops_itself
-        )
+        self.limits = Limits(space.dim, self.sign, generations, max_evals, target, stop, method.stops_itself)
         if constraint_handling not in HANDLINGS:
             constraint_handling = _checks.one_of("constraint_handling", constraint_handling, HANDLINGS)
         self.constraint_handling = constraint_handling
-
-        x0 = space.starting_points(x0)
-        given = 0 if x0 is None else len(np.array(x0, dtype=object, ndmin=2))
-        size = method.initial_size(space.dim)
+        self.state = s = first_state(space, method, self.limits, x0, seed, self.sign)
+        s.noisy = noisy is not None and _checks.flag("noisy", noisy)
         if isinstance(method, Auto):
             self.workers = method.batch or 1
-            size = method.population or max(size, given)
-        if not 0 < size * space.dim <= _checks.MAX_COORDINATES:
-            name = f"population × dimension of {method.name}"
-            _checks.whole(name, size * space.dim, 1, _checks.MAX_COORDINATES)
-        if not isinstance(seed, np.random.Generator):
-            seed = np.random.Generator(np.random.PCG64(None if seed is None else _checks.whole("seed", seed)))
-        first = space.population(size, seed, x0)
-        self.state = method.state_type(
-            x=first,
-            low=space.low,
-            high=space.high,
-            space=space,
-            given=given,
-            rng=seed,
-            stream=seed.bit_generator.random_raw(1),
-            sign=self.sign,
-            noisy=noisy is not None and _checks.flag("noisy", noisy),
-            generation=0,
-            evaluations=0,
-            progress=0.0,
-            step=0,
-            budget=limits.evaluations,
-            open_ended=min(limits.evaluations, limits.generations, limits.seconds) == math.inf,
-            clock=limits.clock(0.0),
-            notes={},
-            part="",
-            finished="",
-        )
         if noisy or (noisy is None and isinstance(method, Auto)):
-            self.noise = Noise(self.state)
-        method.prepare(self.state)
-        self._best = Incumbent(first[0].copy())
+            self.noise = Noise(s)
+        method.prepare(s)
+        self._best = Incumbent(s.x[0].copy())
         self._history = RunHistory()
         self._began = time.perf_counter()
 
@@ -204,9 +141,19 @@ class Optimizer:
         return self.state.noisy
 
     @property
+    def calls(self) -> int:
+        """The evaluations in which the objective was called."""
+        return self.nfev - self._refused
+
+    @property
+    def result(self) -> Result:
+        """The best so far; available at any time."""
+        return result_of(self)
+
+    @property
     def purpose(self) -> str:
         """What the next points are for: "search"; or for noise, "check", "finalist" or "winner"."""
-        return self.noise.purpose if self.noise and self.noise.wanted is not None else "search"
+        return self.noise.purpose if self.noise else "search"
 
     def ask(self) -> Any:
         """The points to evaluate next, as rows or dicts; the same ones until `tell` gets their values."""
@@ -230,14 +177,12 @@ class Optimizer:
         batch = self._asked()
         values = as_values(values, batch.points, "values")
         excess = None if constraints is None else as_excess(constraints, batch.points)
+        if excess is None and not self._screen:
+            excess = excess_of(self.space.constraints, batch.points, vectorized=False)
+        batch.put(slice(None), values, excess)
         if self._screen:
-            batch.put(slice(None), values, None if excess is None else violation(excess)[:, None])
-            batch = self._screen.merged(0 if excess is None else 1)
+            batch = self._screen.merged(excess is not None)
             self._screen = None
-        else:
-            if excess is None:
-                excess = excess_of(self.space.constraints, batch.points, vectorized=False)
-            batch.put(slice(None), values, excess)
         self.absorb(batch)
 
     def points(self) -> np.ndarray:
@@ -259,7 +204,7 @@ class Optimizer:
         if self.noise and self.noise.wanted is not None:
             return self.noise.wanted
         if not self._started:
-            if self.noise and self.noisy and self.noise.seen is None:
+            if self.noise and s.noisy and self.noise.seen is None:
                 self.noise.begin(self.limits)
             proposed = s.x
         elif self._steering and self._steering.wanted is not None:
@@ -281,8 +226,7 @@ class Optimizer:
 
     def absorb(self, batch: Batch) -> None:
         """Take in the results at `points()`. A batch that lacks some ends the search."""
-        points = self._pending
-        assert points is not None
+        points: Any = self._pending
         self._pending = None
         self.state.evaluations = self.nfev = self.nfev + batch.count
         self._refused += batch.refused
@@ -290,16 +234,15 @@ class Optimizer:
             self._orphaned = False
             self._rank(points, batch)
             self._record()
-            return
-        if self.noise is None or self.noise.wanted is None:
+        elif self.noise is None or self.noise.wanted is None:
             self._learn(points, batch)
-            return
-        self.noise.absorb(batch, self._best, self.limits, self.workers)
-        if self._held:
-            self._learn(*self._held)
-            self._held = None
-        elif self.noise.wanted is None:
-            self.reason = self.noise.reason or self._reason()
+        else:
+            self.noise.absorb(batch, self._best, self.limits, self.workers)
+            if self._held:
+                self._learn(*self._held)
+                self._held = None
+            elif self.noise.wanted is None:
+                self.reason = self.noise.reason or self._reason()
 
     def _learn(self, points: np.ndarray, batch: Batch) -> None:
         """Take in a batch of the search."""
@@ -389,88 +332,11 @@ class Optimizer:
             if s.step == 0:
                 s.generation += 1
 
-    def advance(self, objective: Compiled, evaluations: float, generations: float = math.inf) -> bool:
-        """Run whole generations, of up to `evaluations` in all, in compiled code. False if none can be."""
-        s = self.state
-        limits = self.limits
-        if s.step or not self._started or self._steering or self._pending is not None:
-            return False
-        if self.noise:
-            evaluations = min(evaluations, self.noise.unwatched)
-        until_stall = limits.last_gain + limits.stall - s.generation
-        generations = int(min(generations, limits.generations - s.generation, until_stall, _MOST_GENERATIONS))
-        evaluations = int(min(evaluations, limits.evaluations - self.nfev, _MOST_EVALUATIONS))
-        if evaluations < 1:
-            return False
-        seconds = self.seconds
-        s.clock = limits.clock(seconds)
-        s.progress = limits.progress(s.generation, self.nfev, seconds)
-        earlier = self._best
-        try:
-            finished = self.method.advance_counted(s, objective, generations, evaluations, limits.target)
-        except BaseException as error:
-            # Ctrl-C or an error must not lose what the kernel has found.
-            self._keep_best(objective)
-            if not isinstance(error, CutShort):
-                raise
-            cut = error
-        else:
-            if len(finished[0]):
-                self._keep_best(objective)
-                self._catch_up(finished, earlier)
-            return len(finished[0]) > 0
-        if len(cut.finished[0]):
-            self._catch_up(cut.finished, earlier)
-        self.nfev += cut.more
-        raise cut.error
-
-    def _keep_best(self, objective: Compiled) -> None:
-        """After compiled generations: from the objective if it has rules, and else from the method."""
-        s = self.state
-        if self.space.is_plain:
-            # A variant of DE may drop its best member.
-            i = s.cost.argmin()
-            x, cost = vars(s).pop("best_evaluated", None) or (s.x[i], s.cost[i])
-            found = Incumbent(x.copy(), float(cost), self.sign * float(cost))
-        else:
-            found = Incumbent(*best_seen(objective) or [s.low])
-        if found.beats(self._best, self.sign):
-            found.found_by = s.part
-            if self.space.constraints:
-                points = self.space.decoded(found.x[None])
-                found.excess = excess_of(self.space.constraints, points, vectorized=False)[0]
-            self._best = found
-
-    def _catch_up(self, finished: Generations, earlier: Incumbent) -> None:
-        """Record generations that ran in compiled code. `earlier` was the best point before them."""
-        s = self.state
-        costs, spent, notes = finished
-        for name, column in notes.items():
-            s.notes[name] = column[-1]
-        if costs[0] > earlier.cost:
-            costs = np.minimum(costs, earlier.cost)
-        if len(costs) > 1:
-            values = self.sign * costs[:-1]
-            if costs[0] > DEAREST_FEASIBLE:
-                # An infinite cost may stand for NaN, and an infeasible point has no value in the history.
-                unchanged = (
-                    costs[:-1] > DEAREST_FEASIBLE if self.space.constraints else costs[:-1] == math.inf
-                )
-                values[unchanged] = earlier.feasible_value
-            self._history.extend(values, self.nfev + spent[:-1], notes)
-        if self.limits.stall < math.inf:
-            for ahead, cost in enumerate(costs, start=1):
-                self.limits.note_gain(cost, s.generation + ahead)
-        s.generation += len(costs)
-        s.evaluations = self.nfev = self.nfev + int(spent[-1])
-        self._record()
-
     def _record(self, otherwise: str = "") -> None:
         """Note where the run stands, and decide whether it ends."""
         s = self.state
-        self._history.append(self._best.feasible_value, self.nfev - self._refused, s.notes)
-        if self.limits.stall < math.inf:
-            self.limits.note_gain(self._best.cost, s.generation)
+        self._history.append(self._best.feasible_value, self.calls, s.notes)
+        self.limits.note_gain(self._best.cost, s.generation)
         if self._steering and self._steering.level:
             # The search is not yet after points that count.
             self.limits.last_gain = s.generation
@@ -483,53 +349,6 @@ class Optimizer:
         reason = self.limits.reason(cost, s.generation, self.nfev, seconds)
         reason = reason or ("finished" if s.finished else otherwise)
         return self.noise.review(self._best, reason, self.limits, seconds) if self.noise else reason
-
-    def _fault(self) -> str:
-        """Why the best point cannot be relied on, if it cannot."""
-        best = self._best
-        if best.violation:
-            conflict = self.state._conflict if self.done else ""
-            return "no point with a finite value met the constraints" + (conflict and f": {conflict}")
-        if not math.isfinite(best.value):
-            return "" if self.reason == "unbounded" else "the objective gave no finite value"
-        if self.done and self.noise and self.noisy and math.isnan(self.noise.stderr):
-            return "the best point could not be repeated, so fun is a lucky value"
-        if self.sign * best.value > self.limits.target > -math.inf:
-            return "the target was not reached"
-        return self.shortfall
-
-    @property
-    def shortfall(self) -> str:
-        """Why the budget was too small, if it plainly was."""
-        spent = self.reason in ("max_evals", "seconds", "generations")
-        if not spent or self.state.finished or self.continues_search:
-            return ""
-        return why_too_small(self.method, self.state, self._best.x)
-
-    @property
-    def result(self) -> Result:
-        """The best so far; available at any time."""
-        s = self.state
-        best = self._best
-        fault = self._fault()
-        ending = s.finished if self.reason == "finished" else MESSAGES[self.reason]
-        return Result(
-            x=self.space.presented(best.x),
-            fun=best.value,
-            nfev=self.nfev - self._refused,
-            nit=s.generation,
-            success=not fault and self.reason not in ("unbounded", "interrupted"),
-            message="; ".join(filter(None, (ending, fault, self.remark))),
-            reason=self.reason,
-            violation=best.violation,
-            history=np.array(self._history.values),
-            trace=self._history.trace(),
-            population=self.space.presented(s.swarm.position if hasattr(s, "swarm") else s.x),
-            method=self.method.name,
-            found_by=best.found_by,
-            constraint_values=np.empty(0) if best.excess is None else best.excess.copy(),
-            fun_stderr=self.noise.stderr if self.noise and self.noisy else None,
-        )
 
     def __getstate__(self) -> Any:
         from optlib._driver import pickling

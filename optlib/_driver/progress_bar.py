@@ -26,15 +26,13 @@ class ProgressBar:
         """Where the run stands, with the results so far of a batch that it has not yet taken in."""
         run = self._run
         evaluations = run.nfev
-        generations: float = run.state.generation
         if batch:
             evaluations += batch.count
-            if run.nfev and len(batch.points) == len(run.state.x):
-                generations += batch.count / len(batch.points)
         if run.done:
             self._bar.n = 1
         elif run.limits.generations and run.limits.evaluations:
-            self._bar.n = max(self._bar.n, min(1, run.limits.progress(generations, evaluations, run.seconds)))
+            spent = run.limits.progress(run.state.generation, evaluations, run.seconds)
+            self._bar.n = max(self._bar.n, min(1, spent))
         best = f", best {run.best:.6g}" if run.nfev else ""
         self._bar.set_postfix_str(f"{evaluations:,} evaluations{best}", refresh=False)
         self._bar.update(0)

@@ -28,33 +28,34 @@ class Diverged(Exception):
     """The run asks for other points than the journal's last stage has."""
 
 
-def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
+def resume(run: Any) -> Result:
     """Perform a `Run`, of which the journal may already hold a part."""
     supervisor = run.evaluator
-    with closing(Journal(path, run.space, supervisor.sign < 0)) as journal:
+    options = run.options
+    with closing(Journal(run.journal, run.space, supervisor.sign < 0)) as journal:
         journal.open()
         # Where the call leaves a choice open, the journal's own stands, so that the run can be repeated.
         stated = journal.table.settings if journal.table else {}
-        if search.get("noisy") is None:
-            search["noisy"] = stated.get("noisy")
-        if search.get("seed") is None:
-            search["seed"] = secrets.randbelow(_SEEDS) if journal.seed is None else journal.seed
-        seed = search["seed"]
+        if options.get("noisy") is None:
+            options["noisy"] = stated.get("noisy")
+        if options.get("seed") is None:
+            options["seed"] = secrets.randbelow(_SEEDS) if journal.seed is None else journal.seed
+        seed = options["seed"]
         batch = stated["batch"] if stated.get("method") == "auto" else supervisor.width
-        chosen = stated.get("default_method") if method is None else method
+        chosen = stated.get("default_method") if run.method is None else run.method
         # A later call must find a generator as this one did.
-        optimizer = asked = run.new_optimizer(chosen, search | {"seed": copy.deepcopy(seed)}, batch)
+        optimizer = asked = run.new_optimizer(chosen, options | {"seed": copy.deepcopy(seed)}, batch)
         journal.seed = None if isinstance(seed, np.random.Generator) else int(seed)
         workers = max(asked.workers, stated.get("workers", 1))
         budget = asked.limits.evaluations
         journal.settings = {
             "format": 2,
             "method": asked.method.name,
-            "default_method": asked.method.name if method is None else None,
+            "default_method": asked.method.name if run.method is None else None,
             "batch": getattr(asked.method, "batch", None) or 1,
             "workers": workers,
             "max_evals": budget if budget < math.inf else None,
-            "noisy": None if search["noisy"] is None else asked.noisy,
+            "noisy": None if options["noisy"] is None else asked.noisy,
             "tolerance": run.space.tolerance,
             "variables": journal.variables.described(),
         }
@@ -63,10 +64,10 @@ def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
             rows.check(supervisor, asked)
         while True:
             if rows and journal.stage > 1:
-                search["noisy"] = stated.get("noise_found", search["noisy"])
+                options["noisy"] = stated.get("noise_found", options["noisy"])
                 entropy = copy.deepcopy(seed).integers(_SEEDS) if journal.seed is None else journal.seed
-                search["seed"] = np.random.default_rng([entropy, journal.stage])
-                optimizer = _later_stage(run, asked.method, search, rows, rows.stages < journal.stage)
+                options["seed"] = np.random.default_rng([entropy, journal.stage])
+                optimizer = _later_stage(run, asked.method, options, rows, rows.stages < journal.stage)
             optimizer.workers = workers
             supervisor.statuses.clear()
             supervisor.replay = replay = Replay(journal, rows, optimizer)
@@ -78,14 +79,14 @@ def resume(run: Any, path: Any, method: Any, search: dict[str, Any]) -> Result:
 
 
 def _later_stage(
-    run: Any, method: Algorithm, search: dict[str, Any], rows: StoredRows, earlier: np.ndarray
+    run: Any, method: Algorithm, options: dict[str, Any], rows: StoredRows, earlier: np.ndarray
 ) -> Optimizer:
     """A search from the best of the earlier rows, with the budget that those have left."""
     # The other half is random, since the best points of a finished run lie too close together.
     size = method.initial_size(run.space.dim)
     best = [point for _, point in itertools.islice(rows.best(earlier), max(1, size // 2))]
     x0 = best if run.space.variables else [list(point.values()) for point in best]
-    optimizer = run.new_optimizer(method, search | {"x0": x0 or None}, 1)
+    optimizer = run.new_optimizer(method, options | {"x0": x0 or None}, 1)
     spent = int(earlier.sum())
     optimizer.limits.reserve(optimizer.state, min(spent, optimizer.limits.evaluations))
     # The starting points are known, and so cost nothing.

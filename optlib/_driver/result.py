@@ -4,7 +4,7 @@ import html
 import io
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -98,17 +98,15 @@ class Result(Mapping[str, Any]):
         return _plain(dict(self))
 
     def __getitem__(self, name: str) -> Any:
-        if not isinstance(name, str):
+        if name not in tuple(self.__dataclass_fields__):
             raise KeyError(f"a Result has no item {name!r}; its point is result.x")
-        if name not in self.__dataclass_fields__ or name[0] == "_":
-            raise KeyError(name)
         return getattr(self, name)
 
     def __iter__(self) -> Iterator[str]:
-        return (each.name for each in fields(self))
+        return iter(self.__dataclass_fields__)
 
     def __len__(self) -> int:
-        return len(fields(self))
+        return len(self.__dataclass_fields__)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"format": 4}

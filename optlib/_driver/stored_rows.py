@@ -107,7 +107,7 @@ class StoredRows:
         constrained = bool(objective.constraints or objective.returns_constraints)
         if succeeded.any() and constrained != bool(table.constraints):
             self._refuse("it has no constraints" if constrained else "it has constraints, and this run none")
-        if objective.fewest_residuals:
+        if objective.residuals:
             has_residuals = ~succeeded | (table.columns["residuals"] != "")
             table.require(has_residuals, "this row has no residuals, so it is not of a fit")
         tolerance = table.settings.get("tolerance", run.space.tolerance)

@@ -39,33 +39,28 @@ class Supervisor(Evaluator):
     _constraint_count = 1
     _pool: _workers.Pool | None = None
 
-    def __init__(self, workers: Any, catch: Any, eval_timeout: float | None, **options: Any) -> None:
-        super().__init__(**options)
+    def __init__(self, workers: Any, catch: Any, eval_timeout: float | None, *problem: Any) -> None:
+        super().__init__(*problem)
         # A journal's row needs the constraints' values, even if they were called before the objective.
         self.objective.constraints = self.space.constraints
         self.call = Call(self.objective, _exceptions(catch))
         self.statuses: Counter[str] = Counter()
-        self._tolerant = bool(self.call.catch) or eval_timeout is not None
+        self._timeout = eval_timeout
         self._numbers = itertools.count()
         if eval_timeout is not None and not _checks.number("eval_timeout", eval_timeout, least=0):
             raise ValueError(f"eval_timeout must be above 0 seconds, got {eval_timeout!r}")
 
-        self.width = cores = _workers.count("workers", -1)
+        self.width = self._cores = _workers.count("workers", -1)
         if hasattr(workers, "get_executor"):
             # This is Dask's client. A cluster that is still starting has no threads.
-            self.width = sum(workers.nthreads().values()) or cores
+            self.width = sum(workers.nthreads().values()) or self.width
             workers = workers.get_executor(pure=False)
         if not (isinstance(workers, Executor) or callable(workers)):
             self.width = _workers.count("workers", workers)
-            if workers == 1 and not eval_timeout:
-                workers = map
-            else:
-                threads = max(1, cores // self.width)
-                workers = _workers.Pool(self.width, calls.install, self.call.pickled, threads=threads)
-                workers.timeout = eval_timeout or math.inf
-                self._pool = workers
+            workers = map if workers == 1 and not eval_timeout else None
         elif eval_timeout:
             raise ValueError("eval_timeout needs workers to be a number: optlib can end only its own workers")
+        #: An executor, a function like `map`, or None for processes of our own.
         self._workers = workers
 
     def _compile(self) -> None:
@@ -77,6 +72,7 @@ class Supervisor(Evaluator):
     def close(self) -> None:
         if self._pool:
             self._pool.close()
+            self._pool = None
 
     def account(self, result: Result) -> None:
         statuses = self.replay.journal.statuses if self.replay else self.statuses
@@ -97,17 +93,17 @@ class Supervisor(Evaluator):
         self._batch = batch
         self._watch = watch
         try:
-            if isinstance(self._workers, Executor):
-                self._submit(deadline)
-            else:
+            if callable(self._workers):
                 self._map(deadline)
+            elif rows:
+                self._submit(deadline)
         finally:
             # A failed call breaks every constraint.
             if batch.excess is not None:
                 self._constraint_count = batch.excess.shape[1]
             elif self.objective.constraints or self.objective.returns_constraints:
                 batch.excess = batch.blank(self._constraint_count)
-            has_rows = batch.excess is not None or self.objective.fewest_residuals > 0
+            has_rows = batch.excess is not None or self.objective.residuals is not None
             batch.shapeless = has_rows and not self.statuses["ok"]
 
     def _receive(self, block: list[int], outcome: Batch) -> BaseException | None:
@@ -137,9 +133,8 @@ class Supervisor(Evaluator):
         while self._blocks:
             blocks = list(self._blocks)
             self._blocks.clear()
-            outcomes = iter(self._workers(self.call, [self._batch.points.take(rows, 0) for rows in blocks]))
-            for block in blocks:
-                outcome = next(outcomes, None)
+            outcomes = self._workers(self.call, [self._batch.points.take(rows, 0) for rows in blocks])
+            for block, outcome in zip(blocks, outcomes, strict=True):
                 if not isinstance(outcome, Batch):
                     raise TypeError(
                         f"workers must act as map does, and give results; it gave {outcome!r:.80}"
@@ -151,10 +146,14 @@ class Supervisor(Evaluator):
                     return
 
     def _submit(self, deadline: float) -> None:
-        pool = self._pool
-        if pool and self._blocks and not pool.has_workers:
+        if not (self._workers or self._pool):
+            threads = max(1, self._cores // self.width)
+            self._pool = _workers.Pool(self.width, calls.install, self.call.pickled, threads=threads)
             # Starting takes a while, which must not pass for a call that hangs.
-            pool.submit(int).result()
+            self._pool.submit(int).result()
+            self._pool.timeout = self._timeout or math.inf
+        pool = self._pool
+        executor = pool or self._workers
         function = calls.call_installed if pool else self.call
         # Our own workers get a call when they are free, so that none begins after the time limit.
         most = pool.size if pool else math.inf
@@ -166,7 +165,7 @@ class Supervisor(Evaluator):
             while running or (self._blocks and in_time):
                 while self._blocks and in_time and len(running) < most:
                     block = self._blocks.popleft()
-                    future = self._workers.submit(function, self._batch.points[block], next(self._numbers))
+                    future = executor.submit(function, self._batch.points[block], next(self._numbers))
                     running[future] = block
                     future.add_done_callback(ended.put)
                 future = ended.get(timeout=min(max(0, last_moment - time.perf_counter()), 10**6))
@@ -181,7 +180,7 @@ class Supervisor(Evaluator):
                 self._salvage(running)
 
     def _salvage(self, running: dict[Future[Any], list[int]]) -> None:
-        """The run is over, but a call that has finished counts."""
+        """End the calls that are running, and count those that have finished."""
         for future in running:
             future.cancel()
         self.close()
@@ -202,7 +201,7 @@ class Supervisor(Evaluator):
             if self._pool and isinstance(error, TimeoutError):
                 outcome.status = "timeout"
                 outcome.seconds = self._pool.timeout
-        if crashed and self._tolerant:
+        if crashed and (self.call.catch or self._timeout):
             outcome.status = "crashed"
         elif crashed:
             outcome.failure.error.add_note("With catch= or eval_timeout=, only that point would fail.")

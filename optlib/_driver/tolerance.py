@@ -18,23 +18,23 @@ _SHARE = 1e-8
 _SHARE_IF_KEPT = 3e-5
 
 
-@np.errstate(all="ignore")
 def measured(space: Space, vectorized: bool = False, workers: Any = 1, eval_timeout: Any = None) -> Space:
     """The space with a tolerance for each equality. If the user gave none, their scales are measured."""
-    if space.tolerance is not None or space.is_measured or not space.has_equality:
+    if not space.constraints or space.tolerance is not None or space.is_measured or not space.has_equality:
         return space
     space = copy.copy(space)
     space.is_measured = True
     space.constraints = [copy.copy(g) if is_equality(g) else g for g in space.constraints]
     for g in filter(is_equality, space.constraints):
-        h = g.beyond(_values(g, space, vectorized, workers, eval_timeout))
+        h = _values(g, space, vectorized, workers, eval_timeout)
         share = _SHARE_IF_KEPT if g.keep_feasible.any() else _SHARE
         g.slack = g.equal * np.apply_along_axis(_tolerance, 0, h, space, share).squeeze()
     return space
 
 
+@np.errstate(all="ignore")
 def _values(g: Between, space: Space, vectorized: bool, workers: Any, eval_timeout: Any) -> Any:
-    """The constraint's function at points from all over the box, and then ever nearer to 0.
+    """How far the function passes its limits, all over the box and then ever nearer to 0.
 
     In a generous box most points give a huge h, which says nothing of its size near the answer.
     """
@@ -50,16 +50,15 @@ def _values(g: Between, space: Space, vectorized: bool, workers: Any, eval_timeo
 
     alone = Space(space.bounds, constraints=lambda x: g.function(x, *g.args))
     # A call that fails has no value. If that is an error, the run itself will raise it.
-    calls = Supervisor(
-        workers, Exception, eval_timeout, fun=lambda x: x[..., 0], space=alone, vectorized=vectorized
-    )
+    calls = Supervisor(workers, Exception, eval_timeout, lambda x: x[..., 0], alone, (), vectorized)
     with closing(calls):
         batch = calls.evaluate(space.decoded(points))
     if isinstance(batch.error, KeyboardInterrupt):
         raise batch.error
-    return batch.excess
+    return g.beyond(batch.excess)  # type: ignore[arg-type]
 
 
+@np.errstate(all="ignore")
 def _tolerance(h: np.ndarray, space: Space, share: float) -> float:
     """A share of the small values of |h|; or up to 10⁻⁴ of them, if rounding at the large ones demands it."""
     sizes = abs(h[np.isfinite(h) & (h != 0)])

@@ -135,7 +135,8 @@ def test_a_callback_that_expects_a_point_is_told_the_remedy():
     with pytest.warns(UserWarning, match=r"callback\(xk\), read result\.x") as caught:
         optlib.minimize(np.sum, [(0, 1)], callback=lambda xk: True)
     assert caught[0].filename == __file__
-    for callback in (lambda x: x[0], lambda point: point**2, lambda point: point.copy()):
-        with pytest.raises((AttributeError, KeyError, TypeError)) as raised:
+    with pytest.raises(KeyError, match=r"its point is result\.x"):
+        optlib.minimize(np.sum, [(0, 1)], callback=lambda x: x[0])
+    for callback in (lambda point: point**2, lambda point: point.copy()):
+        with pytest.raises((AttributeError, TypeError), match="'Result'"):
             optlib.minimize(np.sum, [(0, 1)], callback=callback)
-        assert "read result.x" in raised.value.__notes__[0]

@@ -7,6 +7,7 @@ from by_hand import is_uniform
 from scipy.stats import kstest
 
 import optlib
+from optlib._driver.shortcut import advance
 
 N = 1000
 
@@ -45,7 +46,7 @@ def test_a_sweep_and_when_the_global_best_moves(updating, compiled):
     p = optlib.problem("sphere", N)
     run = started(np.full((3, N), 10), [100 * N] * 3, velocity=[[0], [-10], [0]], updating=updating)
     if compiled:
-        assert run.advance(p.compiled(), 3)
+        assert advance(run, p.compiled(), 3)
     while run.nfev < 6:
         run.tell(p(run.ask()))
     before, mover, after = run.result.population
@@ -88,7 +89,7 @@ def flown(velocity, sweeps, compiled, wall):
     p = optlib.problem("sphere", len(velocity))
     run = started([[0] * p.dim], [0], velocity=velocity, box=(-3, 5), w=1, c1=0, c2=0, wall=wall)
     if compiled:
-        assert run.advance(p.compiled(), sweeps)
+        assert advance(run, p.compiled(), sweeps)
     else:
         path(run, sweeps)
     return run.result.population[0], run.state.swarm.velocity[0]
@@ -220,7 +221,7 @@ def test_a_subclass_may_give_the_inertia_another_course(compiled):
     by_hand.answer(run, 0)
     run.state.swarm.velocity[:] = 8
     if compiled:
-        assert run.advance(optlib.problem("sphere", 1).compiled(), 4)
+        assert advance(run, optlib.problem("sphere", 1).compiled(), 4)
     else:
         path(run, 4)
     assert run.result.population.item() == 8 + 8 + 4 + 2
