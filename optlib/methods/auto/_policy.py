@@ -95,6 +95,9 @@ class Policy:
         self.thin_region = not first.any_feasible
         #: The lowest value of the objective at a point that broke them.
         self.lowest_infeasible = math.inf
+        #: The `clock` when they last did not bind, and whether they have stopped a search that ignored them.
+        self.last_unbound = 0
+        self.has_been_held_back = False
         #: Descents that lowered their violation in vain, since the least of all last fell by a hundredth.
         self.blocked_descents = 0
 
@@ -178,10 +181,15 @@ class Policy:
 
     def _misjudges_constraints(self, search: Solver) -> bool:
         """Whether it ignores constraints that bind, or heeds others where that is several times as dear."""
-        if self.constraints_bind:
-            return search.ignores_constraints
-        heeds = isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent
-        return heeds and search.leads and self.found
+        if not self.constraints_bind:
+            self.last_unbound = self.clock
+            heeds = isinstance(search, NeighbourSearch) and search.method is ConstrainedDescent
+            return heeds and search.leads and self.found and not self.has_been_held_back
+        # A descent may only be passing through the forbidden region, and is given time to leave it.
+        overdue = search.done or self.clock - self.last_unbound > 20 * max(self.n, self.s.batch)
+        held_back = search.ignores_constraints and overdue
+        self.has_been_held_back |= held_back
+        return held_back
 
     def count(self, search: Solver, batch: Batch, evaluations: int) -> None:
         """Charge evaluations to a search, and let the others know if it has found a better point."""
@@ -197,7 +205,11 @@ class Policy:
         self.observe(batch)
         for lane in self.lanes:
             lane.search.spent += evaluations
-            if improved and lane.search is not search:
+            # The opening search of the neighbours goes its own way, or it would give up its models too soon.
+            opening = (
+                lane is self.lanes[0] and not self.exploring and isinstance(lane.search, NeighbourSearch)
+            )
+            if improved and lane.search is not search and not opening:
                 lane.search.cost_to_beat = self.best_cost
 
     def observe(self, batch: Batch) -> None:

@@ -38,6 +38,18 @@ def test_a_constraint_that_is_met_everywhere_costs_nothing():
     np.testing.assert_equal(limited.history, free.history)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_descent_may_pass_through_a_constraint_that_is_inactive_at_the_minimum(seed):
+    rng = np.random.default_rng(seed)
+    A = np.geomspace(1, 10, 10)[:, None] * np.linalg.qr(rng.normal(size=(10, 10)))[0]
+    centre = np.append(rng.integers(-8, 9, 9), 7.5)
+    r = optlib.minimize(
+        lambda x: (((x - centre) @ A.T) ** 2).sum(axis=1), [(-10, 10)] * 10, vectorized=True, seed=seed,
+        constraints=lambda x: x[:, -1] - 9, integrality=np.arange(10) < 5, max_evals=1300, target=1e-6,
+    )  # fmt: skip
+    assert r.reason == "target"
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_constraint_that_binds_only_near_the_minimum_is_heeded(seed):
     # A small ball round the free minimum is forbidden. Its nearest point is 0.1 away.
