@@ -13,7 +13,7 @@ from optlib.problems._problem import Problem, logged
 
 
 class Progress:
-    """Is given every value of a run in order, and keeps each improvement, up to the first at `target`."""
+    """Each improvement of a run, up to the first at `target`."""
 
     evaluations = 0
     #: NaN until there is a value.
@@ -28,23 +28,6 @@ class Progress:
         self.counts: Any = []
         self.values: Any = []
 
-    @property
-    def solved(self) -> bool:
-        return self.best <= self.target
-
-    def add(self, values: list[float]) -> None:
-        """Count a batch. Neither NaN nor infinity is an improvement."""
-        lowest = self.best if self.counts else math.inf
-        for count, value in enumerate(values, self.evaluations + 1):
-            if value < lowest:
-                self.best = lowest = value
-                self.counts.append(count)
-                self.values.append(value)
-                if self.solved:
-                    self.evaluations = count
-                    return
-        self.evaluations += len(values)
-
     @contextmanager
     def following(self, problem: Problem) -> Iterator[Problem]:
         """A copy of the problem for one whole run, whose values count once that is over."""
@@ -55,7 +38,7 @@ class Progress:
         self.counts = counts[:kept]
         self.values = values[:kept].tolist()
         self.best = min(self.values, default=math.nan)
-        if self.solved:
+        if self.best <= self.target:
             self.evaluations = int(self.counts[-1])
 
     def after(self, evaluations: Any) -> np.ndarray:

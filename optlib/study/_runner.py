@@ -9,7 +9,7 @@ from optlib._results import formats
 from optlib.study import _complexity, _executors, _probes
 from optlib.study._definition import Study
 from optlib.study._executors import Executor
-from optlib.study._schedule import Schedule
+from optlib.study._schedule import outcomes
 from optlib.study._store import Store
 
 _FAILURES_LISTED = 100
@@ -137,7 +137,7 @@ def _fill(store: Store, executor: Executor, progress: bool) -> list[str]:
     begun = {experiment for experiment, runs in tasks.items() if len(runs) < store.study.runs}
     failures = []
     with tqdm(desc=store.path.stem, total=total, initial=stored, disable=not progress, **_BAR) as bar:
-        for outcome in Schedule(tasks.items(), executor, begun):
+        for outcome in outcomes(tasks, executor, begun):
             store.add(outcome)
             failures += outcome.failures
             bar.update(len(outcome.rows) + len(outcome.failures))

@@ -1,7 +1,6 @@
 """Reading a TOML file into a pydantic model. An error is one line that names the key."""
 
 import datetime
-import json
 import re
 import tomllib
 import unicodedata
@@ -13,25 +12,13 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 
 from optlib import _checks
+from optlib._results.text import decode
 
-_DEEPEST = 50
 Model = TypeVar("Model", bound="Table")
 
 
 class Table(pydantic.BaseModel, strict=True, defer_build=True):
     """A table of a TOML file, with a field for each key."""
-
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or cls.model_config.get("extra") == "allow":
-            return table
-        for key in table:
-            if key.lower() in ("maximize", "maximise"):
-                raise ValueError(f"a study always minimises, so {key!r} is no key; negate the function")
-            if key not in cls.model_fields:
-                raise _checks.unknown("key", key, cls.model_fields)
-        return table
 
 
 def by(check: Callable[..., Any], *limits: Any) -> Any:
@@ -76,37 +63,25 @@ NumberFormat = Annotated[str, by(_number_format)]
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
-    data = path.read_bytes()
+    source = decode(path.read_bytes())
     try:
-        source = re.sub(r"\r+\n|\r", "\n", data.decode(json.detect_encoding(data)).lstrip("\ufeff"))
-        table = tomllib.loads(source)
-        _refuse_deep(table, _DEEPEST)
-    except UnicodeDecodeError as error:
-        number = data[: error.start].count(b"\n") + 1
-        raise ValueError(f"line {number} is not Unicode; save the file as UTF-8") from None
+        return tomllib.loads(source)
     except tomllib.TOMLDecodeError as error:
         # The line itself shows a curly quote or a no-break space, which an editor hides.
         place = re.search(r"at line (\d+)", str(error))
         line = source.split("\n")[int(place[1]) - 1 if place else -1].strip()
         raise ValueError(f"not valid TOML: {error}: {line!r:.100}") from None
     except RecursionError:
-        raise ValueError(f"its lists or tables are nested too deeply; at most {_DEEPEST} levels") from None
-    return table
-
-
-def _refuse_deep(value: Any, levels: int) -> None:
-    """Storing a very deep value, or sending it to a worker, might overflow the stack."""
-    if levels < 0:
-        raise RecursionError
-    if isinstance(value, dict):
-        value = list(value.values())
-    if isinstance(value, list):
-        for item in value:
-            _refuse_deep(item, levels - 1)
+        raise ValueError("its lists or tables are nested too deeply") from None
 
 
 def checked(model: type[Model], table: Any) -> Model:
     """The table as that model. The first fault in it is raised as a ValueError or a TypeError."""
+    for key in table:
+        if key not in model.model_fields and "extra" not in model.model_config:
+            if key.lower() in ("maximize", "maximise"):
+                raise ValueError(f"a study always minimises, so {key!r} is no key; negate the function")
+            raise _checks.unknown("key", key, model.model_fields)
     try:
         return model.model_validate(table)
     except pydantic.ValidationError as error:

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from optlib._driver.batch import Batch
 from optlib._driver.evaluation import Evaluator
 from optlib._driver.tolerance import measured
 from optlib._space.constraints import violation
@@ -157,43 +158,48 @@ class _Counted:
     def _values(self, x: np.ndarray) -> Any:
         """The values that the search sees. A point with a NaN has the value NaN."""
         space = self.space
+        progress = self.progress
         if x.ndim not in (1, 2) or x.shape[-1] != space.dim:
             raise ValueError(f"fun takes shape ({space.dim},) or (m, {space.dim}), got {x.shape}")
-        asked = x.reshape(-1, space.dim)
-        points = asked[: self._budget - self.progress.evaluations]
-        points = space.decoded(np.minimum(np.maximum(points, space.low), space.high))
-        if math.isnan(np.vdot(points, points)):
-            sound = ~np.isnan(points).any(axis=1)
-            values, seen = np.full((2, len(points)), math.nan)
-            values[sound], seen[sound] = self._evaluated(points[sound])
-        else:
-            values, seen = self._evaluated(points)
-        self.progress.add(values.tolist())
-        if self.progress.solved or self.progress.evaluations >= self._budget:
-            self.over.set()
-        if len(points) < len(asked):
-            raise RunOver
-        return seen.item() if x.ndim == 1 else seen
-
-    def _evaluated(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The values that count, NaN where a constraint is broken; and those that the search sees."""
-        if not len(points):
-            return np.empty(0), np.empty(0)
-        batch = self._evaluator.evaluate(points)
+        rows = x.reshape(-1, space.dim)
+        asked = rows[: self._budget - progress.evaluations]
+        # These two also move a NaN into the box, so the objective never sees one.
+        batch = self._evaluator.evaluate(space.decoded(np.fmin(np.fmax(asked, space.low), space.high)))
         if batch.error:
             raise batch.error
-        values = seen = batch.values
+        seen = batch.values
         if batch.excess is not None:
-            violations = violation(batch.excess)
-            seen = _by_the_rules(values, violations)
-            values = np.where(violations > 0, math.nan, values)
+            seen = _by_the_rules(seen, violation(batch.excess))
+        if math.isnan(np.vdot(asked, asked)):
+            seen[np.isnan(asked).any(axis=1)] = math.nan
+        before = progress.evaluations
+        progress.evaluations += len(seen)
         for row, value in enumerate(seen.tolist()):
             if value < self._lowest:
                 self._lowest = value
-                self.progress.x = self.space.presented(points[row])
-                if batch.excess is not None:
-                    self.progress.constraint_values = batch.excess[row]
-        return values, seen
+                self._improve(batch, row, before + row + 1)
+                if self.over.is_set():
+                    break
+        if progress.evaluations == self._budget:
+            self.over.set()
+        if len(asked) < len(rows):
+            raise RunOver
+        return seen.item() if x.ndim == 1 else seen
+
+    def _improve(self, batch: Batch, row: int, count: int) -> None:
+        """Keep the best point so far. Its value counts only if it meets the constraints."""
+        progress = self.progress
+        progress.x = self.space.presented(batch.points[row])
+        if batch.excess is not None:
+            progress.constraint_values = batch.excess[row]
+            if self._lowest >= _INFEASIBLE or batch.values[row] == math.inf:
+                return
+        progress.best = batch.values.item(row)
+        progress.counts.append(count)
+        progress.values.append(progress.best)
+        if progress.best <= progress.target:
+            progress.evaluations = count
+            self.over.set()
 
     def __deepcopy__(self, memo: Any) -> "_Counted":
         return self

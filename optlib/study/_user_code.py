@@ -151,7 +151,6 @@ def forget_imports() -> None:
         sys.modules.pop(_imported.popitem()[0], None)
 
 
-@lru_cache(maxsize=256)
 def parsed(source: bytes) -> ast.AST:
     """The syntax tree. What is not Python is one constant, and importing it says what is wrong."""
     try:
@@ -160,28 +159,19 @@ def parsed(source: bytes) -> ast.AST:
         return ast.Constant(source)
 
 
+class _WithoutDocstrings(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(node.value, ast.Constant) else node
+
+
 @lru_cache(maxsize=256)
 def syntax_digest(source: bytes) -> str:
     """A digest of a whole module that ignores comments, docstrings and layout."""
-    tree = parsed(source)
-    docstrings = set()
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            docstrings |= {node, node.value}
-
-    def shown(value: Any) -> Any:
-        """A field with only the kinds of its nodes, since the walk comes to those later."""
-        if isinstance(value, list):
-            return [shown(item) for item in value if item not in docstrings]
-        return type(value).__name__ if isinstance(value, ast.AST) else value
-
-    # Unlike `ast.dump`, this leaves out the empty fields, in which Python's versions differ.
-    nodes = (node for node in ast.walk(tree) if node not in docstrings)
-    fields = [
-        [(name, shown(v)) for name, v in ast.iter_fields(node) if shown(v) not in (None, [])]
-        for node in nodes
-    ]
-    return digest(ascii(fields))
+    try:
+        return digest(ast.unparse(_WithoutDocstrings().visit(parsed(source))))
+    except RecursionError:
+        # A generated formula may have thousands of terms.
+        return digest(source)
 
 
 def _module_name(path: str) -> str:

@@ -35,7 +35,7 @@ from optlib.study._progress import Progress
 from optlib.study._search_function import SearchFunction, evaluator_of
 
 #: A worker hands in its results about this often, so that a kill loses little.
-SLICE_SECONDS = 0.25
+_SLICE_SECONDS = 0.25
 _CURVE_POINTS = 20
 _TRACE_POINTS = 100
 #: The model of this machine's processor.
@@ -72,9 +72,10 @@ class Experiment:
     def seed(self, run: int) -> int:
         return run_seed(self.study_seed, self.problem.name, self.dim, run)
 
-    def failure(self, run: int, cause: str) -> str:
+    def failed(self, runs: list[int], cause: str) -> "Outcome":
+        """The outcome of runs that did not finish."""
         where = f"{self.algorithm.label} on {self.problem.label}, dim {self.dim}"
-        return f"run {run} of {where}, seed {self.seed(run)}: {cause}"
+        return Outcome(failures=[f"run {run} of {where}, seed {self.seed(run)}: {cause}" for run in runs])
 
     @property
     def has_user_code(self) -> bool:
@@ -91,7 +92,6 @@ class Outcome:
     points: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
     left: list[int] = field(default_factory=list)
-    seconds: float = 0.0
     processor: str = PROCESSOR
     opened: _data_files.Opened = field(default_factory=set)
 
@@ -119,15 +119,15 @@ def prepared(experiment: Experiment) -> Iterator[None]:
 
 
 def perform(experiment: Experiment, runs: list[int]) -> Outcome:
-    """As many of the runs as fit into a slice of time or two."""
+    """As many of the runs as begin within a slice of time."""
     for why in revisions.differences(experiment.code, revisions.current(experiment.code)):
         cause = f"the worker has another version of optlib ({why}); install the same one and restart it"
-        return Outcome(failures=[experiment.failure(run, cause) for run in runs])
+        return experiment.failed(runs, cause)
     outcome = Outcome(left=list(runs))
-    began = time.perf_counter()
+    deadline = time.perf_counter() + _SLICE_SECONDS
     method = problem = None
     with prepared(experiment):
-        while outcome.left and outcome.seconds < 2 * SLICE_SECONDS and not _search_function.runaway():
+        while outcome.left:
             run = outcome.left.pop(0)
             try:
                 method = method or _warmed(experiment.algorithm.build())
@@ -135,14 +135,15 @@ def perform(experiment: Experiment, runs: list[int]) -> Outcome:
                     problem = experiment.problem.build(experiment.dim, run)
                 _add_run(outcome, experiment, run, method, *problem)
             except (Exception, SystemExit) as error:
-                outcome.failures.append(experiment.failure(run, described(error)))
-            outcome.seconds = time.perf_counter() - began
+                outcome.failures += experiment.failed([run], _described(error)).failures
+            if time.perf_counter() > deadline or _search_function.runaway():
+                break
         # Code may keep what it read for an earlier run, so all that it has opened counts.
         outcome.opened = set(_data_files.opened)
     return outcome
 
 
-def described(error: BaseException) -> str:
+def _described(error: BaseException) -> str:
     """The error, with the first place beyond optlib that it passed: as a rule, the user's function."""
     for frame in traceback.extract_tb(error.__traceback__):
         if not Path(frame.filename).is_relative_to(Path(__file__).parents[1]):

@@ -60,6 +60,8 @@ CHANGES = {
     "a program's output": ("bowl(x) + OUT", "", "OUT = int(subprocess.check_output('echo $K', shell=True))"),
     "under seeded noise": ("bowl(x) + K() / 100 + np.random.normal()", "", ""),
     "under noise that never repeats": ("bowl(x) + K() + own.normal() / 20", "", ""),
+    "failing at a fixed point": ("bowl(x) + K() + 0 / int(abs(x[0] - 1.1803398875) > 1e-9)", "", ""),
+    "from NaN to a number": ("bowl(x) + (np.nan if K() == 1 else 0)", "", ""),
     "a constraint": ("bowl(x)", ', constraints = "probed:limit"', "def limit(x): return x[0] - K() / 4"),
 }  # fmt: skip
 
@@ -102,6 +104,23 @@ def test_rounding_and_noise_rerun_nothing(tmp_path, k, expression):
 def test_a_function_that_fails_now_keeps_its_rows_and_says_so(tmp_path, capsys, k):
     assert rerun(function(tmp_path, "bowl(x) + K()"), lambda: k("none")) == set()
     assert "warning: cannot check cost against its rows: ValueError" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("state", ["next(calls) / 1000", "(START - time.perf_counter())"])
+def test_a_function_that_drifts_keeps_its_rows(tmp_path, state):
+    more = "import itertools, time\ncalls = itertools.count()\nSTART = time.perf_counter()"
+    path = function(tmp_path, f"bowl(x) + {state}", more=more)
+    assert rerun(path) == rerun(path) == set()
+
+
+def test_a_moved_folder_keeps_its_rows_and_still_follows_its_data(tmp_path):
+    (tmp_path / "old").mkdir()
+    (tmp_path / "old" / "k.txt").write_text("1")
+    more = "FAR = float((HERE / 'k.txt').read_text())"
+    before = rows(performed_here(function(tmp_path / "old", "bowl(x) + FAR * (x[0] > 4.9)", more=more)))
+    moved = (tmp_path / "old").rename(tmp_path / "new")
+    assert rows(performed_here(moved / "study.toml")) == before
+    assert rerun(moved / "study.toml", lambda: (moved / "k.txt").write_text("2")) == {("jDE", "cost")}
 
 
 def test_keep_overrides_the_check_and_later_changes_count_again(tmp_path, k):

@@ -133,11 +133,10 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, mark, encoding, ne
     assert (loaded.name, loaded.title, loaded.size) == ("s", "Résumé λ", 16)
 
 
-def test_a_code_page_is_not_guessed(tmp_path):
-    path = write_study(tmp_path, title='"Résumé"')
+def test_a_file_in_a_code_page_is_read(tmp_path):
+    path = write_study(tmp_path, title='"Résumé des expériences"')
     path.write_bytes(path.read_text(encoding="utf-8").encode("cp1252"))
-    with pytest.raises(ValueError, match=r"line 7 .* save the file as UTF-8"):
-        study.load(path)
+    assert study.load(path).title == "Résumé des expériences"
 
 
 @pytest.mark.parametrize(

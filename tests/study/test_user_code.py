@@ -59,6 +59,11 @@ def test_any_other_edit_does(old, new):
     assert digest_after(old, new) != digest_after("", "")
 
 
+def test_a_generated_formula_of_many_terms_has_a_digest():
+    source = b"def cost(x): return " + b"x + " * 900
+    assert syntax_digest(source + b"1") != syntax_digest(source + b"2")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "source",

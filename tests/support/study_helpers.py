@@ -38,6 +38,8 @@ here, calls = pathlib.Path({folder!r}), []
 
 def cost(x):
     calls.append(0)
+    # So that the worker has handed in some runs by then.
+    time.sleep(0.03 * (len(calls) < 21))
     if len(calls) == 21 and (here / "hold").exists():
         (here / f"worker-{{os.getpid()}}").touch()
         while (here / "hold").exists():

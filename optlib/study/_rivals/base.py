@@ -18,38 +18,44 @@ _WORST = 1e300
 class Objective:
     """The function that a library sees: of the free variables only, and defined outside the box too."""
 
+    #: The lowest and the highest value so far.
+    best = math.inf
+    _highest = -math.inf
+
     def __init__(self, fun: Callable[[Any], Any], bounds: np.ndarray, max_evals: int) -> None:
         self._fun = fun
         self._corner = bounds[:, 0]
-        self._free = bounds[:, 0] < bounds[:, 1]
+        self._free = self._corner < bounds[:, 1]
         self.bounds = bounds[self._free]
-        #: The evaluations that are left, and the lowest value so far.
+        self.low, self.high = self.bounds.T.copy()
+        #: The evaluations that are left.
         self.left = max_evals
-        self.best = math.inf
-        self._highest = -math.inf
 
     def __call__(self, x: Any) -> Any:
         """The value of a point, or a list with that of each row."""
         if self.left <= 0:
             raise RunOver
         x = np.asarray(x, dtype=float)
-        low, high = self.bounds.T
-        inside = np.minimum(np.maximum(x, low), high)
-        points = np.empty(x.shape[:-1] + self._corner.shape)
-        points[:] = self._corner
-        points[..., self._free] = inside
+        inside = np.minimum(np.maximum(x, self.low), self.high)
+        # For few variables, bytes compare several times faster than arrays.
+        is_outside = inside.tobytes() != x.tobytes()
+        points = inside
+        if len(self.low) < len(self._corner):
+            points = np.tile(self._corner, (*x.shape[:-1], 1))
+            points[..., self._free] = inside
         values = np.fmin(self._fun(points), _WORST)
         for value in values.ravel().tolist():
-            if value < _WORST:
-                self.best = min(self.best, value)
-                self._highest = max(self._highest, value)
+            if value < self.best and value < _WORST:
+                self.best = value
+            if self._highest < value < _WORST:
+                self._highest = value
         self.left -= values.size
         # Some libraries crash if they go on after a batch that overran the budget.
         if self.left < 0:
             raise RunOver
-        if (inside != x).any():
+        if is_outside:
             # Without a penalty, all beyond a wall would be a plateau, on which a search drifts away.
-            distance = np.linalg.norm((x - inside) / (high - low), axis=-1)
+            distance = np.linalg.norm((x - inside) / (self.high - self.low), axis=-1)
             values = np.fmin(values + distance * max(self._highest - self.best, 0), _WORST)
         return values.tolist()
 

@@ -48,22 +48,22 @@ class SciPy(Rival):
 
     def _start(self, objective: Objective, rng: np.random.Generator) -> None:
         optimize = self.module.optimize
-        bounds = objective.bounds
         left = objective.left
-        start, seed = start_and_seed(bounds, rng)
-        settings = self.settings
+        start, seed = start_and_seed(objective.bounds, rng)
+        box = objective.bounds.tolist()
         if self.method in _LOCAL:
-            options = self._taken({"maxiter": left, "maxfev": left, "maxfun": left}) | settings
-            tol = options.pop("tol")
-            optimize.minimize(objective, start, method=self.method, bounds=bounds, tol=tol, options=options)
-        elif self.method == "dual_annealing":
-            optimize.dual_annealing(objective, bounds, maxfun=left, rng=seed, **settings)
-        elif self.method == "differential_evolution":
-            optimize.differential_evolution(objective, bounds, rng=seed, **settings)
+            options = self._taken({"maxiter": left, "maxfev": left, "maxfun": left}) | self.settings
+            optimize.minimize(
+                objective, start, method=self.method, bounds=box, tol=options.pop("tol"), options=options
+            )
+            return
+        function = getattr(optimize, self.method)
+        ours = {"bounds": box, "rng": seed, "maxfun": left}
+        arguments = {key: ours[key] for key in ours.keys() & inspect.signature(function).parameters}
+        arguments |= self.settings
+        if self.method == "direct":
+            arguments.setdefault("maxiter", left)
         elif self.method == "basinhopping":
-            inner = settings.get("minimizer_kwargs", {}) | {"bounds": bounds}
-            optimize.basinhopping(objective, start, rng=seed, **settings | {"minimizer_kwargs": inner})
-        elif self.method == "direct":
-            optimize.direct(objective, bounds.tolist(), maxfun=left, **{"maxiter": left} | settings)
-        else:
-            optimize.shgo(objective, bounds, **settings)
+            arguments["x0"] = start
+            arguments["minimizer_kwargs"] = arguments.get("minimizer_kwargs", {}) | {"bounds": box}
+        function(objective, **arguments)
