@@ -46,10 +46,9 @@ def traces(results: Results, name: str, algorithm: str, problem: str, dim: int) 
     """
     kept = results.samples.get((algorithm, problem, dim))
     curves = {}
-    for rows, record in results.files(problem, dim).items():
+    for rows in results.files(problem, dim):
         path = formats.curves_path(rows)
-        # The labels may have been renamed since they were stored.
-        labels = [record.get("stored_as", {}).get(label, label) for label in (algorithm, problem)]
+        labels = results.stored_labels(rows, algorithm, problem)
         if kept and path.is_file():
             for run, span, text in _stored(path, path.stat().st_mtime_ns)[*labels, name]:
                 if run in kept.runs:

@@ -62,7 +62,8 @@ def best_designs(results: Results) -> pd.DataFrame:
         runs = results.subset(problems=[problem]).runs.dropna(subset="fitness")
         best = runs.sort_values("fitness", ascending=results.sign(problem, dim) > 0, kind="stable")
         for run, path in itertools.product(best.head(1).itertuples(), results.files(problem)):
-            if stored := formats.read_points(path).get((run.algorithm, problem, run.run)):
+            key: Any = *results.stored_labels(path, run.algorithm, problem), run.run
+            if stored := formats.read_points(path).get(key):
                 columns[results.title(problem)] = _column(run, *stored)
     # The variables come before the constraints, however many each problem has.
     rows = sorted(pd.DataFrame(columns, dtype=object).index, key=lambda row: "xg".find(row[0]))

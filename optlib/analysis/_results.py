@@ -245,6 +245,10 @@ class Results:
         """The stored settings of one of the "algorithms" or "problems"; empty if there are none."""
         return next((record[kind][label] for record in self.files(label, dim, kind).values()), {})
 
+    def stored_labels(self, path: Path, *labels: str) -> list[str]:
+        """The labels as that file of optlib's has them, before any renaming."""
+        return [self.records[path].get("stored_as", {}).get(label, label) for label in labels]
+
     def files(self, label: str, dim: int | None = None, kind: str = "problems") -> dict[Path, dict[str, Any]]:
         """The records of optlib's files that hold a problem, or an algorithm, in that dimension, by path."""
         holding = {path: record for path, record in self.records.items() if label in record[kind]}
@@ -355,7 +359,10 @@ class Results:
         found = []
         for case, lowest in self.runs.groupby(["problem", "dim"]).fitness.min().items():
             minimum = self._stated_minimum(*case)
-            if minimum is not None and lowest < minimum - max(ERROR_FLOOR, 1e-6 * abs(minimum)):
+            # A user's function has its unit in the record, as its value at a fixed point.
+            checks = self.setup("problems", *case).get("checks")
+            unit = abs(float(checks[0][1].split()[0])) if checks else 1
+            if minimum is not None and lowest < minimum - max(1e-6 * abs(minimum), ERROR_FLOOR * unit):
                 found.append(case)
         return found
 

@@ -15,7 +15,8 @@ from optlib.analysis._ties import TOLERANCE, merge_ties
 
 ALPHA = 0.05
 #: With ties, a rank test counts every arrangement if so few runs decide it, out of at most so many.
-_FEW, _MOST_COUNTED = 20, 1000
+_FEW = 20
+_MOST_COUNTED = 1000
 
 
 class Comparison(NamedTuple):

@@ -131,6 +131,14 @@ def ran(folder, text):
     return analysis.load(folder / "raw")["s"]
 
 
+@pytest.mark.parametrize("unit", [1, 1e-12])
+def test_a_wrong_minimum_is_refuted_in_any_unit(tmp_path, unit):
+    (tmp_path / "lowered.py").write_text(f"def cost(x): return {unit} * (x @ x - 1)")
+    problem = '{ function = "lowered:cost", bounds = [[-3, 3]], minimum = 0 }'
+    results = ran(tmp_path, f'algorithms = ["JADE"]\nproblems = [{problem}]\nruns = 2\nmax_evals = 400')
+    assert results.refuted == [("cost", 1)]
+
+
 def test_renamed_runs_keep_their_curves(tmp_path):
     results = ran(
         tmp_path, 'algorithms = ["JADE"]\nproblems = ["levy"]\ndims = [2]\nruns = 2\nmax_evals = 400'
@@ -159,6 +167,13 @@ def test_the_best_design_gives_its_value_and_constraints(designs):
     d, coil, turns = best[["x1", "x2", "x3"]]
     assert best.Value == designs.runs[designs.runs.problem == "spring"].fitness.min()
     assert (best.Value, best.g4) == pytest.approx(((turns + 2) * coil * d**2, (d + coil) / 1.5 - 1))
+
+
+@pytest.mark.slow
+def test_a_renamed_algorithm_keeps_its_best_design(designs):
+    layout = analysis.Layout(rename={name: f"{name}!" for name in designs.algorithms})
+    renamed = analysis.read(list(designs.records), layout)
+    assert analysis.best_designs(renamed)[1:].equals(analysis.best_designs(designs)[1:])
 
 
 @pytest.mark.slow
