@@ -359,10 +359,10 @@ class Results:
         found = []
         for case, lowest in self.runs.groupby(["problem", "dim"]).fitness.min().items():
             minimum = self._stated_minimum(*case)
-            # A user's function has its unit in the record, as its value at a fixed point.
+            # A user's function may have any unit. The record has its value at a fixed point.
             checks = self.setup("problems", *case).get("checks")
-            unit = abs(float(checks[0][1].split()[0])) if checks else 1
-            if minimum is not None and lowest < minimum - max(1e-6 * abs(minimum), ERROR_FLOOR * unit):
+            rounding = TOLERANCE * abs(float(checks[0][1].split()[0])) if checks else ERROR_FLOOR
+            if minimum is not None and lowest < minimum - max(1e-6 * abs(minimum), rounding):
                 found.append(case)
         return found
 

@@ -18,6 +18,7 @@ from optlib import analysis, study
 from optlib._cli.main import main
 from optlib.analysis import _competition, _published
 from optlib.reporting import write_report
+from optlib.study._record import describe
 
 pytest.importorskip("minionpy")
 pytest.importorskip("ioh")
@@ -87,7 +88,7 @@ def with_errors(results, **errors):
 def test_the_shipped_protocols(name, functions, dims, runs, budgets):
     loaded = study.load(name)
     assert (len(loaded.problems), loaded.dims, loaded.runs) == (functions, dims, runs)
-    records = [loaded.problems[0].record(dim) for dim in dims]
+    records = [describe(loaded, dim)["problems"][loaded.problems[0].label] for dim in dims]
     assert [(record["max_evals"], record["tolerance"]) for record in records] == [(b, 1e-8) for b in budgets]
 
 
