@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import adaptive, auto, avx2, constraints, costs, fits, league, speed, waiting
+from benchmarks import adaptive, auto, avx2, constraints, costs, fits, league, speed, variants, waiting
 from benchmarks.timing import run_chosen
 
 _LIBRARIES = ("numba", "numpy", "scipy", "pygmo", "minionpy")
@@ -33,6 +33,7 @@ _PARTS = {
     "speed": lambda: speed.main([]),
     "avx2": avx2.main,
     "adaptive": lambda: adaptive.main([]),
+    "variants": lambda: variants.main([]),
     "cec": lambda: _apart("cec"),
     "costs": lambda: costs.main([]),
     "waiting": waiting.main,
