@@ -58,7 +58,7 @@ def test_init_and_run_give_a_pdf_and_an_executed_notebook(built):
     assert "<b>" in stored and "image/png" in stored and "[Table 1]" in stored
     assert len(nbformat.reads(stored, 4).cells) <= 14
     page = (built / "results" / "notebooks" / "analysis.html").read_text(encoding="utf-8")
-    assert "with 15 runs" in page and 'href="analysis.html#tab:means"' in page
+    assert "15 runs of each" in page and 'href="analysis.html#tab:means"' in page
 
 
 def test_no_path_of_this_machine_is_in_a_notebook_or_its_page(own, built):
@@ -155,7 +155,7 @@ def test_a_chapter_runs_alone_under_papermill_and_finds_the_users_module(own, tm
     )
     assert done.returncode == 0, done.stderr[-2000:]
     shown = (tmp_path / "out.ipynb").read_text(encoding="utf-8")
-    assert "with 15 runs of each" in shown and "cost 42" in shown
+    assert "15 runs of each" in shown and "cost 42" in shown
 
 
 def test_the_teaching_notebooks_algorithms_are_the_compiled_ones(kernel):
