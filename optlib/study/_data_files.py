@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import sysconfig
+import traceback
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -95,18 +96,17 @@ def _note(event: str, args: tuple[Any, ...]) -> None:
         return
     # The calls between the user's code and the event, as in "pathlib.iterdir".
     calls = []
-    frame: Any = sys._getframe(1)
-    while frame:
+    for frame, _ in traceback.walk_stack(sys._getframe(1)):
         module = frame.f_globals.get("__name__")
-        code = frame.f_code
         if module in _modules:
             break
-        if code.co_name == "<module>" and not is_own(code.co_filename):
+        if frame.f_code.co_name == "<module>" and not is_own(frame.f_code.co_filename):
             return  # A library is being imported.
-        calls.append(f"{module}.{code.co_name}")
-        frame = frame.f_back
+        calls.append(f"{module}.{frame.f_code.co_name}")
+    else:
+        return
     path = os.path.abspath(os.fsdecode(args[0] or "."))
-    if not frame or not is_own(path) or "numba." in "".join(calls):
+    if not is_own(path) or "numba." in "".join(calls):
         return
     if event == "open" and args[2] & _WRITING:
         opened.add((path, None))

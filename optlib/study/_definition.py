@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -70,19 +70,19 @@ class Study:
         Whether the population's diversity is kept, for all runs or each first one.
     path : Path
         The study file.
-    author, date : str, optional
+    author, date : str
         For the report's title page.
-    subject, number_format : str, optional
+    subject, number_format : str
         The label of the algorithm that the report is about, and the format of its numbers.
-    constraint_handling : str, optional
+    constraint_handling : str or None
         As in `optlib.minimize`. Without it "rules", unless stored rows go on in another way.
-    points : bool, default True
+    points : bool
         Whether each run's best point is kept.
-    complexity : int, default 0
+    complexity : int
         The evaluations with which T1 and T2 are measured; 0 for no such measure.
-    design_dims : list of int, optional
+    design_dims : list of int
         Those of `dims` that are there for an engineering design alone.
-    population : int, optional
+    population : int or None
         Of each algorithm that does not set its own.
     """
 
@@ -97,15 +97,15 @@ class Study:
     curves: bool
     trace: bool | str
     path: Path
-    author: str = ""
-    date: str = ""
-    subject: str = ""
-    number_format: str = ""
-    constraint_handling: str | None = None
-    points: bool = True
-    complexity: int = 0
-    design_dims: list[int] = field(default_factory=list)
-    population: int | None = None
+    author: str
+    date: str
+    subject: str
+    number_format: str
+    constraint_handling: str | None
+    points: bool
+    complexity: int
+    design_dims: list[int]
+    population: int | None
 
     def __post_init__(self) -> None:
         for kind, entries in (("algorithms", self.algorithms), ("problems", self.problems)):
@@ -285,13 +285,11 @@ def _dims(given: list[int], problems: list[ProblemEntry]) -> tuple[list[int], li
     if not (given or all(own)):
         raise ValueError("the key 'dims' is missing or empty")
     dims = list(dict.fromkeys(given or own)) if own else []
-    design_dims: set[Any] = set()
     for problem in problems:
-        if problem.fixed_dim in (None, *dims):
-            continue
-        if not problem.is_design:
+        if not problem.is_design and problem.fixed_dim not in (None, *dims):
             raise ValueError(
                 f"problem {problem.label!r} has {problem.fixed_dim} variables, but dims is {dims}"
             )
-        design_dims.add(problem.fixed_dim)
-    return dims + sorted(design_dims), sorted(design_dims)
+    fixed: set[Any] = {problem.fixed_dim for problem in problems}
+    design_dims = sorted(fixed - {None, *dims})
+    return dims + design_dims, design_dims

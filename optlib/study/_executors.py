@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from optlib import _workers
 
 _CONNECT_SECONDS = 10
-#: Between studies, local workers by their number; None where they are not kept.
-_kept: dict[int, _workers.Pool] | None = None
+#: Whether local workers wait for this process's next study, which saves it their start.
+keeps_workers = False
+_kept: dict[int, "Executor"] = {}
 
 
 class Cluster:
@@ -57,22 +58,14 @@ Executor = _workers.Pool | Cluster
 
 @contextmanager
 def opened(jobs: int, scheduler: str | None) -> Iterator[Executor]:
-    executor = _workers.Pool(_workers.count("jobs", jobs)) if scheduler is None else Cluster(scheduler)
-    if _kept is None or isinstance(executor, Cluster):
-        with closing(executor):
-            yield executor
-        return
-    try:
-        yield _kept.setdefault(executor.size, executor)
-    except BaseException:
-        _kept.pop(executor.size).close()
-        raise
-
-
-def keep_workers(keep: bool) -> None:
-    """Whether local workers wait for this process's next study, which saves it their start."""
-    global _kept
-    if not keep:
-        for executor in (_kept or {}).values():
-            executor.close()
-    _kept = (_kept or {}) if keep else None
+    executor: Executor
+    if scheduler is None:
+        executor = _kept.pop(jobs, None) or _workers.Pool(_workers.count("jobs", jobs))
+    else:
+        executor = Cluster(scheduler)
+    with ExitStack() as stack:
+        stack.callback(executor.close)
+        yield executor
+        if keeps_workers and scheduler is None:
+            _kept[jobs] = executor
+            stack.pop_all()

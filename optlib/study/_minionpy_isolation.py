@@ -9,7 +9,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder
-from types import ModuleType
 from typing import Any
 
 _EXTENSION = "minionpy.minionpycpp"
@@ -44,13 +43,8 @@ def _own_registries() -> Iterator[None]:
 
 
 class _Loader(ExtensionFileLoader):
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        with _own_registries():
-            return super().create_module(spec)
-
-    def exec_module(self, module: ModuleType) -> None:
-        with _own_registries():
-            super().exec_module(module)
+    create_module = _own_registries()(ExtensionFileLoader.create_module)
+    exec_module = _own_registries()(ExtensionFileLoader.exec_module)
 
 
 class _Finder:

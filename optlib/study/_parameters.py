@@ -41,7 +41,11 @@ class Parameters:
     """
 
     def __init__(self, namespace: dict[str, Any], known: str) -> None:
-        check_names(namespace, known)
+        # Papermill itself only warns of a misspelt parameter. A build hands `report_input` to every chapter.
+        for cell in namespace.get("In", ()):
+            if cell.startswith("# Parameters\n"):
+                for name in set(re.findall(r"(?m)^(\w+) = ", cell)) - {*known.split(), "report_input"}:
+                    raise _checks.unknown("parameter", name, known.split())
         self._given = {name: namespace[name] for name in known.split() if namespace[name] is not None}
         self.out = output_folder(self._given.get("out"))
         if self.flag("quick") and "out" not in self._given:
@@ -50,7 +54,8 @@ class Parameters:
 
     def flag(self, name: str) -> bool:
         """The parameter as true or false, also where it is text such as "no"."""
-        return switch(name, self._given.get(name, False))
+        value = self._given.get(name, False)
+        return _checks.flag(name, _WORDS.get(str(value).casefold(), value))
 
     def files(self) -> list[Path]:
         """The results that `files` names, or else all in `raw`."""
@@ -84,19 +89,6 @@ class Parameters:
                 dim = problems[0].fixed_dim
         dim = _checks.whole("dim", given.get("dim", dim), 1, _checks.MAX_DIM)
         return dataclasses.replace(whole, dims=[dim], **changes)
-
-
-def check_names(namespace: dict[str, Any], known: str) -> None:
-    """Refuse a misspelt parameter, of which papermill itself only warns."""
-    for cell in namespace.get("In", ()):
-        if cell.startswith("# Parameters\n"):
-            # A build hands `report_input` to every chapter.
-            for name in set(re.findall(r"(?m)^(\w+) = ", cell)) - {*known.split(), "report_input"}:
-                raise _checks.unknown("parameter", name, known.split())
-
-
-def switch(name: str, value: Any) -> bool:
-    return _checks.flag(name, _WORDS.get(str(value).casefold(), value))
 
 
 def names(value: Any) -> list[str]:

@@ -48,6 +48,8 @@ def describe(study: Study, dim: int, handling: str = "rules") -> dict[str, Any]:
         "problems": {problem.label: _problem(problem, dim, handling) for problem in problems},
         "revisions": revisions.current(_components.OF_PAIRS),
         "versions": versions(),
+        "processors": [],
+        "earlier_versions": [],
     }
     return json.loads(json.dumps(record, default=lambda value: getattr(value, "__qualname__", repr(value))))
 

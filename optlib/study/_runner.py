@@ -102,16 +102,15 @@ def run(
     return paths
 
 
-def is_complete(study: Study, folder: str | Path, scheduler: str | None = None) -> bool:
+def is_complete(study: Study, folder: Path, scheduler: str | None = None) -> bool:
     """Whether `run` would compute and write nothing. If so, this says what it would have said."""
-    stores = [Store(study, dim, Path(folder), fresh=False) for dim in study.dims]
-    if not all(store.is_complete for store in stores):
-        return False
+    stores = [Store(study, dim, folder, fresh=False) for dim in study.dims]
     with _executors.opened(1, scheduler) as executor:
         for store in stores:
-            _probes.probe(store, executor)
-    if not all(store.is_complete for store in stores):
-        return False
+            if store.is_complete:
+                _probes.probe(store, executor)
+            if not store.is_complete:
+                return False
     for store in stores:
         store.tell(*store.remarks)
     return True

@@ -14,6 +14,7 @@ import pydantic
 from optlib import _checks
 from optlib._results.text import decode
 
+_LINE = r"[^\0-\x1f\x7f-\x9f\u2028\u2029]{1,200}"
 Model = TypeVar("Model", bound="Table")
 
 
@@ -33,10 +34,8 @@ def listed(value: Any) -> list[Any]:
 
 def text(key: str, value: Any) -> str:
     """One line of text, as a results file gives it back."""
-    if not isinstance(value, str) or not value.strip() or len(value) > 200:
-        raise ValueError(f"{key} must be text of 1 to 200 characters, got {value!r:.80}")
-    if re.search(r"[\0-\x1f\x7f-\x9f\u2028\u2029]", value):
-        raise ValueError(f"{key} must be one line of text, got {value!r}")
+    if not (isinstance(value, str) and value.strip() and re.fullmatch(_LINE, value)):
+        raise ValueError(f"{key} must be text, as one line of 1 to 200 characters; got {value!r:.80}")
     return unicodedata.normalize("NFC", value.strip())
 
 

@@ -16,11 +16,14 @@ from optlib.study._entries import run_seed
 from optlib.study._worker import Key
 
 HEADER = formats.line(ROW_FIELDS).encode()
-_SHORTENED = "shortened the seeds of {}; they are restored"
-_RESTORED = "rounded the values of {}; they are restored from the file of best points"
-_CHANGED = "changed the values of {}; they are kept: use --fresh to rerun"
-_RENAMED = "changed the names in {}; those runs are rerun"
-_DAMAGED = "damaged {}; those runs are rerun"
+_SHORTENED = "shortened the seeds of {:,} of its rows (as in {}); they are restored"
+_RESTORED = "rounded the values of {:,} of its rows (as in {}); they are restored from the best points"
+_CHANGED = "changed the values of {:,} of its rows (as in {}); they are kept: use --fresh to rerun"
+_RENAMED = "changed the names in {:,} of its rows (as in {}); those runs are rerun"
+_DAMAGED = "damaged {:,} of its rows (as in {!s:.160}); those runs are rerun"
+_LOOK_ROUNDED = (
+    "warning: its values look rounded, perhaps by a spreadsheet; they are kept: use --fresh to rerun"
+)
 
 
 def key_of(cells: list[str]) -> Key:
@@ -29,71 +32,72 @@ def key_of(cells: list[str]) -> Key:
 
 
 def read(path: Path, record: dict[str, Any]) -> tuple[dict[Key, str], list[str]]:
-    """The sound rows as optlib writes them, and in words what a spreadsheet or an edit has done to any."""
+    """The sound rows as optlib writes them, and in words what a spreadsheet or an edit has done to any.
+
+    Raises ValueError if the file has not our columns.
+    """
     exact = {
         key_of(cells): cells[4] for _, cells in formats.whole_lines(formats.points_path(path), POINT_FIELDS)
     }
     rows = {}
     faults = defaultdict(list)
     unchecked = set()
-    remarks: list[str] = []
-    for cells in _cells(path, remarks):
-        algorithm, problem = (restore(unicodedata.normalize("NFC", cell.strip())) for cell in cells[:2])
-        dim, run, seed, fitness, evaluations, time = (cell.replace(",", ".") for cell in cells[2:])
+    for cells in _cells(path):
+        algorithm, problem = (restore(unicodedata.normalize("NFC", cell)) for cell in cells[:2])
+        run, seed, fitness, evaluations, time = (cell.replace(",", ".") for cell in cells[3:])
         try:
             record["algorithms"][algorithm]
-            key = algorithm, problem, _whole(run)
-            right = str(run_seed(record["seed"], record["problems"][problem]["name"], _whole(dim), key[2]))
+            run = _whole(run)
+            key = algorithm, problem, run
+            right = run_seed(record["seed"], record["problems"][problem]["name"], record["dim"], run)
             # Thousands may be set apart.
-            if seed != right and re.sub(r"[.\s]", "", seed) != right:
+            if re.sub(r"[.\s]", "", seed) != str(right):
                 if not _is_rounded(seed, right):
                     raise ValueError(seed)
-                faults[_SHORTENED].append(cells[4])
+                faults[_SHORTENED].append(seed)
             # pandas writes NaN as nothing.
-            value = repr(float(fitness or exact.get(key, "")))
+            value = float(fitness or exact.get(key, ""))
             if key not in exact:
-                unchecked.add(float(value))
-            elif value != exact[key] and _is_rounded(fitness, exact[key]):
-                faults[_RESTORED].append(f"{cells[5]} for {exact[key]}")
-                value = exact[key]
-            elif value != exact[key]:
-                faults[_CHANGED].append(f"{cells[5]} for {exact[key]}")
-            numbers = record["dim"], key[2], right, value, _whole(evaluations), float(time)
+                unchecked.add(value)
+            elif repr(value) != exact[key]:
+                fault = _CHANGED
+                if _is_rounded(fitness, float(exact[key])):
+                    fault = _RESTORED
+                    value = float(exact[key])
+                faults[fault].append(fitness)
+            numbers = record["dim"], run, right, value, _whole(evaluations), float(time)
             rows[key] = formats.line((protect(algorithm), protect(problem), *numbers))
         except KeyError as error:
-            faults[_RENAMED].append(str(error))
+            faults[_RENAMED].append(error)
         except (ValueError, ArithmeticError):
-            faults[_DAMAGED].append(repr(",".join(cells)[:120]))
-    remarks += [
-        "a spreadsheet, or an edit, " + fault.format(f"{len(found):,} of its rows (as in {found[0]})")
-        for fault, found in faults.items()
+            faults[_DAMAGED].append(cells)
+    remarks = [
+        f"a spreadsheet, or an edit, {fault}".format(len(found), found[0]) for fault, found in faults.items()
     ]
     # Computed values seldom all have 12 digits or fewer; but a few, such as 0.5, may be true minima.
     fractions = [value for value in unchecked if value % 1 > 0]
     if len(fractions) >= 3 and all(float(f"{value:.12g}") == value for value in fractions):
-        remarks.append(
-            f"warning: its values look rounded (as in {fractions[0]}), perhaps by a spreadsheet; "
-            "they are kept as they stand: use --fresh to rerun"
-        )
+        remarks.append(_LOOK_ROUNDED)
     return rows, remarks
 
 
-def _cells(path: Path, remarks: list[str]) -> Iterable[Any]:
-    """The text of our columns in each finished row. If they cannot be found, a remark says why."""
-    ours = [cells for _, cells in formats.whole_lines(path, ROW_FIELDS)]
-    if ours and not any("\ufffd" in cells[0] + cells[1] for cells in ours):
-        return ours
+def content(path: Path) -> bytes:
+    """The file, less a last line that a kill cut short. Empty if it has no more than our header."""
     data = path.read_bytes() if path.is_file() else b""
-    if b"\n" not in data[len(HEADER) :] and HEADER.startswith(data[: len(HEADER)]):
+    if data.startswith(HEADER):
+        data = data[: data.rindex(b"\n") + 1]
+    return b"" if HEADER.startswith(data) else data
+
+
+def _cells(path: Path) -> Iterable[Any]:
+    """The text of our columns in each row."""
+    data = content(path)
+    if not data:
         return []
-    # This loads pandas, which a file that nobody has touched does not need.
+    # This loads pandas, which a new study does not need.
     from optlib._results import tables, text
 
-    try:
-        table = tables.read_table(text.decode(data), str(path), ROW_FIELDS, ragged=True)
-    except ValueError as error:
-        remarks.append(f"setting aside all rows: {error}")
-        return []
+    table = tables.read_table(text.decode(data), str(path), ROW_FIELDS, ragged=True)
     return zip(*map(table.texts, ROW_FIELDS), strict=True)
 
 
@@ -102,9 +106,9 @@ def _whole(text: str) -> int:
     return int(re.sub(r"\.0{0,2}$", "", text))
 
 
-def _is_rounded(shown: str, exact: str) -> bool:
+def _is_rounded(shown: str, exact: float) -> bool:
     """Whether the two agree to the last digit that is shown, or to the 15 that a spreadsheet holds."""
-    if not math.isfinite(float(shown) - float(exact)):
+    if not math.isfinite(float(shown)):
         return False
     last_digit = 10.0 ** int(Decimal(shown).as_tuple().exponent)
-    return math.isclose(float(shown), float(exact), rel_tol=1e-14, abs_tol=0.5001 * last_digit)
+    return math.isclose(float(shown), exact, rel_tol=1e-14, abs_tol=0.5001 * last_digit)

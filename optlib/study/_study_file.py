@@ -9,14 +9,16 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from optlib import _checks
 from optlib._space.variables import Categorical, Integer, Real
 from optlib.methods._algorithm import Algorithm
 from optlib.problems import _catalog, _engineering, _suites
 from optlib.study import _data_files
-from optlib.study._entries import BUDGETS, MAX_ENTRIES, PRECISION, AlgorithmEntry, ProblemEntry
+from optlib.study._entries import BUDGETS, MAX_ENTRIES, AlgorithmEntry, ProblemEntry
 from optlib.study._schema import (
     ONE_OR_MORE,
     Caption,
@@ -34,16 +36,6 @@ from optlib.study._user_code import UserCode
 
 #: In TOML, a key that is written below [[algorithms]] or [[problems]] belongs to that entry.
 _STRAYS = {"dims", "runs", "problems", "constraint_handling", "subject", "number_format"}
-
-
-def _tolerance(key: str, value: Any) -> float | str:
-    return value if value == PRECISION else _checks.number(key, value, least=0)
-
-
-def _trace(key: str, value: Any) -> bool | str:
-    if value != "first" and not isinstance(value, bool):
-        raise TypeError(f'{key} must be true or false, or "first" for the first run alone; got {value!r}')
-    return value
 
 
 def _entry(key: str, value: Any) -> dict[str, Any]:
@@ -75,15 +67,11 @@ class Limits(Table):
     generations: Annotated[int | None, by(_checks.whole)] = None
     max_evals: Count = None
     evals_per_dim: Count = None
-    tolerance: Annotated[Any, by(_tolerance)] = None
-
-    def given(self) -> dict[str, Any]:
-        """The keys that the file has."""
-        return {key: value for key, value in self if key in self.model_fields_set}
+    tolerance: Annotated[float, Field(ge=0, allow_inf_nan=False)] | Literal["precision"] | None = None
 
     def limits(self, inherited: dict[str, Any]) -> dict[str, Any]:
         """Its budget and tolerance, where it gives them, or else the inherited ones."""
-        own = {key: value for key, value in self.given().items() if key in Limits.model_fields}
+        own = self.model_dump(include=set(Limits.model_fields), exclude_unset=True)
         budgets = [key for key in own if key in BUDGETS]
         if len(budgets) > 1:
             raise ValueError(f"give one budget, not both {' and '.join(budgets)}")
@@ -91,6 +79,8 @@ class Limits(Table):
 
 
 class StudyFile(Limits):
+    """The keys at the top of a study file."""
+
     name: Text = ""
     title: Text = ""
     author: Caption = ""
@@ -106,7 +96,7 @@ class StudyFile(Limits):
     constraint_handling: Annotated[str | None, by(_checks.one_of, ("rules", "epsilon", "assisted"))] = None
     curves: Flag = True
     points: Flag = True
-    trace: Annotated[Any, by(_trace)] = False
+    trace: Literal[True, False, "first"] = False
     complexity: Flag = False
     quick: Annotated[dict[str, Any], by(_changes)] = {}
 
@@ -123,6 +113,11 @@ class _DesignTable(Limits):
     name: Text
     label: Text = ""
     algorithms: Texts | None = None
+
+    def options(self) -> dict[str, Any]:
+        """The keys that go into the record as the file has them."""
+        apart = {*_DesignTable.model_fields, "function", "depends", "instances"}
+        return self.model_dump(exclude=apart, exclude_unset=True)
 
 
 class _BuiltInTable(_DesignTable):
@@ -199,12 +194,14 @@ def algorithm_entries(
 def problem_entries(given: dict[str, Any], folder: Path, inherited: dict[str, Any]) -> Iterator[ProblemEntry]:
     """One entry, or one for each function of a suite, and each combination of names and seeds in lists."""
     if "function" in given or "name" not in given:
-        yield _problem(given, folder, inherited)
+        table = checked(_FunctionTable, given)
+        # Beside `function`, a name is a label.
+        yield _own_problem(table, table.label or table.name, folder, inherited)
         return
     axes: dict[str, Any] = {key: listed(given[key]) for key in ("name", "shift", "rotate") if key in given}
     axes["name"] = [one for name in axes["name"] for one in _functions(text("name", name), given)]
     for cell, grid in _combinations(axes):
-        entry = _problem(given | cell, folder, inherited)
+        entry = _named_problem(given | cell, folder, inherited)
         shared = entry.label
         if "label" in given and len(axes["name"]) > 1:
             shared += f" {entry.name}"
@@ -221,25 +218,23 @@ def _functions(name: str, given: dict[str, Any]) -> list[str]:
     return [member.at(number).name for member in members for number in listed(given["instances"])]
 
 
-def _problem(given: dict[str, Any], folder: Path, inherited: dict[str, Any]) -> ProblemEntry:
-    table: Any
-    name = given.get("name", ":")
-    if "function" in given:
-        table = checked(_FunctionTable, given)
-    elif ":" in name:
-        table = checked(_FunctionTable, given | ({"function": name} if "name" in given else {}))
+def _named_problem(given: dict[str, Any], folder: Path, inherited: dict[str, Any]) -> ProblemEntry:
+    name = given["name"]
+    if ":" in name:
+        own = checked(_FunctionTable, given | {"function": name})
+        return _own_problem(own, own.label, folder, inherited)
+    if _engineering.names(name):
+        table = checked(_DesignTable, given)
     else:
-        table = checked(_DesignTable if _engineering.names(name) else _BuiltInTable, given)
-    options = table.given()
-    for key in (*_DesignTable.model_fields, "function", "depends", "instances"):
-        options.pop(key, None)
+        table = checked(_BuiltInTable, given)
+        name = _catalog.require(name).name
     limits = table.limits(inherited)
-    if not isinstance(table, _FunctionTable):
-        name = (_engineering.names(name) or [_catalog.require(name).name])[0]
-        if _suites.member(name):
-            limits.setdefault("tolerance", _suites.SOLVED)
-        return ProblemEntry(table.label or name, name, options, limits, table.algorithms)
+    if _suites.member(name):
+        limits.setdefault("tolerance", _suites.SOLVED)
+    return ProblemEntry(table.label or name, name, table.options(), limits, table.algorithms)
 
+
+def _own_problem(table: _FunctionTable, label: str, folder: Path, inherited: dict[str, Any]) -> ProblemEntry:
     codes = tuple(UserCode.find(each, folder) for each in (table.function, table.constraints) if each)
     if not (table.bounds and isinstance(table.bounds, list | dict)):
         raise ValueError(
@@ -248,10 +243,16 @@ def _problem(given: dict[str, Any], folder: Path, inherited: dict[str, Any]) -> 
     variables = None
     if isinstance(table.bounds, dict):
         variables = {name: _variable(name, each) for name, each in table.bounds.items()}
-    # Beside `function`, a name is a label.
-    label = table.label or ("function" in given and table.name) or codes[0].attribute
-    depends = _data_files.declared(table.depends, folder)
-    return ProblemEntry(label, str(codes[0]), options, limits, table.algorithms, codes, depends, variables)
+    return ProblemEntry(
+        label or codes[0].attribute,
+        str(codes[0]),
+        table.options(),
+        table.limits(inherited),
+        table.algorithms,
+        codes,
+        _data_files.declared(table.depends, folder),
+        variables,
+    )
 
 
 def _variable(name: str, given: Any) -> Any:

@@ -142,6 +142,11 @@ class UserCode:
         for path, source in self.files.items():
             (copy / path).parent.mkdir(parents=True, exist_ok=True)
             (copy / path).write_bytes(source)
+        # The code may look for its data beside itself.
+        for path in self.files:
+            for other in (self.folder / path).parent.glob("*"):
+                with suppress(OSError):
+                    (copy / other.relative_to(self.folder)).symlink_to(other)
         return copy
 
 

@@ -27,7 +27,7 @@ def test_the_subject_the_format_and_a_grids_settings_are_recorded_and_rerun_noth
     [
         ({"subject": '"Mien"'}, "unknown subject 'Mien'; did you mean 'Mine'"),
         ({"number_format": '"%.2E"'}, 'such as ".2E"'),
-        ({"trace": '"all"'}, 'or "first"'),
+        ({"trace": '"all"'}, "trace: .*true, false or 'first', got 'all'"),
     ],
 )
 def test_a_wrong_value_is_refused(tmp_path, keys, message):

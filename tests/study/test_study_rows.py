@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 from numba.core import event
-from study_helpers import kept_workers, rows, run, untimed, write_study
+from study_helpers import kept_workers, posix_only, rows, run, untimed, write_study
 
 import optlib
 from optlib import analysis, study
@@ -161,6 +161,25 @@ def test_an_edit_during_a_study_does_not_reach_it(tmp_path):
     (tmp_path / "model.py").write_text("def cost(x): return 2.0")
     (path,) = study.run(loaded, tmp_path, jobs=2, progress=False)
     assert [row["fitness"] for row in rows(path)] == ["1.0"] * 8
+
+
+@posix_only
+def test_after_an_edit_during_a_study_the_function_still_finds_the_files_beside_it(tmp_path):
+    source = "import pathlib\ndef cost(x): return float(pathlib.Path(__file__).with_name('flag').exists())"
+    loaded = study.load(own(tmp_path, source))
+    (tmp_path / "flag").touch()
+    (tmp_path / "model.py").write_text(source + "  # A remark.")
+    (path,) = study.run(loaded, tmp_path / "raw", jobs=2, progress=False)
+    assert [row["fitness"] for row in rows(path)] == ["1.0"] * 8
+
+
+def test_rows_that_were_pasted_in_from_another_dimension_are_not_kept(tmp_path):
+    loaded = study.load(write_study(tmp_path, dims="[2, 3]", points="false"))
+    two, three = study.run(loaded, tmp_path, jobs=2, progress=False)
+    right = untimed(three)
+    three.write_bytes(two.read_bytes())
+    study.run(loaded, tmp_path, jobs=2, progress=False)
+    assert untimed(three) == right
 
 
 def test_a_file_cut_anywhere_resumes_to_the_same_rows(tmp_path):

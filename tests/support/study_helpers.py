@@ -95,11 +95,13 @@ def untimed(path):
 
 @contextmanager
 def kept_workers():
-    _executors.keep_workers(True)
+    pools = {}
     try:
-        yield
+        with mock.patch.multiple(_executors, keeps_workers=True, _kept=pools):
+            yield
     finally:
-        _executors.keep_workers(False)
+        for pool in pools.values():
+            pool.close()
 
 
 def wait_until(condition):

@@ -23,7 +23,7 @@ os.chdir({cwd!r})
 if {home!r} not in sys.path:
     sys.path.insert(0, {home!r})
 from optlib.study import _executors
-_executors.keep_workers(True)
+_executors.keeps_workers = True
 {setup}
 get_ipython().reset()
 """
