@@ -20,8 +20,8 @@ def shortfall(run: Any) -> str:
     # Repairs of infeasible points may have searched a lot within the first generation.
     if not s.generation and s.evaluations < 2 * len(s.x):
         return (
-            f"nothing was optimised: the budget took {method.name} no generation past its {len(s.x)} "
-            'random points; give a larger budget, a smaller population, or method="auto"'
+            f"nothing was optimised: the budget ended before {method.name} got past its first {len(s.x)} "
+            "points; give a larger budget or a smaller population"
         )
     # A wide spread is normal in a short run. In a box far wider than the answer, it leaves no digit right.
     # The last batch of auto is no population, and may be a random sample.

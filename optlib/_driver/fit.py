@@ -1,5 +1,6 @@
 """`fit`: from a model's residuals to its parameters and their standard errors."""
 
+import inspect
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,7 @@ from optlib._driver.batch import Batch
 from optlib._driver.error_bars import with_errors
 from optlib._driver.from_scipy import naming_equivalents
 from optlib._driver.jacobian import most_calls
+from optlib._driver.minimize import minimize
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.residuals import Residuals
 from optlib._driver.result import FitResult
@@ -83,7 +85,9 @@ def fit(
         with np.errstate(**ignored):
             return residuals(*args)
 
-    run = FitRun(quiet, bounds, method, **options)
+    call = inspect.signature(minimize).bind(quiet, bounds, method, **options)
+    call.apply_defaults()
+    run = FitRun(call.arguments)
     run.absolute_sigma = _checks.flag("absolute_sigma", absolute_sigma)
     return run.perform()  # type: ignore[return-value]
 

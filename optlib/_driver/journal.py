@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 import json
 import math
 import os
@@ -70,8 +69,6 @@ class Journal:
         self._written: dict[str, Any] = {}
         self.statuses: Counter[str] = Counter()
         self._header = [*self.variables, "value", *OWN_COLUMNS]
-        #: A row with every cell empty, once the file is open for rows.
-        self._blank: dict[Any, str] = {}
         # Without its mark, Excel takes UTF-8 for its own code page.
         is_ascii = str([self._header, *map(list, self.choices.values())]).isascii()
         self._encoding = "utf-8" if is_ascii else "utf-8-sig"
@@ -115,51 +112,47 @@ class Journal:
 
     def append(self, outcome: Batch, purpose: str) -> None:
         """Write a row for each point of a call, each in one piece."""
+        if not self._file:
+            self._prepare([])
         for i in range(len(outcome.points)):
             self._number += 1
-            self._write(self._cells(outcome, i, purpose))
+            row = self._row(outcome, i, purpose)
+            if len(row) > len(self._blank):
+                self._prepare(list(row)[len(self._blank) :])
+                row = self._blank | row
+            data = self._line(row.values()).encode(errors="backslashreplace")
+            while data:
+                data = data[self._file.write(data) :]
             self._written = self.settings
             self.statuses[outcome.status] += 1
         if not outcome.seconds < _SYNC_SECONDS:
             os.fsync(self._file.fileno())
 
-    def _cells(self, outcome: Batch, i: int, purpose: str) -> dict[str, str]:
-        """Those that are not empty, by their columns."""
-        cells = dict(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
-        cells["value"] = _as_number(outcome.values.item(i))
+    def _row(self, outcome: Batch, i: int, purpose: str) -> dict[str, str]:
+        """The cells by their columns. Any that the file lacks come last."""
+        row = self._blank.copy()
+        row.update(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
+        row["value"] = _as_number(outcome.values.item(i))
         if outcome.excess is not None:
             for k, g in enumerate(outcome.excess[i].tolist()):
-                cells[f"constraint_{k}"] = _as_number(g)
-        cells["eval_seconds"] = _as_number(outcome.seconds, ".4g")
+                row[f"constraint_{k}"] = _as_number(g)
+        row["eval_seconds"] = _as_number(outcome.seconds, ".4g")
         if self._decimal != ".":
-            cells |= {k: v.replace(".", ",") for k, v in cells.items() if k not in self.choices}
+            row |= {name: cell.replace(".", ",") for name, cell in row.items() if name not in self.choices}
         for name in self.choices:
-            cells[name] = _as_cell(cells[name])
-        cells["status"] = outcome.status
-        cells["eval_number"] = str(self._number)
-        cells["eval_purpose"] = purpose
-        cells["finished_at"] = _clock(int(time.time()))
-        cells["run_stage"] = str(self.stage)
-        cells["run_goal"] = self.goal
-        if self.seed is not None:
-            cells["run_seed"] = str(self.seed)
+            row[name] = _as_cell(row[name])
+        row["status"] = outcome.status
+        row["eval_number"] = str(self._number)
+        row["eval_purpose"] = purpose
+        row["finished_at"] = _clock(int(time.time()))
         if outcome.failure:
             error = outcome.failure.error
-            cells["error"] = protect(_one_line(f"{type(error).__name__}: {error}"))
+            row["error"] = protect(_one_line(f"{type(error).__name__}: {error}"))
         if outcome.residuals is not None:
-            cells |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
+            row |= _cut("residuals", f"[{' '.join(map(repr, outcome.residuals[i].tolist()))}]")
         if self.settings != self._written:
-            cells |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
-        return cells
-
-    def _write(self, cells: dict[str, str]) -> None:
-        row = self._blank | cells
-        if len(row) > len(self._blank):
-            self._prepare(cells)
-            row = self._blank | cells
-        data = self._line(row.values()).encode(errors="backslashreplace")
-        while data:
-            data = data[self._file.write(data) :]
+            row |= _cut("run_settings", json.dumps(self.settings).replace(CUT, "\\u007e"))
+        return row
 
     def _line(self, cells: Collection[str]) -> str:
         line = self._separator.join(cells)
@@ -170,20 +163,22 @@ class Journal:
         csv.writer(quoted, delimiter=self._separator, lineterminator="\n").writerow(cells)
         return quoted.getvalue()
 
-    def _prepare(self, names: Collection[str]) -> None:
-        """Open the file for a row with these columns. Only a success shows how many constraints there are."""
+    def _prepare(self, names: list[str]) -> None:
+        """Open the file, with these further columns. Only a success shows how many constraints there are."""
         if self._file:
             self._file.close()
         added = []
-        for before, name in itertools.pairwise(names):
-            if name not in self._header:
-                added.append((self._header.index(before) + 1, name))
-                self._header.insert(*added[-1])
+        for name in names:
+            j = self._header.index("status" if name.startswith("constraint") else "run_seed")
+            self._header.insert(j, name)
+            added.append((j, name))
         if added or not self._is_appendable:
             self._rewrite(added)
         self._file = self.path.open("ab", buffering=0)
         # A column that the user has added may have no name.
-        self._blank = {name or j: "" for j, name in enumerate(self._header)}
+        self._blank: dict[Any, str] = {name or j: "" for j, name in enumerate(self._header)}
+        seed = "" if self.seed is None else str(self.seed)
+        self._blank.update(run_seed=seed, run_stage=str(self.stage), run_goal=self.goal)
 
     def _rewrite(self, added: list[tuple[int, str]]) -> None:
         """Write the whole rows anew, with columns added at these places. A kill leaves the old or the new."""

@@ -36,9 +36,9 @@ def resume(run: Any) -> Result:
         journal.open()
         # Where the call leaves a choice open, the journal's own stands, so that the run can be repeated.
         stated = journal.table.settings if journal.table else {}
-        if options.get("noisy") is None:
+        if options["noisy"] is None:
             options["noisy"] = stated.get("noisy")
-        if options.get("seed") is None:
+        if options["seed"] is None:
             options["seed"] = secrets.randbelow(_SEEDS) if journal.seed is None else journal.seed
         seed = options["seed"]
         batch = stated["batch"] if stated.get("method") == "auto" else supervisor.width
@@ -84,9 +84,9 @@ def _later_stage(
     """A search from the best of the earlier rows, with the budget that those have left."""
     # The other half is random, since the best points of a finished run lie too close together.
     size = method.initial_size(run.space.dim)
-    best = [point for _, point in itertools.islice(rows.best(earlier), max(1, size // 2))]
-    x0 = best if run.space.variables else [list(point.values()) for point in best]
-    optimizer = run.new_optimizer(method, options | {"x0": x0 or None}, 1)
+    best = [x for _, x in itertools.islice(rows.best(earlier), max(1, size // 2))]
+    x0 = run.space.presented(np.array(best)) if best else None
+    optimizer = run.new_optimizer(method, options | {"x0": x0}, 1)
     spent = int(earlier.sum())
     optimizer.limits.reserve(optimizer.state, min(spent, optimizer.limits.evaluations))
     # The starting points are known, and so cost nothing.
@@ -97,7 +97,7 @@ def _later_stage(
     if rows.are_of_this_box_and_goal:
         optimizer.continues_search = spent >= 2 * size
     else:
-        optimizer.remark += ", which went on another box or goal"
+        optimizer.remark += ", which count towards the budget, though they went on another box or goal"
     return optimizer
 
 

@@ -7,7 +7,7 @@ from optlib import _checks
 from optlib._driver.budget_warning import BudgetWarning, shortfall
 from optlib._driver.evaluation import Evaluator
 from optlib._driver.from_scipy import check_callback
-from optlib._driver.loop import Callback, drive
+from optlib._driver.loop import drive
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.result import Result
@@ -17,62 +17,63 @@ from optlib._space.space import Space
 from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem
 
+#: The keywords of `minimize` that are also those of `Optimizer`.
+_OPTIONS = (
+    "x0",
+    "seed",
+    "maximize",
+    "generations",
+    "max_evals",
+    "target",
+    "stop",
+    "constraint_handling",
+    "noisy",
+)
+
 
 class Run:
-    """Takes the arguments of `minimize`, of which `options` are those of `Optimizer`."""
+    """One call of `minimize`. `given` has all of its arguments."""
 
     last_result: ClassVar[Result | None] = None
     #: The search in hand. With a journal there may be several in turn.
     optimizer: Optimizer = None  # type: ignore[assignment]
 
-    def __init__(
-        self,
-        fun: Any,
-        bounds: Any = None,
-        method: Any = None,
-        *,
-        args: tuple[Any, ...] = (),
-        constraints: Any = (),
-        integrality: Any = None,
-        vectorized: bool = False,
-        workers: Any = 1,
-        journal: Any = None,
-        catch: Any = None,
-        eval_timeout: float | None = None,
-        callback: Callback = None,
-        progress: bool = False,
-        **options: Any,
-    ) -> None:
+    def __init__(self, given: dict[str, Any]) -> None:
+        fun = given["fun"]
+        args = given["args"]
+        constraints = given["constraints"]
+        workers = given["workers"]
+        catch = given["catch"]
+        eval_timeout = given["eval_timeout"]
+        self.method = given["method"]
+        self.journal = given["journal"]
+        self.options = {name: given[name] for name in _OPTIONS}
+        self._callback = given["callback"]
+        self._progress = _checks.flag("progress", given["progress"])
+        vectorized = _checks.flag("vectorized", given["vectorized"])
+        sign = -1.0 if _checks.flag("maximize", given["maximize"]) else 1.0
         if not callable(fun):
             raise TypeError(f"fun must be a function, got {fun!r}")
-        if callback is not None:
-            check_callback(callback)
+        if self._callback is not None:
+            check_callback(self._callback)
         if not isinstance(args, tuple):
             raise TypeError(f"args must be a tuple, such as (value,); got {args!r}")
         returned = isinstance(constraints, str)
         if returned:
             _checks.one_of("constraints", constraints, ["returned"])
             constraints = ()
-        vectorized = _checks.flag("vectorized", vectorized)
-        self.space = space = measured(
-            _space(fun, bounds, integrality, constraints), vectorized, workers, eval_timeout
-        )
-        if type(fun) in (Problem, Design) and options.get("noisy") is None:
-            options["noisy"] = False
-        self.method = method
-        self.options = options
-        self.journal = journal
-        self._callback = callback
-        self._progress = _checks.flag("progress", progress)
+        space = _space(fun, given["bounds"], given["integrality"], constraints)
+        self.space = measured(space, vectorized, workers, eval_timeout)
+        if type(fun) in (Problem, Design) and given["noisy"] is None:
+            self.options["noisy"] = False
 
         kind: Any = Evaluator
-        if not (type(workers) is int and workers == 1 and journal is catch is eval_timeout is None):
+        if not (type(workers) is int and workers == 1 and self.journal is catch is eval_timeout is None):
             # This brings in libraries for processes, which most runs do without.
             from optlib._driver.supervisor import Supervisor
 
             kind = partial(Supervisor, workers, catch, eval_timeout)
-        sign = -1.0 if _checks.flag("maximize", options.get("maximize", False)) else 1.0
-        self.evaluator: Evaluator = kind(fun, space, args, vectorized, sign, returned, self.residuals())
+        self.evaluator: Evaluator = kind(fun, self.space, args, vectorized, sign, returned, self.residuals())
 
     def residuals(self) -> Any:
         """For a fit, what makes residuals of the function's answers."""

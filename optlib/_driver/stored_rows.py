@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -31,7 +31,11 @@ class StoredRows:
     def __init__(self, journal: Journal, table: JournalTable) -> None:
         self._journal = journal
         self._table = table
-        self._check_choices()
+        self._described = journal.settings["variables"]
+        for name, described in self._described.items():
+            contents = described.get("contents")
+            if table.variables[name].get("contents", contents) != contents:
+                self._refuse(f"{name} has choices of one name, and they are other ones or in another order")
         columns = table.columns
         self.points = np.empty((len(table), len(journal.variables)))
         for j, name in enumerate(journal.variables):
@@ -46,8 +50,7 @@ class StoredRows:
 
     @property
     def are_of_this_box_and_goal(self) -> bool:
-        described = self._journal.variables.described()
-        same_box = all(settings["variables"] == described for settings in self._table.all_settings)
+        same_box = all(settings["variables"] == self._described for settings in self._table.all_settings)
         return same_box and bool((self._table.columns["run_goal"] == self._journal.goal).all())
 
     def at(self, points: np.ndarray) -> Iterator[np.ndarray]:
@@ -70,20 +73,21 @@ class StoredRows:
         )
         return status
 
-    def best(self, among: np.ndarray) -> Iterator[tuple[int, dict[str, Any]]]:
-        """Those of some rows that have a value and lie in today's box, from the best on, each point once."""
+    def best(self, among: np.ndarray) -> Iterator[tuple[int, list[float]]]:
+        """Those of some rows that have a value and lie in today's box, from the best on, each point once.
+
+        With each comes its point, in the search's coordinates.
+        """
         variables = self._journal.variables
         rows = np.flatnonzero(among & ~np.isnan(self.outputs[:, 0]))
         sign = -1 if self._journal.goal == "maximize" else 1
         seen = set()
         for row in rows[np.lexsort((sign * self.outputs[rows, 0], violation(self.outputs[rows, 1:])))]:
             key = self.points[row].tobytes()
-            point = variables.of_numbers(self.points[row])
-            with suppress(ValueError):
-                variables.coordinates(point)
-                if key not in seen:
-                    seen.add(key)
-                    yield row, point
+            if key not in seen:
+                seen.add(key)
+                with suppress(ValueError):
+                    yield row, variables.coordinates(variables.of_numbers(self.points[row]))
 
     # Whether they are of today's problem
 
@@ -92,12 +96,6 @@ class StoredRows:
             f"{self._journal.path} is a journal of another problem: {difference}. Undo the change, or name "
             "another journal; with x0, the new run starts from a point of the old one"
         )
-
-    def _check_choices(self) -> None:
-        for name, described in self._journal.variables.described().items():
-            contents = described.get("contents")
-            if self._table.variables[name].get("contents", contents) != contents:
-                self._refuse(f"{name} has choices of one name, and they are other ones or in another order")
 
     def check(self, evaluator: Evaluator, run: Optimizer) -> None:
         """Refuse them if the run is of another kind, or if the best point no longer gives its row."""
@@ -118,8 +116,8 @@ class StoredRows:
         found = next(self.best(purposes == "winner"), None) or next(self.best(succeeded), None)
         if not found:
             return
-        row, point = found
-        x = np.array([self._journal.variables.coordinates(point)], dtype=float)
+        row, coordinates = found
+        x = np.array([coordinates], dtype=float)
         fresh = self._fresh(evaluator, x)
         if len(fresh) != len(self.outputs[row]):
             self._refuse(f"it has {len(table.constraints)} constraint values, and this run {len(fresh) - 1}")
@@ -132,14 +130,14 @@ class StoredRows:
         for j in np.flatnonzero(differs):
             name = ["the value", *table.constraints][j]
             hint = "" if noisy else " (if that is noise, give noisy=True)"
-            shown = point if run.space.variables else list(point.values())
-            self._refuse(f"at {shown}, {name} was {self.outputs[row, j]:.10g}, and is {fresh[j]:.10g}{hint}")
+            point = run.space.presented(x[0])
+            self._refuse(f"at {point}, {name} was {self.outputs[row, j]:.10g}, and is {fresh[j]:.10g}{hint}")
 
     def _fresh(self, evaluator: Evaluator, x: np.ndarray) -> np.ndarray:
         batch = evaluator.evaluate(x)
         if batch.error is not None:
             raise batch.error
-        if batch.count == 0 or np.isnan(batch.values[0]):
+        if np.isnan(batch.values[0]):
             self._refuse("its best point now fails, or has no value")
         return np.append(batch.values, [] if batch.excess is None else batch.excess)
 
@@ -147,9 +145,8 @@ class StoredRows:
     def _differs(self, row: int, fresh: np.ndarray, noisy: bool) -> np.ndarray:
         """Which of a row's outputs differ from the fresh ones by more than rounding or noise explains."""
         stored = self.outputs[row]
-        distances = np.zeros(len(self.points))
-        for column in self.points.T:
-            distances = np.fmax(distances, abs(column - column[row]) / abs(column).max())
+        offsets = abs(self.points - self.points[row]) / abs(self.points).max(axis=0)
+        distances = np.fmax.reduce(offsets, axis=1, initial=0.0)
         distances[~np.isfinite(self.outputs).all(axis=1)] = math.inf
         near = distances.argsort()[: min(_NEIGHBOURS, np.isfinite(distances).sum())]
         changes = self.outputs[near] - stored

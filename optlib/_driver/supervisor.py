@@ -26,6 +26,9 @@ _MOST_FIRST_FAILURES = 20
 _GRACE_SECONDS = 0.25
 _ENDINGS = {"error": "an error", "timeout": "a timeout", "crashed": "a crash"}
 
+#: The rows of a batch that go to one call: a list, or a slice of one row, which is several times faster.
+Block = Any
+
 
 class Supervisor(Evaluator):
     """An evaluator that accounts for every call as soon as it ends."""
@@ -88,8 +91,11 @@ class Supervisor(Evaluator):
 
     def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
         rows = self.replay.fill(batch, self.statuses) if self.replay else list(range(len(batch.points)))
-        size = math.ceil(len(batch.points) / self.width) if self.objective.vectorized else 1
-        self._blocks = deque(rows[i : i + size] for i in range(0, len(rows), size))
+        if self.objective.vectorized:
+            size = math.ceil(len(batch.points) / self.width)
+            self._blocks = deque[Block](rows[i : i + size] for i in range(0, len(rows), size))
+        else:
+            self._blocks = deque(_singly(rows))
         self._batch = batch
         self._watch = watch
         try:
@@ -106,18 +112,16 @@ class Supervisor(Evaluator):
             has_rows = batch.excess is not None or self.objective.residuals is not None
             batch.shapeless = has_rows and not self.statuses["ok"]
 
-    def _receive(self, block: list[int], outcome: Batch) -> BaseException | None:
+    def _receive(self, block: Block, outcome: Batch) -> BaseException | None:
         """Take in what became of a call. Returns the error that is to end the run, if any."""
         if outcome.status == FATAL:
             return outcome.failure.error
-        if outcome.failure and len(block) > 1:
+        if outcome.failure and len(outcome.points) > 1:
             # Only the guilty point is to fail.
-            self._blocks.extend([i] for i in block)
+            self._blocks.extend(_singly(block))
             return None
-        # A slice is several times faster than a list of rows.
-        rows = slice(block[0], block[0] + 1) if len(block) == 1 else block
-        self._batch.put(rows, outcome.values, outcome.excess, outcome.residuals)
-        self.statuses[outcome.status] += len(block)
+        self._batch.put(block, outcome.values, outcome.excess, outcome.residuals)
+        self.statuses[outcome.status] += len(outcome.points)
         self.first_failure = self.first_failure or outcome.failure
         if self.replay:
             self.replay.journal.append(outcome, self._batch.purpose)
@@ -133,7 +137,7 @@ class Supervisor(Evaluator):
         while self._blocks:
             blocks = list(self._blocks)
             self._blocks.clear()
-            outcomes = self._workers(self.call, [self._batch.points.take(rows, 0) for rows in blocks])
+            outcomes = self._workers(self.call, [self._batch.points[block] for block in blocks])
             for block, outcome in zip(blocks, outcomes, strict=True):
                 if not isinstance(outcome, Batch):
                     raise TypeError(
@@ -157,7 +161,7 @@ class Supervisor(Evaluator):
         function = calls.call_installed if pool else self.call
         # Our own workers get a call when they are free, so that none begins after the time limit.
         most = pool.size if pool else math.inf
-        running: dict[Future[Any], list[int]] = {}
+        running: dict[Future[Any], Block] = {}
         ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
         last_moment = max(deadline, time.perf_counter()) + _GRACE_SECONDS
         in_time = True
@@ -179,7 +183,7 @@ class Supervisor(Evaluator):
             if running:
                 self._salvage(running)
 
-    def _salvage(self, running: dict[Future[Any], list[int]]) -> None:
+    def _salvage(self, running: dict[Future[Any], Block]) -> None:
         """End the calls that are running, and count those that have finished."""
         for future in running:
             future.cancel()
@@ -188,7 +192,7 @@ class Supervisor(Evaluator):
             if future.done() and not future.cancelled() and not future.exception():
                 self._receive(block, future.result())
 
-    def _outcome(self, future: Future[Any], block: list[int]) -> Batch:
+    def _outcome(self, future: Future[Any], block: Block) -> Batch:
         error = future.exception()
         if error is None:
             outcome = future.result()
@@ -206,6 +210,10 @@ class Supervisor(Evaluator):
         elif crashed:
             outcome.failure.error.add_note("With catch= or eval_timeout=, only that point would fail.")
         return outcome
+
+
+def _singly(rows: list[int]) -> list[Block]:
+    return [slice(i, i + 1) for i in rows]
 
 
 def _exceptions(catch: Any) -> tuple[type, ...]:

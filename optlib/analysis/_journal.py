@@ -154,14 +154,16 @@ class Journal:
 
     def failure_table(self, most: int = 12) -> pd.DataFrame:
         """The calls that gave no value, by status and kind of error, with the first one of each."""
-        failed = self.evaluations[~self._valued]
-        said = failed["error"].astype(object).fillna("").astype(str).where(failed["status"] != "ok", "NaN")
-        failed = failed.assign(Status=failed["status"], Cause=said.str.split(":").str[0], said=said)
-        table = failed.groupby(["Status", "Cause"], sort=False).agg(
-            **{"Calls": ("said", "size"), "First": ("eval_number", "first"), "Its message": ("said", "first")}
-        )
-        table["Its message"] = [_shortened(text.partition(": ")[2], 160) for text in table["Its message"]]
-        return table.sort_values("Calls", ascending=False, kind="stable")[:most].reset_index()
+        kinds: dict[tuple[str, str], list[Any]] = {}
+        failed = self.evaluations.loc[~self._valued, ["status", "error", "eval_number"]]
+        for status, error, number in failed.astype(object).fillna("NaN").itertuples(index=False):
+            cause, _, message = error.partition(":")
+            row = kinds.setdefault(
+                (status, cause), [status, cause, 0, number, _shortened(message.strip(), 160)]
+            )
+            row[2] += 1
+        table = pd.DataFrame(kinds.values(), columns=["Status", "Cause", "Calls", "First", "Its message"])
+        return table.sort_values("Calls", ascending=False, kind="stable", ignore_index=True)[:most]
 
     def plot_convergence(self) -> Figure:
         """Draw each evaluation's value and the best so far, and how far that was from the last best."""

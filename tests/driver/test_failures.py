@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import psutil
@@ -13,6 +14,7 @@ import pytest
 from study_helpers import alive, wait_until
 
 import optlib
+from optlib._driver.supervisor import Supervisor
 
 BOX = [(-5, 5)] * 2
 DE = optlib.algorithm("DE/rand/1/bin", population=10)
@@ -126,6 +128,14 @@ def test_the_result_says_that_a_call_hung_until_the_time_limit():
     stop = optlib.Stop(seconds=2)
     r = optlib.minimize(lambda x: time.sleep(600 * (x[0] == hangs)) or 1.0, BOX, workers=2, stop=stop, **RUN)
     assert r.reason == "seconds" and "of the calls had not returned (see eval_timeout)" in r.message
+
+
+@pytest.mark.slow
+def test_workers_that_a_time_limit_has_ended_start_again_for_the_calls_after_the_search():
+    supervisor = Supervisor(1, None, 900, lambda x: time.sleep(x[0]) or 7.0, optlib.Space([(0, 600)]))
+    with closing(supervisor):
+        assert supervisor.evaluate(np.array([[600.0]]), deadline=0).count == 0
+        assert supervisor.evaluate(np.array([[0.0]])).values.tolist() == [7]
 
 
 @pytest.fixture(

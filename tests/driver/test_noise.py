@@ -223,16 +223,3 @@ def test_under_a_time_limit_the_winner_is_still_repeated(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", lambda: len(calls))
     r = optlib.minimize(monte_carlo(1, calls), BOX, stop=optlib.Stop(seconds=160), seed=1)
     assert r.success and r.fun_stderr > 0 and r.nfev <= 160
-
-
-@pytest.mark.slow
-def test_workers_that_the_searchs_time_limit_has_ended_start_again_for_the_winner():
-    def hangs_on_the_right(x):
-        time.sleep(600 * (x[0] > 4))
-        return true(x) + np.random.default_rng().normal()
-
-    starts = [[1, 1, 1]] * 7 + [[5, 1, 1]]
-    method = optlib.algorithm("jDE", population=8)
-    stop = optlib.Stop(seconds=3)
-    r = optlib.minimize(hangs_on_the_right, BOX, method, x0=starts, noisy=True, workers=2, stop=stop)
-    assert r.nfev > 7 and "had not returned" in r.message
