@@ -63,6 +63,7 @@ class Journal:
                 raise ValueError(f"a journal cannot hold a variable called {name!r}: rename it")
         #: For each categorical variable, its choices by their labels.
         self.choices = {k: v._labelled for k, v in self.variables.items() if isinstance(v, Categorical)}
+        self._choice_cells = {name: list(map(_as_cell, labels)) for name, labels in self.choices.items()}
         self.goal = "maximize" if maximize else "minimize"
         #: They are written in the first row, and wherever they change.
         self.settings: dict[str, Any] = {}
@@ -131,16 +132,16 @@ class Journal:
     def _row(self, outcome: Batch, i: int, purpose: str) -> dict[str, str]:
         """The cells by their columns. Any that the file lacks come last."""
         row = self._blank.copy()
-        row.update(zip(self.variables, self.variables.texts(outcome.points[i]), strict=False))
+        row.update(zip(self.variables, map(repr, self.variables.numbers(outcome.points[i])), strict=False))
         row["value"] = _as_number(outcome.values.item(i))
         if outcome.excess is not None:
             for k, g in enumerate(outcome.excess[i].tolist()):
                 row[f"constraint_{k}"] = _as_number(g)
-        row["eval_seconds"] = _as_number(outcome.seconds, ".4g")
+        row["eval_seconds"] = f"{outcome.seconds:.4g}" if outcome.seconds >= 0 else ""
         if self._decimal != ".":
-            row |= {name: cell.replace(".", ",") for name, cell in row.items() if name not in self.choices}
-        for name in self.choices:
-            row[name] = _as_cell(row[name])
+            row = {name: cell.replace(".", ",") for name, cell in row.items()}
+        for name, cells in self._choice_cells.items():
+            row[name] = cells[int(row[name])]
         row["status"] = outcome.status
         row["eval_number"] = str(self._number)
         row["eval_purpose"] = purpose
@@ -194,8 +195,8 @@ class Journal:
         os.replace(partial, self.path)
 
 
-def _as_number(number: float, form: str = "") -> str:
-    return "" if math.isnan(number) else format(number, form)
+def _as_number(number: float) -> str:
+    return "" if math.isnan(number) else repr(number)
 
 
 def _cut(name: str, text: str) -> dict[str, str]:
@@ -205,7 +206,6 @@ def _cut(name: str, text: str) -> dict[str, str]:
     return {name: first} | {f"{name}_{k}": part for k, part in enumerate(others, start=2)}
 
 
-@lru_cache(maxsize=1024)
 def _as_cell(label: str) -> str:
     """A negative number is no formula."""
     return label if re.fullmatch(r"-[\d.]+(e[+-]\d+)?", label) else protect(label)

@@ -45,7 +45,7 @@ class Objective:
                 batch.values[i] = returned
                 batch.count += 1
             else:
-                self._store(batch, i, returned)
+                self._store(batch, i, batch.points[i], returned)
             if watch:
                 watch(batch)
             if deadline < math.inf and time.perf_counter() >= deadline:
@@ -57,15 +57,15 @@ class Objective:
         is_square = count == dim > 1
         try:
             for rows in [slice(-1), slice(-1, None)] if is_square else [slice(None)]:
-                self._store(batch, rows, self.function(batch.points[rows].copy(), *self.args))
+                x = batch.points[rows]
+                self._store(batch, rows, x, self.function(x.copy(), *self.args))
         except IndexError as error:
             if is_square:
                 error.add_note(f"If the function was written for SciPy: {TRANSPOSED}")
             raise
 
-    def _store(self, batch: Batch, rows: int | slice, returned: Any) -> None:
+    def _store(self, batch: Batch, rows: int | slice, x: np.ndarray, returned: Any) -> None:
         """Check what the objective returned, and call the constraints at the same points."""
-        x = batch.points[rows]
         residuals = None
         if self.returns_constraints:
             if not isinstance(returned, tuple | list) or len(returned) != 2:
@@ -77,7 +77,9 @@ class Objective:
                 values = np.vecdot(residuals, residuals)
         else:
             values = as_values(returned, x, "the objective's value")
-        excess = [as_excess(g(x.copy()), x) for g in self.constraints]
+        excess = []
+        for g in self.constraints:
+            excess.append(as_excess(g(x.copy()), x))
         if self.returns_constraints:
             excess.append(as_excess(own, x))
         batch.put(rows, values, np.concatenate(excess, axis=-1) if excess else None, residuals)

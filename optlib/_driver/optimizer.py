@@ -112,7 +112,7 @@ class Optimizer:
         if noisy or (noisy is None and isinstance(method, Auto)):
             self.noise = Noise(s)
         method.prepare(s)
-        self._best = Incumbent(s.x[0].copy())
+        self._best = Incumbent(s.x[0])
         self._history = RunHistory()
         self._began = time.perf_counter()
 

@@ -55,7 +55,7 @@ class StoredRows:
 
     def at(self, points: np.ndarray) -> Iterator[np.ndarray]:
         """For each point in the search's coordinates, the rows that have it."""
-        keys = _keys(self._journal.variables.numbers(points) + 0.0)
+        keys = _keys(np.array(list(map(self._journal.variables.numbers, points))) + 0.0)
         starts = _keys(self.points).searchsorted(keys, "left", self._order)
         ends = _keys(self.points).searchsorted(keys, "right", self._order)
         return (self._order[start:end] for start, end in zip(starts, ends, strict=True))
@@ -78,7 +78,6 @@ class StoredRows:
 
         With each comes its point, in the search's coordinates.
         """
-        variables = self._journal.variables
         rows = np.flatnonzero(among & ~np.isnan(self.outputs[:, 0]))
         sign = -1 if self._journal.goal == "maximize" else 1
         seen = set()
@@ -87,7 +86,7 @@ class StoredRows:
             if key not in seen:
                 seen.add(key)
                 with suppress(ValueError):
-                    yield row, variables.coordinates(variables.of_numbers(self.points[row]))
+                    yield row, self._journal.variables.of_numbers(self.points[row])
 
     # Whether they are of today's problem
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from optlib import _checks
 from optlib._kernels.jit import kernel
 from optlib._space.constraints import Between, is_equality, listed
-from optlib._space.variables import ByName, Variable, Variables
+from optlib._space.variables import ByName, Variable, Variables, as_variable
 
 _INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
 
@@ -46,7 +46,9 @@ class Space:
         if isinstance(bounds, Mapping):
             if np.size(integers):
                 raise ValueError(_INTEGERS_BY_NAME)
-            self.variables = Variables.of(bounds)
+            if not bounds:
+                raise ValueError("bounds must name at least one variable")
+            self.variables = Variables({name: as_variable(name, given) for name, given in bounds.items()})
             bounds = self.variables.box
             integers = self.variables.whole
         elif isinstance(bounds, list | tuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -24,11 +24,6 @@ class _Range:
     high: float
     _: KW_ONLY
     log: bool = False
-
-    def __new__(cls, *args: Any, **keywords: Any) -> Self:
-        if "step" in keywords:
-            raise TypeError(f"{cls.__name__} has no step: use Categorical(values, ordered=True)")
-        return super().__new__(cls)
 
     def _set_limits(self, check: Callable[..., float], largest: float) -> None:
         kind = type(self).__name__
@@ -166,12 +161,8 @@ class Categorical:
     def _coded(self) -> list[Any]:
         return list(self._labelled.values())
 
-    @cached_property
-    def _labels(self) -> list[str]:
-        return list(self._labelled)
-
     def _described(self) -> dict[str, Any]:
-        described = {"categorical": self._labels, "ordered": bool(self.ordered)}
+        described = {"categorical": list(self._labelled), "ordered": bool(self.ordered)}
         if len(set(map(label, self.choices))) < len(self.choices):
             # Labels that differ only by a number say nothing of which object is which.
             described["contents"] = list(map(digest_of, self._coded))
@@ -180,8 +171,8 @@ class Categorical:
     def _index(self, name: str, written: str) -> int:
         """The coordinate of a label. Spreadsheets write True as TRUE, and 1.0 as 1."""
         if written in self._labelled:
-            return self._labels.index(written)
-        for k, known in enumerate(self._labels):
+            return list(self._labelled).index(written)
+        for k, known in enumerate(self._labelled):
             spelt = known.upper() if known in ("True", "False") else known
             if normalize("NFKC", spelt) == normalize("NFKC", written):
                 return k
@@ -216,13 +207,6 @@ Variable = Real | Integer | Categorical
 
 class Variables(dict[str, Variable]):
     """The variables by name, in the order of the coordinates."""
-
-    @classmethod
-    def of(cls, bounds: Mapping[Any, Any]) -> "Variables":
-        """From a dict of variables and (low, high) pairs."""
-        if not bounds:
-            raise ValueError("bounds must name at least one variable")
-        return cls({name: _variable(name, given) for name, given in bounds.items()})
 
     @property
     def box(self) -> list[tuple[float, float]]:
@@ -270,34 +254,27 @@ class Variables(dict[str, Variable]):
         """Those whose value is not simply their coordinate."""
         return [(j, v) for j, v in enumerate(self.values()) if not isinstance(v, Real) or v.log]
 
-    def texts(self, x: np.ndarray) -> list[str]:
-        """A point's values as text that loses nothing."""
+    def numbers(self, x: np.ndarray) -> list[float]:
+        """A point's values, with each category as its index."""
         values = x.tolist()
         for j, v in self._converted:
-            values[j] = v._labels[round(values[j])] if isinstance(v, Categorical) else v._value(values[j])
-        return list(map(str, values))
+            values[j] = round(values[j]) if isinstance(v, Categorical) else v._value(values[j])
+        return values
 
-    def numbers(self, points: np.ndarray) -> np.ndarray:
-        """Rows of points as their values, with each category as its index."""
-        numbers = points.copy()
-        for j, v in self._converted:
-            if not isinstance(v, Categorical):
-                numbers[:, j] = list(map(v._value, points[:, j].tolist()))
-        return numbers
-
-    def of_numbers(self, row: np.ndarray) -> dict[str, Any]:
-        """The point that one of those rows stands for."""
-        return {
-            name: v._value(each) if isinstance(v, Categorical) else each
-            for (name, v), each in zip(self.items(), row.tolist(), strict=True)
-        }
+    def of_numbers(self, numbers: np.ndarray) -> list[float]:
+        """The inverse of `numbers`. A ValueError if the point is not in the box."""
+        return [
+            number if isinstance(v, Categorical) else v._coordinate(name, number)
+            for (name, v), number in zip(self.items(), numbers.tolist(), strict=True)
+        ]
 
     def described(self) -> dict[str, dict[str, Any]]:
         """For JSON, in the form of a study file."""
         return {name: variable._described() for name, variable in self.items()}
 
 
-def _variable(name: Any, given: Any) -> Variable:
+def as_variable(name: Any, given: Any) -> Variable:
+    """What the user gave under a name: a variable, or a (low, high) pair."""
     if not isinstance(name, str) or not name.strip():
         raise TypeError(f"a variable's name must be text, got {name!r}")
     if isinstance(given, Variable):

@@ -65,7 +65,7 @@ class Journal:
         self.evaluations = rows = table.frame({k: {c: c for c in v} for k, v in table.labels.items()})
         self._purposes = table.columns["eval_purpose"]
         self.maximize = rows["run_goal"].iloc[-1] == "maximize"
-        self.noisy = bool(table.settings.get("noisy") or table.settings.get("noise_found"))
+        self.noisy = bool(table.settings["noisy"] or table.settings.get("noise_found"))
         self._excess = rows[self.constraints].to_numpy(float)
         self._valued = rows["value"].notna().to_numpy()
         self.feasible = self._valued & (self._excess <= 0).all(axis=1)
@@ -108,13 +108,13 @@ class Journal:
     def summary_table(self) -> pd.Series:
         """The run at a glance."""
         rows = self.evaluations
-        budget = self._settings.get("max_evals")
+        budget = self._settings["max_evals"]
         seconds = rows["eval_seconds"].sum()
         goal = "maximise" if self.maximize else "minimise"
         undefined = (rows["status"].eq("ok") & ~self._valued).sum()
         facts = {
             "Goal": f"{goal}, with noise" if self.noisy else goal,
-            "Method": self._settings.get("method"),
+            "Method": self._settings["method"],
             "Evaluations": f"{len(rows):,}" + (f" of at most {budget:,}" if budget else ""),
             "Failed": f"{rows['status'].ne('ok').sum():,}",
             "Returned NaN": f"{undefined:,}" if undefined else None,
@@ -159,7 +159,7 @@ class Journal:
         for status, error, number in failed.astype(object).fillna("NaN").itertuples(index=False):
             cause, _, message = error.partition(":")
             row = kinds.setdefault(
-                (status, cause), [status, cause, 0, number, _shortened(message.strip(), 160)]
+                (status, cause), [status, cause, 0, number, _journal_plots.shortened(message.strip(), 160)]
             )
             row[2] += 1
         table = pd.DataFrame(kinds.values(), columns=["Status", "Cause", "Calls", "First", "Its message"])
@@ -189,7 +189,7 @@ def _kind(stated: dict[str, Any]) -> Variable:
 
 def _described(value: Any, kind: Variable) -> tuple[Any, str, str]:
     if isinstance(kind, Categorical):
-        return value, _shortened(", ".join(kind.choices), 60), ""
+        return value, _journal_plots.shortened(", ".join(kind.choices), 60), ""
     if kind.low == kind.high:
         return value, "fixed", ""
     ends = np.array([kind.low, kind.high, max(value, kind.low)])
@@ -208,10 +208,6 @@ def _exact(value: Any) -> str:
     if isinstance(value, str):
         return value
     return (f"{value:z.7g}" if isinstance(value, float) else str(value)).replace("-", "−")
-
-
-def _shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def _duration(seconds: float) -> str:

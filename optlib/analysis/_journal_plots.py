@@ -15,6 +15,7 @@ from optlib.analysis._style import figure_style, plain, use_fonts_for
 #: More dots than this would show nothing more.
 _MOST_DOTS = 3000
 _MOST_LABELS = 12
+_COLUMNS = 3
 #: Values that span more than this factor get a logarithmic axis.
 _WIDE = 1e3
 #: Matplotlib overflows beyond this.
@@ -33,7 +34,7 @@ def convergence(run: Any, searching: np.ndarray) -> Figure:
     # Among noisy values, a gain is mostly luck.
     shows_gaps = not run.noisy and len(np.unique(gaps)) > 2
     figure, axes = panels(2 if shows_gaps else 1, 2, 2.4)
-    _dots(run, axes[0], numbers, None if run.best is None else run.best["eval_number"])
+    _dots(run, axes[0], numbers)
     if counted.any():
         label = "luckiest so far" if run.noisy else "best so far"
         axes[0].step(numbers[counted], best, "k", where="post", label=label)
@@ -49,19 +50,16 @@ def convergence(run: Any, searching: np.ndarray) -> Figure:
 
 @figure_style()
 def against(run: Any, names: list[str]) -> Figure:
-    columns = 2 if len(names) == 4 else 3
-    figure, axes = panels(len(names), columns, 1.9)
+    figure, axes = panels(len(names), _COLUMNS, 1.9)
     for i, name in enumerate(names):
         ax = axes[i]
         kind = run.variables[name]
         use_fonts_for(name + "".join(getattr(kind, "choices", ())))
         x = run.evaluations[name]
-        best = None if run.best is None else run.best[name]
         if isinstance(kind, Categorical):
             places = {label: k for k, label in enumerate(kind.choices)}
             # Spread by the golden ratio, so that the dots of a category do not hide each other.
             x = x.map(places) + 0.5 * (x.index * 0.618034 % 1 - 0.5)
-            best = places.get(best)
             _label_categories(ax, kind.choices)
         else:
             ax.update_datalim([(kind.low, 0), (kind.high, 0)], updatey=False)
@@ -71,9 +69,9 @@ def against(run: Any, names: list[str]) -> Figure:
                     ax.xaxis.set_minor_formatter(NullFormatter())
             else:
                 _few_ticks(ax, whole=isinstance(kind, Integer))
-        _dots(run, ax, x.to_numpy(float), best)
+        _dots(run, ax, x.to_numpy(float))
         ax.set_xlabel(plain(name, 28))
-        if i % columns:
+        if i % _COLUMNS:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False, which="both")
     return _with_legend(figure)
@@ -85,18 +83,20 @@ def _few_ticks(ax: Axes, whole: bool) -> None:
 
 def _label_categories(ax: Axes, labels: tuple[str, ...]) -> None:
     step = math.ceil(len(labels) / _MOST_LABELS)
-    texts = [plain(label if len(label) <= 16 else f"{label[:15]}…") for label in labels[::step]]
-    ax.set_xticks(range(0, len(labels), step), texts)
-    if len(texts) * (1 + max(map(len, texts))) > 28:
-        ax.set_xticklabels(texts, rotation=45, ha="right", rotation_mode="anchor")
+    texts = [plain(shortened(label, 16)) for label in labels[::step]]
+    ax.set_xticks(range(0, len(labels), step), texts, rotation=45, ha="right", rotation_mode="anchor")
     ax.set_xlim(-0.6, len(labels) - 0.4)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
 
 
 def _values(run: Any) -> np.ndarray:
     return run.evaluations["value"].to_numpy().clip(-_LARGEST, _LARGEST)
 
 
-def _dots(run: Any, ax: Axes, x: np.ndarray, best: Any) -> None:
+def _dots(run: Any, ax: Axes, x: np.ndarray) -> None:
     """The values at `x`. Those beyond the axis lie on its edge, and calls without one are marks above it."""
     values = _values(run)
     low, high = _scale(run, ax)
@@ -119,7 +119,18 @@ def _dots(run: Any, ax: Axes, x: np.ndarray, best: Any) -> None:
         ax.plot(failed, 0 * failed + 1.04, "|", c=_RED, ms=5, transform=top, label="failed", clip_on=False)
     if run.best is not None:
         value = np.clip(run.best["value"], low, high)
-        ax.plot(best, value, "*", color="gold", mec="k", mew=0.6, ms=9, label="best", clip_on=False, zorder=4)
+        ax.plot(
+            x[run.best.name],
+            value,
+            "*",
+            color="gold",
+            mec="k",
+            mew=0.6,
+            ms=9,
+            label="best",
+            clip_on=False,
+            zorder=4,
+        )
 
 
 def _scale(run: Any, ax: Axes) -> tuple[float, float]:
