@@ -10,7 +10,6 @@ import numpy as np
 from optlib import _checks
 from optlib._driver.batch import Batch
 from optlib._driver.error_bars import with_errors
-from optlib._driver.from_scipy import naming_equivalents
 from optlib._driver.jacobian import most_calls
 from optlib._driver.minimize import minimize
 from optlib._driver.optimizer import Optimizer
@@ -23,7 +22,6 @@ from optlib.methods.auto._algorithm import Auto
 from optlib.methods.auto._fit import AutoFit, LocalFit
 
 
-@naming_equivalents
 def fit(
     residuals: Callable[..., Any],
     bounds: Any,

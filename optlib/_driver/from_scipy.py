@@ -1,9 +1,8 @@
 """Errors for SciPy's habits, which say what to write here instead."""
 
 import inspect
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from optlib import _checks
 
@@ -29,21 +28,13 @@ EQUIVALENTS = {
 }
 TRANSPOSED = "here each point is a row of x, and SciPy's layout is transposed: pass it x.T"
 
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
 
-
-def naming_equivalents(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-    """Refuse SciPy's keywords with our equivalents, which Python's own error would not name."""
-
-    @wraps(function)
-    def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
-        foreign = keywords.keys() & EQUIVALENTS.keys()
-        if foreign:
-            raise TypeError("; ".join(f"for SciPy's {key} use {EQUIVALENTS[key]}" for key in sorted(foreign)))
-        return function(*args, **keywords)
-
-    return checked
+def refuse_keywords(keywords: Iterable[str]) -> None:
+    """Refuse any, and name our equivalents of SciPy's, as Python's own error would not."""
+    for key in keywords:
+        if key in EQUIVALENTS:
+            raise TypeError(f"for SciPy's {key} use {EQUIVALENTS[key]}")
+        raise TypeError(f"unexpected keyword argument {key!r}")
 
 
 def check_callback(callback: Callable[..., Any]) -> None:

@@ -57,6 +57,8 @@ class Journal:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be a file's path, such as 'run.csv'; got {path!r}")
         self.path = Path(path).expanduser().resolve()
+        if self.path.is_dir():
+            raise ValueError(f"journal must be a file, but {self.path} is a folder")
         self.variables = space.variables or _numbered(space)
         for name in self.variables:
             if is_own(name) or name != name.strip() or not name.isprintable():

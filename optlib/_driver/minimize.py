@@ -2,19 +2,17 @@
 
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Never
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optlib._driver.from_scipy import naming_equivalents
 from optlib._driver.result import Result
 from optlib._driver.run import Run
 from optlib._driver.stopping import Stop
 from optlib.methods._algorithm import Algorithm
 
 
-@naming_equivalents
 def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
@@ -39,6 +37,7 @@ def minimize(
     noisy: bool | None = None,
     callback: Callable[[Result], Any] | None = None,
     progress: bool = False,
+    **others: Never,
 ) -> Result:
     """Find the lowest value of `fun(x, *args)` in a box.
 
@@ -99,6 +98,8 @@ def minimize(
         Gets the `Result` so far after each generation, and stops the run by returning True.
     progress : bool
         Show a bar.
+    **others : none
+        Any other keyword is refused. If it is SciPy's, the error names our equivalent.
 
     Returns
     -------

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from optlib import _checks
 from optlib._driver.budget_warning import BudgetWarning, shortfall
 from optlib._driver.evaluation import Evaluator
-from optlib._driver.from_scipy import check_callback
+from optlib._driver.from_scipy import check_callback, refuse_keywords
 from optlib._driver.loop import drive
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.progress_bar import ProgressBar
@@ -39,6 +39,7 @@ class Run:
     optimizer: Optimizer = None  # type: ignore[assignment]
 
     def __init__(self, given: dict[str, Any]) -> None:
+        refuse_keywords(given["others"])
         fun = given["fun"]
         args = given["args"]
         constraints = given["constraints"]
