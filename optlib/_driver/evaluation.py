@@ -24,7 +24,7 @@ _SLICE_SECONDS = 0.1
 
 
 class Evaluator:
-    """Evaluates in this process. The `further` arguments are the last fields of `Objective`."""
+    """Evaluates in this process. The `further` arguments are fields of `Objective`."""
 
     #: How many calls can run at once, as far as that can be told.
     width = 1
@@ -49,6 +49,7 @@ class Evaluator:
         self.screens = space.keeps_feasible
         constraints = () if self.screens else space.constraints
         self.objective = Objective(space.adapted(fun), args, vectorized, constraints, *further)
+        self.objective.sums_constraints = self.screens
         self._compile()
 
     def evaluate(
@@ -84,7 +85,7 @@ class Evaluator:
             if screen.allowed.any():
                 self._fill(screen.passed, deadline, watch)
         finally:
-            screen.merged(self.objective.returns_constraints, repeats=bool(self.objective.constraints))
+            screen.merged(self.objective.returns_constraints)
 
     def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
         if self.compiled is None or self.objective.constraints:

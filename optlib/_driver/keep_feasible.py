@@ -4,7 +4,6 @@ import numpy as np
 
 from optlib._driver.batch import Batch
 from optlib._driver.objective import Constraints, excess_of
-from optlib._space.constraints import violation
 
 
 class Screen:
@@ -19,21 +18,14 @@ class Screen:
             self.allowed &= ((excess <= 0) | optional).all(axis=1)
         self.passed = Batch(batch.points[self.allowed], batch.purpose)
 
-    def merged(self, has_own: bool, repeats: bool = False) -> Batch:
-        """The whole batch, once `passed` has its results.
-
-        If they have constraints of their own, the violation of those is one more column. Their constraint
-        values may begin with a repeat of ours.
-        """
+    def merged(self, has_own: bool) -> Batch:
+        """The whole batch, once `passed` has its results. Those may end with a constraint of their own."""
         batch = self.batch
         passed = self.passed
         batch.put(self.allowed, passed.values, None, passed.residuals)
-        batch.excess = np.hstack(self.columns)
-        if has_own:
-            own = np.zeros(len(batch.points))
-            if passed.excess is not None:
-                own[self.allowed] = violation(passed.excess[:, batch.excess.shape[1] if repeats else 0 :])
-            batch.excess = np.column_stack([batch.excess, own])
+        batch.excess = np.hstack([*self.columns, np.zeros((len(batch.points), int(has_own)))])
+        if has_own and passed.excess is not None:
+            batch.excess[self.allowed, -1] = passed.excess[:, -1]
         batch.refused = len(batch.points) - len(passed.points)
         batch.count = batch.refused + passed.count
         return batch

@@ -11,6 +11,7 @@ import numpy as np
 from optlib._driver.batch import Batch
 from optlib._driver.from_scipy import TRANSPOSED
 from optlib._driver.returns import WrongReturn, as_excess, as_values
+from optlib._space.constraints import violation
 
 Constraints = Sequence[Callable[[np.ndarray], Any]]
 #: Is shown a batch whenever it has gained results.
@@ -29,6 +30,8 @@ class Objective:
     returns_constraints: bool = False
     #: For a fit: what makes residuals of the function's answer. The value is then their sum of squares.
     residuals: Callable[[Any, np.ndarray], np.ndarray] | None = None
+    #: Whether only the violation of a returned g is kept, as a `Screen` needs one column.
+    sums_constraints: bool = False
 
     def fill(self, batch: Batch, deadline: float = math.inf, watch: Watch = None) -> None:
         """Evaluate the points in order, but only the first once `time.perf_counter` is past the deadline."""
@@ -81,7 +84,8 @@ class Objective:
         for g in self.constraints:
             excess.append(as_excess(g(x.copy()), x))
         if self.returns_constraints:
-            excess.append(as_excess(own, x))
+            own = as_excess(own, x)
+            excess.append(violation(own)[..., None] if self.sums_constraints else own)
         batch.put(rows, values, np.concatenate(excess, axis=-1) if excess else None, residuals)
 
 

@@ -177,12 +177,14 @@ class Optimizer:
         batch = self._asked()
         values = as_values(values, batch.points, "values")
         excess = None if constraints is None else as_excess(constraints, batch.points)
-        if excess is None and not self._screen:
-            excess = excess_of(self.space.constraints, batch.points, vectorized=False)
-        batch.put(slice(None), values, excess)
         if self._screen:
+            batch.put(slice(None), values, None if excess is None else violation(excess)[:, None])
             batch = self._screen.merged(excess is not None)
             self._screen = None
+        else:
+            if excess is None:
+                excess = excess_of(self.space.constraints, batch.points, vectorized=False)
+            batch.put(slice(None), values, excess)
         self.absorb(batch)
 
     def points(self) -> np.ndarray:

@@ -66,6 +66,8 @@ def test_it_goes_with_a_constraint_that_shields_the_simulator(journal, tmp_path)
     journal = journal and tmp_path / journal
     r = optlib.minimize(shielded, space, constraints="returned", max_evals=2000, seed=1, journal=journal)
     assert r.success and r.x == pytest.approx([0.5, 2], abs=0.01)
+    again = optlib.minimize(shielded, space, constraints="returned", max_evals=2000, seed=1, journal=journal)
+    assert again.to_dict() == r.to_dict()
 
 
 @pytest.mark.parametrize(

@@ -90,7 +90,7 @@ def test_a_budget_within_the_first_population_is_no_success():
 
 
 def test_a_budget_that_covers_a_whole_grid_is_a_success():
-    assert optlib.minimize(bowl, [(0, 2)], integrality=True, max_evals=3).success
+    assert optlib.minimize(bowl, [(0, 2)], integrality=True, max_evals=3, seed=1).success
 
 
 @pytest.mark.parametrize("method", ["L-SHADE", "DE/rand/1/bin"])
