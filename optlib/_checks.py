@@ -5,7 +5,7 @@ import math
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -95,7 +95,7 @@ def box(bounds: Any) -> np.ndarray:
     try:
         if hasattr(bounds, "lb"):
             bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-        bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+        bounds = list(bounds) if hasattr(bounds, "__next__") else bounds
         pairs = np.array(bounds, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}") from None

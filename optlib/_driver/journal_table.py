@@ -17,6 +17,7 @@ import numpy as np
 
 from optlib._results.cells import restore
 from optlib._results.header import find_start
+from optlib._results.numerals import number
 from optlib._results.text import encoding_of
 from optlib._space.variables import Categorical
 from optlib.migrations._journals import upgraded_settings
@@ -29,12 +30,15 @@ OWN_COLUMNS = (
 #: A cell that is too long for a spreadsheet goes on in further columns, with this sign at each cut.
 CUT = "~"
 _CHOICES = {"status": ("ok", "error", "timeout", "crashed"), "run_goal": ("minimize", "maximize")}
+_GOAL = re.compile(rb"(?i)\bm(in|ax)imize\b")
 _WHOLE = ("eval_number", "run_stage")
 _TEXT = set(OWN_COLUMNS) - {*_WHOLE, "eval_seconds"}
 
 
 class JournalTable:
     """A journal's whole rows, in the order of their numbers. `columns` has an array for each."""
+
+    _table: Any
 
     def __init__(self, file: BinaryIO, path: Any) -> None:
         self.path = path
@@ -45,23 +49,18 @@ class JournalTable:
         file.seek(max(0, file.tell() - 1))
         #: Whether the file is UTF-8, and ends with a whole line.
         self.is_appendable = text.encoding.startswith(("ascii", "utf-8")) and file.read() == b"\n"
-        start = find_start(data.getvalue(), lambda cells: 3 * is_header(cells))
-        if not is_header(start.header.cells):
-            raise ValueError(f"{path} is not a journal: it has no column run_goal")
+        first_row = _GOAL.search(data.getvalue())
+        # A fit's rows are so long that the usual number of them would take much memory to split.
+        data.seek(0)
+        head = data.read(first_row.end() + 2**15 if first_row else -1) + data.readline()
+        start = find_start(head, lambda cells: 3 * is_header(cells))
         self.separator = start.separator
-        self.header = list(map(restore, start.header.cells))
-        for name, count in Counter(filter(None, self.header)).items():
-            if count > 1:
-                raise ValueError(f"{path} has two columns called {name!r}")
-        count = sum(name.startswith("constraint_") and is_own(name) for name in map(str.lower, self.header))
-        self.constraints = [f"constraint_{k}" for k in range(count)]
-        own = ["value", *self.constraints, *OWN_COLUMNS]
-        self._find([*own, *filter(is_own, map(str.lower, self.header))])
+        self._read_header(start.header.cells)
         self._read(data.getvalue(), start, _TEXT)
 
         #: What the rows have said of the run, from first to last; and the latest of that.
-        self.all_settings = self._settings()
-        self.settings = self.all_settings[-1] if len(self) else {}
+        self.all_settings = self._settings() if first_row or len(self) else [{}]
+        self.settings = self.all_settings[-1]
         #: What the settings say of each variable.
         self.variables: dict[str, dict[str, Any]] = self.settings.get("variables", {})
         self._find(self.variables)
@@ -70,9 +69,13 @@ class JournalTable:
         if self.labels:
             # Only now is it known which columns are text, however much they look like numbers.
             self._read(data.getvalue(), start, _TEXT.union(self.labels))
-        data.close()
+        # From here on the columns serve, so the bytes need no memory.
+        del data, first_row
         self.decimal = self._table.mark or "."
-        self.columns = {name: self._column(name) for name in [*self.variables, *own]}
+        names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
+        self.columns = {name: self._column(name) for name in names}
+        # Only the line numbers are still needed.
+        self._table = self._table.only([])
 
     def __len__(self) -> int:
         return len(self._table)
@@ -81,6 +84,18 @@ class JournalTable:
         """Refuse the first row of which something does not hold."""
         if not holds.all():
             raise self._table.fault(holds.argmin(), otherwise)
+
+    def _read_header(self, cells: list[str]) -> None:
+        if not is_header(cells):
+            raise ValueError(f"{self.path} is not a journal: it has no column run_goal")
+        self.header = list(map(restore, cells))
+        for name, count in Counter(filter(None, self.header)).items():
+            if count > 1:
+                raise ValueError(f"{self.path} has two columns called {name!r}")
+        own = list(filter(is_own, map(str.lower, self.header)))
+        count = sum(name.startswith("constraint_") for name in own)
+        self.constraints = [f"constraint_{k}" for k in range(count)]
+        self._find(["value", *self.constraints, *OWN_COLUMNS, *own])
 
     def _find(self, names: Iterable[str]) -> None:
         """Give these names to their columns, which may have been saved with other capitals or accents."""
@@ -111,7 +126,7 @@ class JournalTable:
         with suppress(ValueError):
             cells = filter(None, self._column("run_settings"))
             found = [upgraded_settings(json.loads(cell)) for cell in cells]
-            if found or not len(self):
+            if found:
                 return found
         raise ValueError(f"{self.path} has lost its run_settings: put back its first row as it was written")
 
@@ -121,6 +136,9 @@ class JournalTable:
             return np.asarray(table.texts(name, str.lower), object)
         if name in _WHOLE:
             return table.integers(name)
+        if name == "eval_seconds":
+            # No result depends on it, so no cell is refused.
+            return np.array([number(text.replace(",", ".")) for text in table.texts(name)], float)
         if name not in _TEXT and name not in self.labels:
             return table.numbers(name, None if name in self.variables else math.nan)
         cells = np.asarray(table.labels(name), object)
@@ -166,7 +184,7 @@ def decoded(file: BinaryIO) -> io.TextIOWrapper:
 
 def whole_lines(text: Iterable[str]) -> Iterator[str]:
     """All but a last line that was cut short before the end of its goal."""
-    return (line.lstrip("\ufeff") for line in text if line.endswith("\n") or "imize" in line)
+    return (line.lstrip("\ufeff") for line in text if line.endswith("\n") or _GOAL.search(line.encode()))
 
 
 def _folded(name: str) -> str:

@@ -139,12 +139,21 @@ def test_nor_are_the_settings_of_many_variables(path):
     assert optlib.analysis.Journal(path).variables["~x999"] == optlib.Real(0, 1000)
 
 
+def long_run(path):
+    return optlib.minimize(bowl, BOX * 5, "jDE", max_evals=6000, journal=path, seed=1)
+
+
+def wide_fit(path):
+    t = np.linspace(0, 1, 2000)
+    return optlib.fit(lambda p: p[0] * np.exp(p[1] * t) - np.sin(t), BOX, max_evals=100, journal=path, seed=1)
+
+
 @pytest.mark.slow
-def test_resuming_takes_less_than_three_times_the_file(path):
-    call = {"bounds": BOX * 5, "method": "jDE", "max_evals": 6000, "journal": path, "seed": 1}
-    optlib.minimize(bowl, **call).evaluations  # noqa: B018
+@pytest.mark.parametrize("run", [long_run, wide_fit])
+def test_resuming_takes_less_than_three_times_the_file(path, run):
+    run(path).evaluations  # noqa: B018
     tracemalloc.start()
-    optlib.minimize(bowl, **call)
+    run(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3 * path.stat().st_size
