@@ -108,6 +108,14 @@ def test_what_was_lost_is_named_and_rerun(source, capsys, changes, said):
     assert said in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("label", ["a\u00a0b", "a  b", "a\u200bb", "a;b;c;d;e;f;g;h;i", "sep=;", '"'])
+def test_an_untouched_file_resumes_whatever_its_labels(tmp_path, capsys, label):
+    source = write_study(tmp_path, algorithms=f"[{{ name = 'jDE', label = '{label}' }}]")
+    before = performed_here(source).read_bytes()
+    assert performed_here(source).read_bytes() == before
+    assert capsys.readouterr().err == ""
+
+
 def test_a_column_that_was_renamed_is_named(source, capsys):
     path = performed_here(source)
     path.write_text(path.read_text(encoding="utf-8").replace("fitness", "best"), encoding="utf-8")

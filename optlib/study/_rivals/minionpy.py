@@ -43,6 +43,8 @@ _MANUALS = {
 
 
 class Minionpy(Rival):
+    """An `algo` of minionpy's `Minimizer`."""
+
     library = "minionpy"
     methods = _GLOBAL + _LOCAL
     population_key = "population_size"

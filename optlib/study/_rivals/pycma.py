@@ -12,6 +12,8 @@ _ARGUMENTS = ("restarts", "bipop", "incpopsize", "sigma0")
 
 
 class Pycma(Rival):
+    """`cma.fmin2` with restarts."""
+
     library = "cma"
     methods = ("",)
     population_key = "popsize"

@@ -42,6 +42,8 @@ class _Problem:
 
 
 class Pygmo(Rival):
+    """One of pygmo's classes, with a schedule that fills the budget."""
+
     library = "pygmo"
     methods = _METHODS
     population_key = "population"

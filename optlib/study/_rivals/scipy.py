@@ -28,6 +28,8 @@ _OURS = [
 
 
 class SciPy(Rival):
+    """A global method of `scipy.optimize`, or a bounded method of its `minimize`."""
+
     library = "scipy"
     methods = _GLOBAL + _LOCAL
 
