@@ -18,7 +18,7 @@ from benchmarks.timing import print_table, run_chosen
 #: The setting `batch`, and the workers.
 WIDTHS = ((1, 1), (1, 32), (8, 8), (32, 32))
 HEADER = ["1 worker", "32, unfilled", "8 workers", "32 workers"]
-SEEDS = range(1, 12)
+SEEDS = range(1, 16)
 
 
 def on_sphere(seed: int) -> Case:
