@@ -1,6 +1,6 @@
 """`auto`: a local search, CMA-ES and DE under one policy."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
@@ -39,6 +39,8 @@ class AutoState(State):
     """What a run of `auto` holds."""
 
     policy: "Policy"
+    #: The part that proposes the batch, or if there are several, the part of each point.
+    part: Any
     #: How many points can be evaluated at once.
     batch: int
     #: With discrete variables, every point so far.

@@ -27,6 +27,10 @@ class Descent(Solver):
     #: The estimate of the Hessian, and the Jacobian of the objective and the constraints.
     B: np.ndarray
     J: np.ndarray
+    #: The steps of the latest differences, with a row for each side.
+    offsets: np.ndarray
+    #: What to do with the outputs at the points asked for.
+    on_outputs: Callable[[np.ndarray], None]
     #: The point that `look_ahead` last took differences round, and their ends.
     ahead = (np.full(1, np.nan), np.empty(0))
 

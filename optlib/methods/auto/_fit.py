@@ -83,7 +83,7 @@ class FitPolicy(Policy):
     descents_without_gain = 0
     confirmations = 0.0
 
-    def __init__(self, s: State, first: Batch, parts: set[str]) -> None:
+    def __init__(self, s: AutoState, first: Batch, parts: set[str]) -> None:
         #: The variables that have next to no effect at the best point.
         self.idle_variables = np.zeros(len(s.low), dtype=bool)
         #: The costs at which descents have ended.

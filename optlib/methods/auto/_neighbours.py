@@ -155,7 +155,7 @@ class NeighbourSearch(Solver):
         self.centre = self.best
         self.steps += 1
         self.z = self.lattice.values(self.centre.points[0])
-        self.moves: list[Move] = []
+        self.moves = []
         self.stages = ["singles", "probe", "stencil", "model", "pairs"]
         if self.steps == 1:
             self.stages.insert(0, "probe")

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,6 +27,9 @@ from optlib.methods.auto._solver import Batch, LogCoordinates, Solver
 from optlib.methods.auto._sqp import ConstrainedDescent
 from optlib.methods.de._lshade import LSHADE
 from optlib.methods.de._rdex import RDEx
+
+if TYPE_CHECKING:
+    from optlib.methods.auto._algorithm import AutoState
 
 #: DE runs in a round of at least so many evaluations per variable.
 _DE_FROM = 3000
@@ -66,7 +70,7 @@ class Policy:
     is being taken.
     """
 
-    def __init__(self, s: State, first: Batch, parts: set[str]) -> None:
+    def __init__(self, s: "AutoState", first: Batch, parts: set[str]) -> None:
         self.s = s
         self.parts = parts
         self.first = first
@@ -271,7 +275,7 @@ class Policy:
 
     def _advance(self, lane: Lane) -> None:
         """Take the lane's steps until one starts a search."""
-        self.search = lane.search
+        self.search: Any = lane.search
         self.agenda = lane.agenda
         search = None
         while search is None or search.done:
@@ -436,7 +440,7 @@ class Policy:
 
     def _descent(self, start: Batch, log_scale: bool, moving: str = "all") -> Solver | None:
         """A local search of "all" the variables, the "continuous" ones, or those and the "integers"."""
-        s = self.s
+        s: State = self.s
         among_neighbours = moving != "continuous" and len(self.lattice.axes) > 0
         if "local" not in self.parts or not (among_neighbours or self.lattice.movable.any()):
             return None

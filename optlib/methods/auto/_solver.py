@@ -23,12 +23,12 @@ class Batch(NamedTuple):
         """A copy of some of the points."""
         return Batch(*[column[chosen].copy() for column in self if column is not None])
 
-    def row(self, i: int) -> "Batch":
+    def row(self, i: Any) -> "Batch":
         """One of the points, as a batch of its own."""
         return self.rows(slice(i, i + 1))
 
     @property
-    def feasible(self) -> np.ndarray:
+    def feasible(self) -> Any:
         """Whether each point meets all the constraints."""
         return (self.outputs[:, 1:] <= 0).all(axis=1)
 
