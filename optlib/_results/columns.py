@@ -34,7 +34,7 @@ _NAMES = [
     ("seed", "(random|rng)?seed"),
     (
         "fitness",
-        "(best|final|finalbest)?(fitness|objective)(value)?|(best|final)(value|cost|f|fit|y)|g?best"
+        "(best|final|finalbest)?(fitness|objective)(value)?|(best|final)(value|cost|f|fit|y)|(g|global)?best"
         "|f(best|val|min|x)",
     ),
     ("fitness", "value|result|cost|(best|final)?score|fit|(best|final)?error"),
@@ -49,8 +49,8 @@ _NAMES = [
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """A column's name without letter case and punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    """A column's name without letter case and punctuation. The optimum f* stays apart from f."""
+    return re.sub(r"[\W_]", "", name.casefold().replace("*", "star"))
 
 
 def named(header: Iterable[str], pattern: str) -> list[int]:

@@ -32,10 +32,10 @@ def _number_runs(runs: pd.DataFrame) -> None:
     if (blank := runs.run == NONE).any():
         highest = runs.run.clip(lower=0).groupby(groups).transform("max")
         runs["run"] = runs.run.mask(blank, highest + blank.groupby(groups).cumsum())
-    if (again := repeats(groups, runs.run)).any():
-        first = runs.groupby([groups, runs.run])[["place", "line"]].transform("first")
+    if not blank.all() and (again := repeats(groups, runs.run)).any():
+        same = runs.groupby([groups, runs.run])
         refuse(
-            runs.join(first, rsuffix="_1"),
+            runs.assign(place_1=same.place.transform("first"), line_1=same.line.transform("first")),
             again,
             "run {run} of {algorithm!r} on {problem!r} is also in {place_1}, line {line_1}; delete one, tell "
             "them apart with --where or --names, or if they are separate runs, give --column run=none",
@@ -110,9 +110,8 @@ def _histories(runs: pd.DataFrame, records: dict[Path, Any], notes: list[str]) -
     """Curves can share a plot only if their steps count the same thing. Our own count evaluations."""
     curved = runs.dropna(subset="history")
     axes = {history.axis for history in curved.history}
-    shown = next(
-        axis for axis in ("evaluations", "generations", "checkpoints") if records or axis in axes or not axes
-    )
+    # Generations say more than checkpoints.
+    shown = "evaluations" if records or "evaluations" in axes else max(axes, default="")
     histories: dict[Any, Any] = {}
     for row in curved.itertuples():
         if row.history.axis == shown:
@@ -128,7 +127,8 @@ def combine(runs: pd.DataFrame, layout: Layout, notes: list[str], records: dict[
     if "suite" in runs:
         naming.name_suites(runs, notes)
     naming.rename(runs, records, layout)
-    naming.unify(runs)
+    naming.unify(runs, "algorithm")
+    naming.unify(runs, "problem")
     _number_runs(runs)
     # Loggers make a new folder for each experiment, but do not insist on a new name for its algorithm.
     if "folder" in runs and runs.groupby(CELL).folder.nunique().max() > 1:

@@ -18,7 +18,7 @@ _NO_RESULT = re.compile(r"(?is)(?![-+−~<>]?\s*[.,]?\d|[-+−]?(inf|∞)).*")
 _FAILURES = "fail failed failure crash crashed error exception abort aborted killed"
 #: A zero-width space, the padding of C's strings, and a terminal's colours.
 _INVISIBLE = r"[\u200b\0]|\x1b\[[0-9;]*m"
-_TOTAL = r"(?i)(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l)\.?( rank\w*)?"
+_TOTAL = r"(?i:(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l)\.?( rank\w*)?)"
 _REMEDIES = {
     "algorithm": "",
     "problem": "",
@@ -27,7 +27,7 @@ _REMEDIES = {
 }
 
 
-def _tidy(name: str) -> str:
+def tidy(name: str) -> str:
     """Names that look the same are the same."""
     name = re.sub("[\u00a0\u202f\u2009]", " ", unicodedata.normalize("NFC", name))
     return restore(re.sub(_INVISIBLE, "", name))
@@ -35,7 +35,7 @@ def _tidy(name: str) -> str:
 
 def _names(source: Source, table: Table, j: int) -> pd.Categorical:
     # The names in a study's rows must stay those of its record.
-    names = table.texts(j, restore if source.own and source.layout.shape == "runs" else _tidy)
+    names = table.texts(j, restore if source.own and source.layout.shape == "runs" else tidy)
     table.refuse(j, names == "", "is empty")
     for name in names.categories[names.categories.str.fullmatch(_TOTAL)]:
         alone = (names == name).sum() == 1 and not named(table.header, RUN)
@@ -102,13 +102,16 @@ def column_as(field: str, source: Source, table: Table, j: int) -> Any:
         return _field(source, table, field, j)
     except ValueError as error:
         remedy = _REMEDIES.get(field, f", or give --column {field}=none")
+        # No option would leave out a row of totals.
+        if re.search(f"'{_TOTAL}'", str(error)):
+            remedy = ""
         raise ValueError(f"{error}; mend the file{remedy}") from None
 
 
-def rows_of(source: Source, table: Table, columns: dict[str, int]) -> pd.DataFrame:
-    """The table's rows as runs. Refuses a score or the like, unless its direction is given."""
+def rows_of(source: Source, table: Table, columns: dict[str, int], **fields: Any) -> pd.DataFrame:
+    """The table's rows as runs, with any more fields. Refuses a score whose direction is not given."""
     layout = source.layout
-    fields: dict[str, Any] = {"line": table.lines}
+    fields["line"] = table.lines
     for field, j in columns.items():
         fields[field.replace("direction", "maximize")] = column_as(field, source, table, j)
     for j in named(table.header, "(run|exit)?(status|state|outcome)"):

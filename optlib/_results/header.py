@@ -102,7 +102,9 @@ def _unnamed_header(rows: list[Row], data: list[Row], separator: str) -> Row:
         like_the_last = len(row.filled) == len(data[-1].filled)
         if row.values and (like_the_last or row.values == row.filled or row.filled[-2:] == row.values[-2:]):
             break
-    if is_counting(row.filled) and row != data[-1]:
+    # Above rows that begin with their numbers, a word may stand in the corner.
+    numbers = row.values if is_value(data[-1].cells[0]) else row.filled
+    if numbers and is_counting(numbers) and row != data[-1]:
         below = [cell for other in data if other.line > row.line for cell in other.values]
         has_index = not row.cells[0] and data[-1].cells[0]
         fractions = len(row.filled) > 1 and not "".join(below).isdecimal()
@@ -144,12 +146,17 @@ def _start(lines: list[str], separator: str, count_names: CountNames) -> tuple[t
     return (*merit, values, -cells), Start(separator, header, titles, below_header)
 
 
+def head_of(data: bytes) -> bytes:
+    """The lines that are searched."""
+    return b"".join(islice(io.BytesIO(data), HEAD))
+
+
 def find_start(data: bytes, count_names: CountNames, separators: str = "\t;|, ") -> Start:
     """The header with the most known names, under the separator that then makes the most cells numbers.
 
     `data` is UTF-8. A first line such as `sep=;` declares the separator.
     """
-    head = b"".join(islice(io.BytesIO(data), HEAD)).decode()
+    head = head_of(data).decode()
     if declared := re.match('(?i)"?sep=(.).*', head):
         separators = declared[1]
         head = head[declared.end() :]

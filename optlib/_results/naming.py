@@ -1,6 +1,5 @@
 """One name for each algorithm and problem, over all the files."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -11,40 +10,33 @@ from optlib._results.source import NONE, groups_of, matching, refuse
 from optlib.problems import _catalog
 
 
-def _respelt(names: pd.Series, new: Callable[[str], str]) -> pd.Series:
-    """Each name is looked at once, in order of appearance."""
-    spelling = {name: new(name) for name in names.unique()}
-    return names if list(spelling) == list(spelling.values()) else names.map(spelling).astype(str)
+def _respelt(names: pd.Series, spelling: dict[str, str]) -> pd.Series:
+    changed = {old: new for old, new in spelling.items() if old != new}
+    return names.astype(str).replace(changed) if changed else names
 
 
-def _unify(runs: pd.DataFrame, field: str, standard: Callable[[str], str], unnumbered_too: bool) -> Any:
-    """Give each name its `standard` spelling, unless two share a run in one file. Returns those runs."""
+def unify(runs: pd.DataFrame, field: str) -> None:
+    """Give each algorithm or problem one spelling: the catalogue's, or else the first met.
+
+    Two spellings that share a run in one file stay apart: jDE and JDE may be two algorithms.
+    """
     names = runs[field]
-    runs[field] = _respelt(names, standard)
-    shared = pd.Series(False, runs.index)
-    if runs[field].nunique() < names.nunique():
-        shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
-        shared &= unnumbered_too | (runs.run != NONE)
-        runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names.astype(str))
-    return shared
-
-
-def _first_met() -> Callable[[str], str]:
-    """A function that gives the first spelling that it has met of a name, in whatever letter case."""
     firsts: dict[str, str] = {}
-    return lambda name: firsts.setdefault(name.translate(NARROW).casefold(), name)
-
-
-def unify(runs: pd.DataFrame) -> None:
-    """Give each algorithm and problem one spelling: the catalogue's, or else the first met."""
-    # jDE and JDE may be two algorithms; pso and PSO are one.
-    refuse(
-        runs,
-        _unify(runs, "algorithm", _first_met(), unnumbered_too=True) & (runs.run == NONE),
-        "{algorithm!r} is also there in another letter case; spell them alike, or --rename one",
-    )
-    _unify(runs, "problem", _first_met(), unnumbered_too=False)
-    _unify(runs, "problem", lambda name: getattr(_catalog.find(name), "name", name), unnumbered_too=True)
+    spelling = {}
+    for name in names.unique():
+        built_in = field == "problem" and _catalog.find(name)
+        spelling[name] = (
+            built_in.name if built_in else firsts.setdefault(name.translate(NARROW).casefold(), name)
+        )
+    runs[field] = _respelt(names, spelling)
+    if len(set(spelling.values())) < len(spelling):
+        shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
+        runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names.astype(str))
+        refuse(
+            runs,
+            shared & (runs.run == NONE),
+            f"{{{field}!r}} is also there in another letter case or form; spell them alike, or --rename one",
+        )
 
 
 def name_suites(runs: pd.DataFrame, notes: list[str]) -> None:
@@ -64,7 +56,7 @@ def rename(runs: pd.DataFrame, records: dict[Any, dict[str, Any]], layout: Layou
         for old in list(left):
             if hits := matching(old.removeprefix(f"{field}:"), runs[field].unique()):
                 spelling |= dict.fromkeys(hits, left.pop(old))
-        runs[field] = _respelt(runs[field], lambda name: spelling.get(name, name))  # noqa: B023
+        runs[field] = _respelt(runs[field], spelling)
         for record in records.values() if spelling else ():
             # The curves are stored under the old names.
             record.setdefault("stored_as", {}).update(

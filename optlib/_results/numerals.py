@@ -38,15 +38,15 @@ def number(cell: str, mark: str = ".") -> float | None:
     return None
 
 
-@lru_cache(maxsize=4096)
 def marks_of(cell: str) -> list[str]:
     """The decimal marks under which the cell is a number."""
     return [mark for mark in ".," if number(cell, mark) is not None]
 
 
+@lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, or what a failed run leaves in its place."""
-    return bool(cell and (marks_of(cell) or MISSING.fullmatch(cell)))
+    return bool(cell and (number(cell) or marks_of(cell) or MISSING.fullmatch(cell)))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:

@@ -68,9 +68,7 @@ def _expanded(typed: str) -> list[str]:
     matches = glob.glob(path.replace("[", "[[]"), recursive=True) or glob.glob(path, recursive=True)
     if not matches:
         raise ValueError(f"{typed}: no file matches this pattern")
-    folders = set(map(Path, matches))
-    outermost = (match for match in matches if folders.isdisjoint(Path(match).parents))
-    return sorted((match for match in outermost if "~$" not in match), key=_naturally)
+    return sorted((match for match in matches if "~$" not in match), key=_naturally)
 
 
 def _within(folder: Path, layout: Layout) -> Iterator[Path]:

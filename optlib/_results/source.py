@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from optlib._results.columns import ANY_FIELD, called, key, match_fields, named
-from optlib._results.header import Start, find_start
+from optlib._results.header import Start, find_start, head_of
 from optlib._results.layout import CELL, NO_DIM, Layout
 from optlib._results.numerals import is_counting, is_value, number
 from optlib._results.tables import Table, read_rows
@@ -28,7 +29,7 @@ def refuse(runs: pd.DataFrame, wrong: Any, message: str) -> None:
         raise ValueError(("{place}, line {line}: " + message).format_map(runs.iloc[wrong.argmax()]))
 
 
-def groups_of(runs: pd.DataFrame, *more: str) -> np.ndarray:
+def groups_of(runs: pd.DataFrame, *more: Any) -> np.ndarray:
     """A number for each row's algorithm, problem and dimension, and any more fields."""
     return runs.groupby([*CELL, *more], sort=False).ngroup().to_numpy()
 
@@ -66,9 +67,12 @@ class Source:
     data: bytes
     #: The options, as typed, that have applied to something. All the sources share it.
     used: set[str]
-    notes: list[str]
+    #: Each note, with the name of its file. All the sources share this too.
+    notes: list[tuple[str, str]]
     #: What `--names` finds in the path; None if that does not fit.
     named: Any = None
+    #: Whether the user named it. Otherwise it is passed over if it holds no runs.
+    asked: bool = False
     #: Whether optlib wrote it.
     own: bool = False
     #: Whether names had to be made up for its runs.
@@ -80,12 +84,11 @@ class Source:
         return {name: value for name in CELL if (value := getattr(self.layout, name))} | (self.named or {})
 
     def _count_names(self, cells: list[str]) -> int:
-        given = [key(name) for name in self.layout.columns.values() if not is_value(name)]
-        count = len(named(cells, "|".join([ANY_FIELD, *given])))
         # A header has no numbers, unless they count the runs or name a wide table's algorithms.
-        if count and (self.layout.shape == "wide" or is_counting(list(filter(is_value, cells)))):
-            return count
-        return 0
+        if self.layout.shape != "wide" and not is_counting(list(filter(is_value, cells[:200]))):
+            return 0
+        given = [key(name) for name in self.layout.columns.values() if not is_value(name)]
+        return len(named(cells, "|".join([ANY_FIELD, *given])))
 
     @cached_property
     def start(self) -> Start:
@@ -106,6 +109,10 @@ class Source:
             if self.layout.decimal == ",":
                 return find_start(self.data, self._count_names, "\t")
         return start
+
+    def note(self, text: str) -> None:
+        """State an assumption or an omission."""
+        self.notes.append((text, Path(self.path).name))
 
     def fault(self, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
         """The error for the table as a whole, which names its first line."""
@@ -131,21 +138,13 @@ class Source:
         return columns
 
     def table(self, columns: dict[str, int], ragged: bool = False) -> Table:
-        """The rows that `--where` keeps. A source can be asked for them only once."""
-        start = self.start
-        types: dict[int, Any] = {}
-        for j, cell in enumerate(start.rows[0].cells):
-            if not is_value(cell):
-                # This takes the least memory, but pandas would turn a column of True and False into booleans.
-                types[j] = object if cell.lower() in ("true", "false") else "category"
-            elif j in (columns.get("algorithm"), columns.get("problem")):
-                # A name such as 007 must stay text.
-                types[j] = object
-        table = read_rows(self.data, self.place, start, types, self.layout.decimal, self.own, ragged)
+        """The rows that `--where` keeps. After this, the source has only its first lines."""
+        texts = [j for j, cell in enumerate(self.start.rows[0].cells) if not is_value(cell)]
+        # A name such as 007 must stay text.
+        types = dict.fromkeys([*texts, columns.get("algorithm", NONE), columns.get("problem", NONE)], object)
+        table = read_rows(self.data, self.place, self.start, types, self.layout.decimal, self.own, ragged)
         # The bytes take as much memory as the table does.
-        self.data = b""
-        for j in types:
-            table.cells[j] = table.cells[j].astype("category")
+        self.data = head_of(self.data)
         for name in self.layout.where:
             j = [*called(table.header, name), columns.get(name.lower(), NONE)][0]
             if j in table.cells:
@@ -153,18 +152,16 @@ class Source:
         return table
 
     def kept(self, column: str, cells: Any) -> np.ndarray:
-        """Which cells have one of the values that `--where` gives for a column, or get it by `--rename`."""
+        """Which cells have one of the values that `--where` gives for a column."""
         present = list(cells.unique())
         chosen = []
         for wanted in self.layout.where[column]:
-            old_names = [old for old, new in self.layout.rename.items() if new == wanted]
-            for name in (wanted, *old_names):
-                if hits := matching(name.removeprefix(f"{column}:"), present):
-                    self.used.add(f"--where {column}={wanted}")
-                    chosen += hits
+            if hits := matching(wanted, present):
+                self.used.add(f"--where {column}={wanted}")
+                chosen += hits
         # A value that is only spelt otherwise would be lost without a word.
         if others := [repr(text) for text in present if text not in chosen]:
-            self.notes.append(f"--where leaves out the rows whose {column} is {', '.join(others[:10])}")
+            self.note(f"--where leaves out the rows whose {column} is {', '.join(others[:10])}")
         return cells.isin(chosen)
 
     def frame(self, fields: dict[str, Any], stated: dict[str, Any] | None = None) -> pd.DataFrame:
@@ -198,9 +195,7 @@ class Source:
         }
         if missing := [f"--{name}" for name in CELL if name not in fields]:
             self.unnamed = "seed" not in fields
-            self.notes.append(
-                f"names are made up, in part from the file's; give {', '.join(missing)} or --names"
-            )
+            self.note(f"names are made up, in part from the file's; give {', '.join(missing)} or --names")
         fields = blanks | fields
         # As a category, one text for a million rows takes an eighth of the memory.
         for name in ("source", "place", "measure"):

@@ -17,6 +17,10 @@ from optlib._results.header import COMMENT_MARK, Row, Start, find_start, split, 
 from optlib._results.numerals import MISSING, marks_of, number, shown_mark
 
 
+class NoRowsLeft(Exception):
+    """All of a table's rows were left out. That is no fault, as long as another file has some."""
+
+
 @dataclass(frozen=True)
 class Table:
     """The rows below a header. A column is given by its position from 0, or by its name."""
@@ -38,18 +42,17 @@ class Table:
     def lines(self) -> np.ndarray:
         return self.cells.index.to_numpy()
 
-    def find(self, column: int | str) -> Any:
-        """The position of the column that is spelt so, or else of the first in another case, or None."""
-        if not isinstance(column, str):
-            return column
-        alike = [j for j, name in enumerate(self.header) if name.casefold() == column.casefold()]
-        return min(alike, key=lambda j: self.header[j] != column, default=None)
+    def find(self, column: int | str) -> int:
+        """A column's position."""
+        return self.header.index(column) if isinstance(column, str) else column
 
     def fault(self, row: Any, cause: str) -> ValueError:
         """The error for a row, counted from 0."""
         return ValueError(f"{self.place}, line {self.lines[row]}: {cause}")
 
     def only(self, rows: Any) -> "Table":
+        if not rows.any():
+            raise NoRowsLeft
         return replace(self, cells=self.cells[rows])
 
     def texts(self, column: int | str, convert: Callable[[str], str] = str) -> pd.Categorical:
@@ -119,8 +122,7 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
 
     Left out are the titles and the header, wherever they recur, and empty rows, ruled lines and comments.
     """
-    file = io.BytesIO(data)
-    above = [line.strip() for line in islice(file, start.header.end)]
+    above = [line.strip() for line in islice(io.BytesIO(data), start.header.end)]
     gap = rf'[{re.escape(start.separator)} \t"]*+'
     others = rf"{gap}(?:[-=:+|`]{{3,}}+{gap})*+|[ \t]*{COMMENT_MARK}.*"
     unwanted = b"|".join([others.encode(), *map(re.escape, above)])
@@ -137,13 +139,12 @@ def _body(data: bytes, place: str, start: Start, own: bool) -> tuple[io.BytesIO,
 
     # A line's end is far quicker to search for than its start. Plain rows have no match, and are not copied.
     pattern = re.compile(rb"\n(?=.)(?:%b)[ \t]*(?=\n|\Z)" % unwanted)
-    if pattern.search(data, file.tell() - 1):
-        data = pattern.sub(emptied, data)
-        file = io.BytesIO(data)
-        for _ in above:
-            file.readline()
+    data = pattern.sub(emptied, data)
+    file = io.BytesIO(data)
+    for _ in above:
+        file.readline()
     ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    lines = np.flatnonzero(np.diff(ends, prepend=-1, append=len(data)) > 1) + 1
+    lines = np.flatnonzero(np.diff(ends, prepend=-1, append=len(data)) > 1).astype(np.int32) + 1
     return file, lines[lines > len(above)]
 
 
@@ -169,7 +170,7 @@ def read_rows(
     data: bytes,
     place: str,
     start: Start,
-    types: dict[int, Any],
+    types: Any,
     decimal: str | None = None,
     own: bool = False,
     ragged: bool = False,
@@ -219,22 +220,11 @@ def read_rows(
     return Table(place, header + [""] * (width - len(header)), start.separator, cells, decimal, mark)
 
 
-def read_table(
-    text: str,
-    place: str,
-    names: Sequence[str],
-    ragged: bool = False,
-    numeric: Callable[[str], bool] = lambda name: False,
-) -> Table:
-    """One of our own tables, whose header has all the `names` in any letter case, however it was saved.
-
-    Cells stay text, except in the columns whose names are `numeric`, which take less time and memory.
-    """
+def read_table(text: str, place: str, names: Sequence[str], ragged: bool = False) -> Table:
+    """One of our own tables as text, however it was saved. Its header has all the lower-case `names`."""
     data = text.encode()
-    wanted = {name.casefold() for name in names}
-    start = find_start(data, lambda cells: 3 * len(wanted.intersection(map(str.casefold, cells))))
-    header = start.header.cells
-    if missing := wanted.difference(map(str.casefold, header)):
-        raise ValueError(f"{place} has no column {', '.join(sorted(missing))}")
-    types = {j: object for j, name in enumerate(header) if not numeric(name)}
-    return read_rows(data, place, start, types, own=True, ragged=ragged)
+    start = find_start(data, lambda cells: 3 * len(set(map(str.lower, cells)).intersection(names)))
+    header = list(map(str.lower, start.header.cells))
+    if missing := [name for name in names if name not in header]:
+        raise ValueError(f"{place} has no column {', '.join(missing)}")
+    return replace(read_rows(data, place, start, object, own=True, ragged=ragged), header=header)

@@ -37,7 +37,8 @@ LAYOUTS = {
     "wide": ("w.csv", "Final errors\nproblem,dim,A,B\nf,2,1,4\nf,2,2,6\n", "--layout wide", BOTH),
     "wide by problem": ("A.csv", "F1\n1\n2\n", "--layout wide", A),
     "wide with a name": ("w.csv", "Name,A,B\nf,1,4\n,2,6\n", "--layout wide", BOTH),
-    "wide log": ("w.csv", "evals,A\n10,9\n20,1\n10,8\n20,2\n", "--layout wide", A),
+    "wide with times": ("w.csv", "A,A_time,B,note\n1,30,4,ok\n2,50,6,ok\n", "--layout wide", BOTH),
+    "lines with colons": ("l.txt", "Run 1: 1.0\nRun 2: 2.0\n", f"--layout line {NAMED}", A),
     "log without a counter": ("A.csv", "best\n9\n5\n1\n8\n4\n2\n", "--layout log", A),
     "log of improvements": ("A.csv", "evals,best\n3,9\n20,1\n5,8\n25,2\n", "--layout log", A),
     "shuffled log": ("A.csv", "run,gen,best\n1,2,1\n2,2,2\n1,1,9\n2,1,8\n", "--layout log", A),
@@ -178,7 +179,12 @@ FUNCTION_ROWS = "900,1000,1100\n3,1,2\n40,50,90\n"
 
 @pytest.mark.parametrize(
     "content",
-    [FUNCTION_ROWS, ",0,1,2\n1,900,1000,1100\n2,3,1,2\n3,40,50,90\n", "F1 900 1100\nF2: 3 1 2\nF3 60\n"],
+    [
+        FUNCTION_ROWS,
+        ",0,1,2\n1,900,1000,1100\n2,3,1,2\n3,40,50,90\n",
+        "F1 900 1100\nF2: 3 1 2\nF3 60\n",
+        "No,1,2\n1,900,1100\n2,1.5,2.5\n3,50,70\n",
+    ],
 )
 def test_a_row_for_each_problem_and_a_column_for_each_run(tmp_path, content):
     expected = {("A", "F1"): 1000, ("A", "F2"): 2, ("A", "F3"): 60}
@@ -198,8 +204,17 @@ def test_a_row_for_each_problem_and_a_column_for_each_run(tmp_path, content):
         ("1.5 2.5 3.5\n", f"{NAMED} --column fitness=1", ["line", "runs"]),
         ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "", []),
         ("A,f,2,1,1.5\nA,f,2,2,2.5\n", "--layout line", []),
-        ("f 9 8\ng 1 2\n", "--layout matrix", []),
-        ("F1,F2\n1,100\n2,300\n", "--layout line", []),
+        ("f 9 8\ng 1 2\n", "--layout matrix", ["line"]),
+        ("F1,F2\n1,100\n2,300\n", "--layout line", ["wide"]),
+        (",DE,PSO\n0,1.5,4\n1,2.5,6\n", "--layout matrix", ["wide"]),
+        ("function,run1,run2\nf,1,2\n", "--layout wide", ["line"]),
+        ("gen,DE,PSO\n1,9,8\n2,5,6\n3,1,4\n", "--layout matrix", []),
+        ("evals,A\n10,9\n20,1\n10,8\n20,2\n", "--layout wide", []),
+        ("9\n5\n1\n", "", ["matrix", "line"]),
+        ("9 5 3 1\n8 6 2 2\n7 7 7 3\n", "--layout line", []),
+        (matrix(16, last=(9000, 9000)), "", []),
+        ("best\n9\n4\n7\n3\n5\n1\n2\n", "--layout log", []),
+        ("run,gen,best\n1,1,9\n2,1,8\n1,2,1\n2,2,2\n", f"{NAMED} --column run=none", ["log", "runs"]),
         ("A,1,oops,4\n", "--layout line", []),
         ("Name,Stat,A,B\nF1,Mean,1,4\nF1,Std,2,6\n", "--layout wide", []),
         ("A,B\n" + "".join(f"{20 - i},{30 - i}\n" for i in range(15)), "--layout wide", []),
@@ -218,7 +233,7 @@ def test_a_refusal_advises_no_layout_that_would_misread_the_file(summary, conten
     [
         "--layout wide", "--layout matrix", "--layout line", "--algorithm C", "--problem g", "--dim 3",
         "--names {algorithm}.csv", "--sheet One", "--keep-short", "--column seed=s", "--where colour=red",
-        "--where dim=3", "--rename C=D",
+        "--where dim=3", "--rename C=D", "--column step=dim",
     ],
 )  # fmt: skip
 def test_an_option_that_would_be_ignored_is_refused(summary, option):
@@ -242,3 +257,12 @@ def test_files_that_only_share_a_name_are_not_pooled(summary):
     files = {"A/r.csv": "1\n2\n", "B/r.csv": "4\n6\n"}
     assert "--names" in summary(files, "A B --layout line")
     assert summary(files, "A B --layout line --names {algorithm}/r.csv") == BOTH
+
+
+def test_no_option_is_advised_that_would_make_a_run_of_a_row_of_means(summary):
+    said = summary({"r.csv": "Run,A,B\n1,1,4\n2,2,6\nMean,1.5,5\n"}, "r.csv --layout wide")
+    assert "line 4: Run 'Mean'" in said and "--" not in said
+
+
+def test_a_column_of_crashes_is_not_passed_over(summary):
+    assert "'crash' is not a number" in summary({"r.csv": "A,B\n1,crash\n"}, "r.csv --layout wide")

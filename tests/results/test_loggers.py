@@ -134,3 +134,18 @@ def test_iohs_cec_2022_takes_our_name_only_where_it_is_our_function(tmp_path, nu
 def test_a_comment_in_cocos_index_is_free_text(tmp_path):
     files = OLD_COCO | {"f1.info": OLD_COCO["f1.info"].replace("%", "% as in old.dat, but funcId = 3")}
     assert read(tmp_path, files).runs.fitness.tolist() == [1.125, 2.01, 3e-9]
+
+
+def test_iohprofilers_first_format_is_not_taken_for_cocos(tmp_path):
+    index = "suite = 'PBO', funcId = 1, funcName = 'OneMax', DIM = 2, maximization = 'T', algId = 'A'\n"
+    with pytest.raises(ValueError, match="IOHprofiler's first format"):
+        read(tmp_path, {"f1.info": index})
+
+
+def test_without_its_data_an_ioh_run_has_the_result_in_the_index(tmp_path):
+    function = pytest.importorskip("ioh").get_problem(8, 1, 3)
+    _, error = logged(tmp_path, function, np.random.default_rng(0).uniform(-5, 5, (20, 3)))
+    next(tmp_path.rglob("*.dat")).unlink()
+    results = analysis.read(tmp_path, quiet=True)
+    assert (results.runs.fitness[0], results.runs.evaluations[0]) == (pytest.approx(error), 20)
+    assert "without their curves" in " ".join(results.notes)

@@ -17,10 +17,9 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("numeric", [(), ("seed", "value")])
 @pytest.mark.parametrize("form", SAVED)
-def test_every_way_of_saving_gives_the_same_cells(form, numeric):
-    table = read_table(decode(SAVED[form]), "t.csv", ["name", "seed"], numeric=numeric.__contains__)
+def test_every_way_of_saving_gives_the_same_cells(form):
+    table = read_table(decode(SAVED[form]), "t.csv", ["name", "seed"])
     assert list(table.labels("name")) == ["007", "#1", "=é"]
     assert table.integers("seed").tolist() == [2**53 + 1, 2, 3]
     np.testing.assert_array_equal(table.numbers("value", blank=math.nan), [0.1, 1e-300, math.nan])

@@ -1,4 +1,4 @@
-"""COCO's `.info`, with its `.dat` files. IOHprofiler's first format was a copy of it."""
+"""COCO's `.info`, with its `.dat` files."""
 
 import re
 from collections import defaultdict
@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optlib._results.history import improvements
-from optlib._results.readers import ioh, traces
+from optlib._results.readers import traces
 from optlib._results.source import Source
 from optlib._results.text import NoRuns
 
@@ -30,11 +29,13 @@ def _listed(source: Source) -> dict[Path, list[dict[str, Any]]]:
         found = {name: "".join(value) for name, *value in re.findall(_SETTING, line)}
         if "indicator" in found:
             raise NoRuns(f"{source.place}: these runs have two objectives, and optlib compares runs with one")
+        if "funcName" in found or ("funcId" in found and "Precision" not in found):
+            raise ValueError(f"{source.place}: this is IOHprofiler's first format; save the runs as CSV")
         if "funcId" in found:
             settings = found
         elif entry := re.match(r"(.+?\.dat)\b(.*)", line):
             for instance, spent, result in re.findall(_RUN, entry[2]):
-                run = {"instance": int(instance), "evaluations": float(spent), "result": result}
+                run = {"instance": int(instance), "evaluations": float(spent), "result": float(result)}
                 listed[traces.data_file(source, entry[1])].append(settings | run)
         else:
             kind = ValueError if settings else NoRuns
@@ -50,29 +51,28 @@ def _finished(source: Source, path: Path, ends: list[float]) -> list[np.ndarray]
         fitting = (i for i in reversed(range(len(found))) if last[:i] + last[i + 1 :] == ends)
         unfinished = next(fitting, len(ends))
         del found[unfinished]
-        source.notes.append(f"run {unfinished + 1} in {path.name} did not finish, and is left out")
+        source.note(f"run {unfinished + 1} in {path.name} did not finish, and is left out")
     if len(found) != len(ends):
         raise ValueError(f"{source.place} lists {len(ends)} finished runs, but {path} has {len(found)}")
     return found
 
 
-def _with_its_end(source: Source, run: dict[str, Any], trace: np.ndarray, sign: int) -> np.ndarray:
+def _with_its_end(source: Source, run: dict[str, Any], trace: np.ndarray) -> np.ndarray:
     """Where the data stop before the run does, it ends at the index's error, if that is surely lower."""
     if trace[0, -1] >= run["evaluations"]:
         return trace
-    best = sign * np.nanmin(sign * trace[1])
-    if "Precision" in run and sign > 0:
-        # The first loggers, which name neither their suite nor their version, subtract the precision.
-        offset = 0 if run.keys() & {"suite", "coco_version"} else float(run["Precision"])
-        if float(run["result"]) < float(f"{best - offset:.1e}"):
-            best = float(run["result"]) + offset
-        source.notes.append("no .tdat file has the end of some runs, so their results have two sure digits")
+    source.note("no .tdat file has the end of some runs, so their results have two sure digits")
+    best = np.nanmin(trace[1])
+    # The first loggers, which name neither their suite nor their version, subtract the precision.
+    offset = 0 if run.keys() & {"suite", "coco_version"} else float(run["Precision"])
+    if run["result"] < float(f"{best - offset:.1e}"):
+        best = run["result"] + offset
     return np.c_[trace, [run["evaluations"], best]]
 
 
-def read(source: Source) -> list[pd.DataFrame]:
-    """The finished runs that an index lists, with the results and histories in its data files."""
-    cases = defaultdict(list)
+def read(source: Source) -> pd.DataFrame:
+    """The finished runs that an index lists, with the errors and histories in its data files."""
+    runs = []
     for path, listed in _listed(source).items():
         ends = [run["evaluations"] for run in listed]
         found = [_finished(source, path, ends)]
@@ -80,18 +80,9 @@ def read(source: Source) -> list[pd.DataFrame]:
         if [trace[0, -1] for trace in found[0]] != ends and path.with_suffix(".tdat").is_file():
             found.append(_finished(source, path.with_suffix(".tdat"), ends))
         for run, *pieces in zip(listed, *found, strict=True):
-            maximize = run.get("maximization", "").startswith(("T", "t"))
-            sign = -1 if maximize else 1
             trace = np.hstack(pieces)
-            trace = _with_its_end(source, run, trace[:, trace[0].argsort(kind="stable")], sign)
-            history = improvements(trace[0], trace[1], sign)
-            suite = run.get("suite", "bbob").lower()
-            problem = f"{suite}_f{run['funcId']}"
-            measure = "error" if ("Precision" in run or suite == "bbob") and not maximize else "fitness"
-            if "funcName" in run:
-                problem, measure = ioh.problem_of(suite, int(run["funcId"]), run["funcName"], maximize)
+            trace = _with_its_end(source, run, trace[:, trace[0].argsort(kind="stable")])
             algorithm = run.get("algId", "").strip() or Path(source.path).resolve().parent.name
-            cases[algorithm, problem, int(run["DIM"]), maximize, measure].append(
-                (run["instance"], history.steps[-1], history.values[-1], history)
-            )
-    return [traces.frame(source, runs, *case) for case, runs in cases.items()]
+            problem = f"{run.get('suite', 'bbob').lower()}_f{run['funcId']}"
+            runs.append(traces.Run(run["instance"], algorithm, problem, int(run["DIM"]), trace))
+    return traces.frame(source, runs)

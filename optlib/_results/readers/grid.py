@@ -1,94 +1,109 @@
-"""What the layouts `wide`, `line` and `matrix` share: many columns of values, and some that name the rows."""
+"""What the layouts `wide`, `line` and `matrix` share: many columns of values, melted into one."""
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from optlib._results.columns import COUNTER, RUN, SETTING, SUMMARY, called, named
+from optlib._results.columns import COUNTER, RUN, SUMMARY, called, key, named
+from optlib._results.fields import tidy
 from optlib._results.numerals import is_counting, is_value
+from optlib._results.readers.rules import refuse_measures
 from optlib._results.source import Source
 from optlib._results.tables import Table
 from optlib._results.text import NoRuns
 
-#: Columns of numbers that say which problem a row is about, and those that only tell something about it.
-_DESCRIBES = "instance(id)?|data(set)?|size|radius|n|name|case"
+#: What stands before the number of a problem.
+PROBLEM = "(f|func|function|problem)"
+#: Columns that name a row although they hold numbers, and columns that only tell something about it.
+_NAMING = "instance(id)?|data(set)?|size|radius|n|name|case|f|cr|np|pop(ulation)?(size)?"
 _ASIDE = (
-    "(f|known|global|bestknown)?(optimum|opt|minimum|optimal)|bestknown|bks|fstar|no|nr|id|index|row|rank"
-    f"|p(value)?|{COUNTER}"
+    "(f|known|global|bestknown)?(optimum|opt|minimum|optimal)|bestknown|bks|fx?star|no|nr|id|index|row|rank"
+    f"|p(value)?|(note|comment|remark)s?|.*time(m?s|sec.*)?|seed|{RUN}|{COUNTER}|{SUMMARY}"
 )
 
 
-def are_runs(names: list[str]) -> bool:
-    """Whether columns have no names, or only such as run1, 2 or mean."""
-    known = named(names, rf"(({RUN}|r|seed)\d+|{SUMMARY}|{COUNTER}|best)?")
-    return is_counting([name for j, name in enumerate(names) if j not in known])
+class Grid(NamedTuple):
+    """A table with a row for each value, column after column."""
+
+    table: Table
+    #: The fields' columns, with the values as `fitness`; and the columns of text that name the rows.
+    columns: dict[str, int]
+    labels: list[int]
+    #: For each value: its row and its place among the columns of values, from 0, and that column's name.
+    rows: np.ndarray
+    places: np.ndarray
+    heads: pd.Categorical
 
 
-def sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple[list[int], list[int]]:
+def _sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tuple[list[int], list[int]]:
     """Among the columns that are no field: those that name a row, and after them those of values."""
     header = table.header
-    aside = {*columns.values(), *named(header, _ASIDE)}
-    aside.update(j for name in source.layout.where for j in called(header, name))
-    aside.update(j for j, name in enumerate(header) if re.fullmatch(r"f\*|f\(x\*\)|#", name.lower()))
     # "Best" is a summary only beside several runs.
-    if summaries := named(header, f"{SUMMARY}|best" if len(header) > len(aside) + 2 else SUMMARY):
-        source.notes.append(f"the columns {[header[j] for j in summaries]} are summaries, not runs")
-    labels: list[int] = []
-    valued: list[int] = []
-    for j, kind in table.cells.dtypes.drop(aside.union(summaries), errors="ignore").items():
-        texts = getattr(kind, "categories", ["0"])
-        words = any(texts) and not any(
-            re.match(r"[-+]?\d.*(±|\+/?-|\()", text) or is_value(text) for text in texts
-        )
-        if valued:
-            # An empty column among the values stays, as a gap. One of words needs a name to be a note.
-            if not (words and header[j]):
-                valued.append(j)
-        elif words or named([header[j]], _DESCRIBES) or _numbers_the_rows(table, j):
-            labels.append(j)
-        elif any(texts) and not (named([header[j]], SETTING) and table.cells[j].duplicated().any()):
-            valued.append(j)
-    if not valued:
-        raise source.fault("no column holds the values of runs", NoRuns)
-    return labels, valued
+    aside = set(named(header, f"{_ASIDE}|best" if len(header) > len(columns) + 2 else _ASIDE))
+    if unread := aside.difference(columns.values()):
+        source.note(f"the columns {[header[j] for j in unread]} are not taken as runs")
+    aside.update(columns.values(), *(called(header, name) for name in source.layout.where))
+    others = [j for j in table.cells if j not in aside]
+    labels = []
+    for i, j in enumerate(others):
+        texts = list(table.texts(j))
+        numbering = not key(header[j]) and j != others[-1] and len(texts) > 1 and is_counting(texts)
+        # Words such as "fitness" or "run 3" name nothing, and nor does an empty column.
+        if numbering or len(named(texts, rf"({RUN}|{COUNTER}|fitness|best|error|value|result)\d*|")) == len(
+            texts
+        ):
+            continue
+        if any(is_value(text) or "±" in text for text in texts) and not named([header[j]], _NAMING):
+            return labels, others[i:]
+        labels.append(j)
+    raise source.fault("no column holds the values of runs", NoRuns)
 
 
-def _numbers_the_rows(table: Table, j: int) -> bool:
-    inner = not table.header[j] and j + 1 in table.cells and len(table) > 1
-    return inner and is_counting(list(map(str, table.cells[j])))
-
-
-def with_column(table: Table, name: str, cells: object) -> Table:
-    """The table with another, last column."""
-    frame = table.cells.copy(deep=False)
-    frame[len(table.header)] = cells
-    return replace(table, header=[*table.header, name], cells=frame)
-
-
-def melted(source: Source, table: Table, valued: list[int], gaps: bool) -> tuple[Table, np.ndarray]:
-    """A row for each value, in a new last column, column after column; and the place in `valued` of each.
-
-    Unless there may be `gaps`, no value may follow an empty cell: spreadsheets set statistics apart so.
-    """
-    values = table.cells[valued].to_numpy()
-    filled = values != ""
+def _require_runs_in_columns(source: Source, table: Table, valued: list[int], filled: np.ndarray) -> None:
+    """Spreadsheets set statistics apart by an empty cell, and runs have no names but their numbers."""
     after_gap = (filled[:, 1:] > filled[:, :-1]).any(axis=1)
-    if not gaps and after_gap.any():
+    if after_gap.any():
         raise table.fault(
             after_gap.argmax(),
             "a value follows an empty cell, so it may be no run; delete any statistics, or the cell; "
             "for a failed run, write n/a and give --skip-failed",
         )
-    if gaps and not filled.all():
-        source.notes.append("empty cells are not runs; --skip-failed counts them as failed")
-        filled |= source.layout.skip_failed
+    names = {table.header[j] for j in valued} - {""}
+    stems = {re.sub(r"\d", "", key(name)) for name in names}
+    if len(stems) > 1 or (len(names) > 1 and named(stems, PROBLEM)):
+        raise source.fault(f"the columns {sorted(names)[:8]} are not named as runs are, like run1 and run2")
+
+
+def melt(source: Source) -> Grid:
+    """The source's values in one column. Only a wide table may have empty cells among them."""
+    wide = source.layout.shape == "wide"
+    columns = source.columns(without="fitness")
+    table = source.table(columns, ragged=not wide)
+    # Among algorithms called A, B and C, a D is no dimension.
+    if "C" in table.header:
+        columns = {field: j for field, j in columns.items() if table.header[j] != "D"}
+    refuse_measures(table, columns, np.zeros(len(table)))
+    labels, valued = _sort_columns(source, table, columns)
+    # Merged cells, and tables in papers, give a name only in the first of its rows.
+    for j in {*labels, columns.get("problem"), columns.get("dim")} - {None}:
+        table.cells[j] = table.cells[j].mask(table.cells[j] == "").ffill().fillna("")
+    values = table.cells[valued].to_numpy()
+    filled = values != ""
+    if not wide:
+        _require_runs_in_columns(source, table, valued, filled)
+    elif not filled.all():
+        source.note("empty cells are not runs; --skip-failed counts them as failed")
+        filled |= filled.any(axis=0) & source.layout.skip_failed
     places, rows = np.nonzero(filled.T)
-    # A name such as "score" says what the values are.
-    measure = table.header[valued[0]] if len(valued) == 1 else ""
+    heads = pd.Categorical([tidy(table.header[j]) for j in valued]).take(places)
     cells = table.cells.drop(columns=valued).take(rows)
-    table = replace(
-        table, cells=cells, header=[name if j in cells else "" for j, name in enumerate(table.header)]
-    )
-    return with_column(table, measure, pd.Index(values[rows, places]).infer_objects()), places
+    # The name of a lone column, such as "score", says what the values are.
+    header = [name if j in cells or not places[-1] else "" for j, name in enumerate(table.header)]
+    columns["fitness"] = valued[0]
+    cells[valued[0]] = pd.Index(values[rows, places]).infer_objects()
+    # A row's time is not that of each of its runs.
+    columns.pop("time_ms", None)
+    return Grid(replace(table, header=header, cells=cells), columns, labels, rows, places, heads)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from optlib._results.history import improvements
 from optlib._results.readers import traces
 from optlib._results.source import Source
 from optlib._results.text import NoRuns
@@ -19,15 +18,6 @@ RosenbrockRotated EllipsoidRotated Discus BentCigar SharpRidge DifferentPowers R
 Schaffers10 Schaffers1000 GriewankRosenbrock Schwefel Gallagher101 Gallagher21 Katsuura LunacekBiRastrigin"""
 #: The functions of CEC 2022 on which ioh differs from the organisers' code, and so from ours.
 _OWN_CEC2022 = (1003, 1005, 1009)
-
-
-def problem_of(suite: str, number: int, name: str, maximize: bool) -> tuple[str, str]:
-    """Our name for a function, and what its `raw_y` is: for these suites the error, and else the fitness."""
-    if not maximize and [name] == _BBOB.split()[number - 1 : number]:
-        return f"{'sbox' if 'sbox' in suite else 'bbob'}_f{number}", "error"
-    if name.startswith("CEC2022"):
-        return f"{'ioh_' if number in _OWN_CEC2022 else ''}cec2022_f{number - 1000}", "error"
-    return name, "fitness"
 
 
 def _gives_the_values(suite: str, index: dict[str, Any]) -> bool:
@@ -44,15 +34,32 @@ def _gives_the_values(suite: str, index: dict[str, Any]) -> bool:
     return False
 
 
-def _suite_by_values(source: Source, index: dict[str, Any]) -> str:
+def _suite(source: Source, index: dict[str, Any]) -> str:
     """BBOB or SBOX, whose functions have the same names."""
+    if stated := re.search("sbox|bbob", str(index.get("suite")).lower()):
+        return stated[0]
     fitting = [suite for suite in ("BBOB", "SBOX") if _gives_the_values(suite, index)]
     if fitting == ["SBOX"]:
-        source.notes.append("the suite is not stated, but the best points have the values of SBOX")
+        source.note("the suite is not stated, but the best points have the values of SBOX")
         return "sbox"
     if fitting != ["BBOB"]:
-        source.notes.append("the suite is not stated, and is taken as BBOB; if it was SBOX, use --rename")
+        source.note("the suite is not stated, and is taken as BBOB; if it was SBOX, use --rename")
     return "bbob"
+
+
+def _problem(source: Source, index: dict[str, Any]) -> tuple[str, str]:
+    """Our name for the function, and what its `raw_y` is: for these suites the error, else the fitness."""
+    number = index["function_id"]
+    name = index["function_name"].strip()
+    if not index["maximization"] and (number, name) in enumerate(_BBOB.split(), 1):
+        return f"{_suite(source, index)}_f{number}", "error"
+    if not name.startswith("CEC2022"):
+        return name, "fitness"
+    problem = f"cec2022_f{number - 1000}"
+    if number in _OWN_CEC2022:
+        source.note("ioh's F3, F5 and F9 differ from the organisers', so are named as in ioh_cec2022_f3")
+        problem = f"ioh_{problem}"
+    return problem, "error"
 
 
 def _index(source: Source) -> dict[str, Any]:
@@ -69,50 +76,30 @@ def _index(source: Source) -> dict[str, Any]:
         raise ValueError(f"{source.place}: not valid JSON ({error}); was the logger closed?") from None
 
 
-def _runs(source: Source, scenario: dict[str, Any], sign: int) -> list[Any]:
-    """The runs that the index lists, with a history for each that the data file has."""
+def _traces(source: Source, scenario: dict[str, Any]) -> list[np.ndarray]:
+    """A trace for each run that the index lists. All are empty, unless the data file has just as many."""
     path = traces.data_file(source, scenario["path"])
     found = traces.read_traces(path, 1) if path.is_file() else []
-    whole = len(found) == len(scenario["runs"])
-    if not whole:
-        source.notes.append(
-            f"{path.name} has {len(found)} runs; only the {len(scenario['runs'])} in the index count"
-        )
-    rest = iter(found)
-    runs = []
-    for run in scenario["runs"]:
-        best = float(run["best"]["y"])
-        trace = next((trace for trace in rest if whole or run["best"]["evals"] in trace[0]), None)
-        history = None
-        if trace is not None:
-            # The data have ten decimals and the index all digits, but the index misses what was not logged.
-            logged = np.nanmin(sign * trace[1])
-            if logged < sign * best and not math.isclose(logged, sign * best, rel_tol=1e-5, abs_tol=1e-6):
-                best = sign * logged
-            steps, values = np.c_[trace, [max(run["evals"], trace[0, -1]), best]]
-            history = improvements(steps, sign * np.maximum(sign * values, sign * best), sign)
-        runs.append((run["instance"], float(run["evals"]), best, history))
-    return runs
+    count = len(scenario["runs"])
+    if len(found) == count:
+        return found
+    source.note(f"{path.name} has {len(found)} runs; the {count} in the index count, without their curves")
+    return [np.empty((2, 0))] * count
 
 
-def read(source: Source) -> list[pd.DataFrame]:
+def read(source: Source) -> pd.DataFrame:
     """The runs that an index lists, each with the best `raw_y` that it found."""
     index = _index(source)
     maximize = bool(index["maximization"])
-    function = index["function_id"], index["function_name"].strip(), maximize
-    suite = str(index.get("suite")).lower()
-    problem, measure = problem_of(suite, *function)
-    if problem.startswith("bbob_f") and "bbob" not in suite:
-        problem, measure = problem_of(_suite_by_values(source, index), *function)
-    if problem.startswith("ioh_cec"):
-        source.notes.append(
-            "ioh's F3, F5 and F9 differ from the organisers', so are named as in ioh_cec2022_f3"
-        )
+    problem, measure = _problem(source, index)
     algorithm = index["algorithm"]["name"].strip() or "unnamed"
-    parts = []
+    runs = []
     for scenario in index["scenarios"]:
-        if runs := _runs(source, scenario, -1 if maximize else 1):
-            parts.append(
-                traces.frame(source, runs, algorithm, problem, scenario["dimension"], maximize, measure)
-            )
-    return parts
+        for run, (steps, values) in zip(scenario["runs"], _traces(source, scenario), strict=True):
+            best = float(run["best"]["y"])
+            # The data have ten decimals and the index all digits, but the index misses what was not logged.
+            better = values > best if maximize else values < best
+            values[better & np.isclose(values, best, atol=1e-6)] = best
+            trace = np.c_[[steps, values], [steps.max(initial=run["evals"]), best]]
+            runs.append(traces.Run(run["instance"], algorithm, problem, scenario["dimension"], trace))
+    return traces.frame(source, runs, measure, maximize)

@@ -42,7 +42,7 @@ def _aborted(source: Source, last: pd.DataFrame, steps: np.ndarray) -> pd.Series
             "if it ended by its own rule, --keep-short",
         )
     if (short & ~aborted).any():
-        source.notes.append("runs that end before others are taken as finished")
+        source.note("runs that end before others are taken as finished")
     return aborted
 
 
@@ -51,8 +51,7 @@ def runs_from_steps(
 ) -> pd.DataFrame:
     """A row for each run: its best feasible value, its last evaluations and time, and its history."""
     refuse_measures(table, columns, groups_of(rows))
-    instances = {str(j): table.texts(j) for j in named(table.header, INSTANCE)}
-    labels = groups_of(rows.assign(**instances), "run", "seed", *instances)
+    labels = groups_of(rows, "run", "seed", *map(table.texts, named(table.header, INSTANCE)))
     costs = costs_of(rows).where(rows.feasible, np.inf).to_numpy()
     counters = [columns[name] for name in ("step", "evaluations") if name in columns]
     counters += named(table.header, COUNTER)
@@ -62,11 +61,14 @@ def runs_from_steps(
         axis = axis_of("evals" if counters[0] == columns.get("evaluations") else table.header[counters[0]])
     else:
         axis = "checkpoints"
+        restarts = np.zeros(len(rows))
         if not numbered:
-            source.notes.append("a run is taken to start where the value gets worse; see --column step=")
-            restarts = (pd.Series(costs).groupby(labels).diff() > 0).groupby(labels).cumsum().to_numpy()
-            labels = labels + (labels.max() + 1) * restarts
-        steps = pd.Series(labels).groupby(labels).cumcount().to_numpy() + 1
+            source.note("a run is taken to start where the value gets worse; see --column step=")
+            worse = pd.Series(costs).groupby(labels).diff() > 0
+            if worse.mean() > 0.25:
+                raise source.fault("the values often get worse, so a column must count the steps or the runs")
+            restarts = worse.groupby(labels).cumsum()
+        steps = rows.groupby([labels, restarts]).cumcount().to_numpy() + 1
     order = labels.argsort(kind="stable")
     if numbered and not repeats(labels, steps).any():
         order = np.lexsort((steps, labels))

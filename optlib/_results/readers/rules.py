@@ -19,7 +19,7 @@ def _changes(values: np.ndarray | pd.Series, groups: np.ndarray) -> np.ndarray:
 
 def refuse_measures(table: Table, columns: dict[str, int], groups: np.ndarray) -> None:
     """Refuse errors, times and the like in one column."""
-    for j in set(table.cells.select_dtypes("category")).difference(columns.values()):
+    for j in set(table.cells.select_dtypes(exclude="number")).difference(columns.values()):
         texts = table.texts(j)
         words = texts.categories[:20]
         if named([table.header[j]], _MEASURE) or len(named(words, f"{ANY_FIELD}|{SUMMARY}")) > 1:
@@ -76,7 +76,7 @@ def refuse_statistics(source: Source, table: Table, rows: pd.DataFrame, groups: 
         if line > last.line.iloc[count - 1] and line - 1 not in table.lines:
             refuse(rest, mean, "{fitness:g} is the mean of the runs above; delete it, or the gap before it")
         if mean.any() and np.any(spreads) and count > 2:
-            source.notes.append("what follows the runs equals their mean and deviation, yet counts as runs")
+            source.note("what follows the runs equals their mean and deviation, yet counts as runs")
 
 
 def require_runs(
@@ -87,11 +87,11 @@ def require_runs(
     for_steps: str = "give --layout log",
     otherwise: str = AS_THEY_STAND,
 ) -> None:
-    """Apply every rule, with these remedies. `--column run=` settles those about a missing run column."""
+    """Apply every rule, with these remedies."""
     groups = groups_of(rows)
     refuse_measures(table, columns, groups)
     unread = [name for j, name in enumerate(table.header) if j not in columns.values()]
-    unnumbered = "run" not in {*columns, *source.layout.columns}
+    unnumbered = "run" not in columns
     if are_steps(table, columns, rows, groups) or (
         unnumbered and named(unread, "iter(ation)?|gen(eration)?|epoch")
     ):

@@ -2,16 +2,27 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from optlib._results.history import improvements
 from optlib._results.source import Source
 from optlib._results.text import decode, read_bytes
 
 #: How the header of a run starts.
 HEADER = r'(?:%\s*f(?:unction)?\sevaluation|"function evaluation"|evaluations raw_y)'
+
+
+class Run(NamedTuple):
+    """A logged run. Its trace has two rows, evaluations and values, and ends where the run does."""
+
+    instance: int
+    algorithm: str
+    problem: str
+    dim: int
+    trace: np.ndarray
 
 
 def data_file(index: Source, relative: str) -> Path:
@@ -32,22 +43,18 @@ def read_traces(path: Path, column: int) -> list[np.ndarray]:
         raise ValueError(f"{path}: not all lines are logged evaluations ({error})") from None
 
 
-def frame(
-    index: Source, runs: list[Any], algorithm: str, problem: str, dim: int, maximize: bool, measure: str
-) -> pd.DataFrame:
-    """Each run is its instance, evaluations, result and history.
-
-    They are put in order of instance, so that `--paired` pairs two algorithms' runs on one instance.
-    """
-    runs.sort(key=lambda run: run[0])
-    fields = dict(pd.DataFrame(runs, columns=["instance", "evaluations", "fitness", "history"]))
-    index.notes.append(f"the logger's best values are read as {measure} values")
-    stated = {
-        "algorithm": algorithm,
-        "problem": problem,
-        "dim": dim,
+def frame(index: Source, runs: list[Run], measure: str = "error", maximize: bool = False) -> pd.DataFrame:
+    """The runs in order of instance, so that `--paired` pairs two algorithms' runs on one instance."""
+    runs.sort(key=lambda run: run.instance)
+    stated: dict[str, Any] = dict(pd.DataFrame(runs, columns=Run._fields))
+    histories = [improvements(steps, values, -1 if maximize else 1) for steps, values in stated.pop("trace")]
+    stated |= {
+        "evaluations": [history.steps[-1] for history in histories],
+        "history": pd.Series(histories),
         "maximize": maximize,
         "measure": measure,
+        "standard": measure == "error",
+        "folder": Path(index.path).resolve().parent,
     }
-    stated |= {"standard": measure == "error", "folder": Path(index.path).resolve().parent}
-    return index.frame(fields, stated)
+    index.note(f"the logger's best values are read as {measure} values")
+    return index.frame({"fitness": [history.values[-1] for history in histories]}, stated)

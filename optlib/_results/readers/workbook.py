@@ -27,18 +27,15 @@ def sheets(book: Source) -> list[Source]:
     content.seek(0)
     try:
         file = pd.ExcelFile(content, engine="calamine")
-        hidden = [
-            tab.name for tab in file.book.sheets_metadata if tab.visible != calamine.SheetVisibleEnum.Visible
+        visible = [
+            tab.name for tab in file.book.sheets_metadata if tab.visible == calamine.SheetVisibleEnum.Visible
         ]
         names = [name for wanted in layout.sheets for name in matching(wanted, file.sheet_names)]
         if len(names) < len(layout.sheets):
             raise ValueError(f"{book.path}: --sheet must be among {file.sheet_names}")
-        names = names or [name for name in file.sheet_names if name not in hidden]
-        frames = pd.read_excel(file, names, header=None, dtype=object, na_filter=False)
-    except calamine.PasswordError:
-        raise ValueError(f"{book.path}: the workbook has a password; save it without") from None
+        frames = pd.read_excel(file, names or visible, header=None, dtype=object, na_filter=False)
     except calamine.CalamineError as error:
-        raise NoRuns(f"{book.path}: not a workbook ({error}); unpack it, or save it as CSV") from None
+        raise NoRuns(f"{book.path}: cannot open it as a workbook ({error}); save it as CSV") from None
     book.used.add("--sheet")
     filled = {name: frame for name, frame in frames.items() if frame.size}
     found = []
@@ -46,10 +43,9 @@ def sheets(book: Source) -> list[Source]:
         data = frame.to_csv(header=False, index=False, lineterminator="\n").encode()
         # Only numbers that were typed as text can have another decimal mark.
         decimal = layout.decimal if re.search(rb'"[-+\d.]+,\d', data) else "."
-        stem = name if len(filled) > 1 or layout.sheets else book.stem
+        stem = name if len(filled) > 1 or names else book.stem
         as_csv = replace(layout, separator=",", decimal=decimal)
         place = f"{book.path}, sheet {name!r}"
-        found.append(
-            Source(book.path, place, stem, as_csv, data, book.used, [], fields_of(book.path, layout, name))
-        )
+        named = fields_of(book.path, layout, name)
+        found.append(Source(book.path, place, stem, as_csv, data, book.used, book.notes, named, bool(names)))
     return found
