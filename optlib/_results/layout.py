@@ -185,17 +185,14 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
 
 
 def _pattern(names: str) -> str:
-    pattern = "(?:^|/)"
-    for piece in re.split(r"(\{[^{}]*\}|\*)", names.replace("\\", "/").removeprefix("./").lstrip("/")):
-        if piece in ("*", "{}"):
-            pattern += "[^/]*?"
-        elif piece.startswith("{") and piece.endswith("}"):
-            name = one_of("--names field", piece[1:-1], _IN_PATHS)
-            pattern += f"(?P={name})" if f"<{name}>" in pattern else f"(?P<{name}>{_IN_PATHS[name]})"
-        else:
-            pattern += re.escape(piece)
-    if "(?P<" not in pattern:
+    pattern = re.escape(names.replace("\\", "/").removeprefix("./").lstrip("/"))
+    pattern = re.sub(r"\\\*|\\\{\\\}", "[^/]*?", pattern)
+    for name, form in _IN_PATHS.items():
+        # A field that recurs must be the same each time.
+        braced = rf"\{{{name}\}}"
+        pattern = pattern.replace(braced, f"(?P<{name}>{form})", 1).replace(braced, f"(?P={name})")
+    if r"\{" in pattern or "(?P<" not in pattern:
         raise ValueError(
-            f"--names needs a field in braces, as in {{algorithm}}/{{problem}}.csv, got {names!r}"
+            f"--names needs fields among {{algorithm}}, {{problem}}, {{dim}}, {{run}} and {{seed}}: {names!r}"
         )
-    return pattern + "$"
+    return f"(?:^|/){pattern}$"

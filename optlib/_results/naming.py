@@ -11,8 +11,8 @@ from optlib.problems import _catalog
 
 
 def _respelt(names: pd.Series, spelling: dict[str, str]) -> pd.Series:
-    changed = {old: new for old, new in spelling.items() if old != new}
-    return names.astype(str).replace(changed) if changed else names
+    # As categories, a million rows' names are looked at once each.
+    return names.astype("category").map(lambda name: spelling.get(name, name))
 
 
 def unify(runs: pd.DataFrame, field: str) -> None:

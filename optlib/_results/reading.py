@@ -128,9 +128,11 @@ def read_files(paths: Paths, layout: Layout) -> dict[str, Any]:
         )
         for path, asked in files.items()
     )
-    for option in set(layout.options()) - used:
+    if idle := [option for option in layout.options() if option not in used]:
         seen = "".join({f"; {note}" for note, _ in notes if note.startswith("--where")})[:300]
-        raise ValueError(f"{min(files)}: {option} fits nothing in the files; check it, or leave it out{seen}")
+        raise ValueError(
+            f"{min(files)}: {idle[0]} fits nothing in the files; check it, or leave it out{seen}"
+        )
     if not sum(map(len, frames)):
         raise ValueError(f"{min(files)}: there are no runs, or none that fit every --where")
     runs = pd.concat(filter(len, frames), ignore_index=True)

@@ -212,8 +212,7 @@ def read_rows(
         file.seek(begin)
         _check_widths(file, lines, place, header, start.separator)
         raise ValueError(f"{place}: {str(error).strip()}; check the quotes in its last lines") from None
-    last = max((j for j, name in enumerate(header) if name), default=width - 1)
-    if not ragged and (width > len(header) or (cells[last] == "").any()):
+    if not ragged and (width > len(header) or (cells[width - 1] == "").any()):
         file.seek(begin)
         _check_widths(file, lines, place, header, start.separator)
     cells.index = lines[: len(cells)]

@@ -266,3 +266,14 @@ def test_no_option_is_advised_that_would_make_a_run_of_a_row_of_means(summary):
 
 def test_a_column_of_crashes_is_not_passed_over(summary):
     assert "'crash' is not a number" in summary({"r.csv": "A,B\n1,crash\n"}, "r.csv --layout wide")
+
+
+@pytest.mark.parametrize("layout", ["wide", "log"])
+def test_a_file_that_is_passed_over_does_not_use_the_layout(summary, layout):
+    files = {"runs.csv": FAILED.replace("n/a", "3"), "readme.txt": "Runs of May\n"}
+    assert f"--layout {layout} fits nothing" in summary(files, f". --layout {layout}")
+
+
+@pytest.mark.parametrize("names", ["results.csv", "{algoritm}.csv", "{algorithm}-{colour}.csv"])
+def test_names_needs_known_fields(summary, names):
+    assert "needs fields among {algorithm}" in summary({"c.csv": CODED}, f"c.csv --names {names}")

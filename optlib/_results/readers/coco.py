@@ -35,7 +35,7 @@ def _listed(source: Source) -> dict[Path, list[dict[str, Any]]]:
             settings = found
         elif entry := re.match(r"(.+?\.dat)\b(.*)", line):
             for instance, spent, result in re.findall(_RUN, entry[2]):
-                run = {"instance": int(instance), "evaluations": float(spent), "result": float(result)}
+                run = {"instance": int(instance), "evaluations": float(spent), "result": result}
                 listed[traces.data_file(source, entry[1])].append(settings | run)
         else:
             kind = ValueError if settings else NoRuns
@@ -65,8 +65,8 @@ def _with_its_end(source: Source, run: dict[str, Any], trace: np.ndarray) -> np.
     best = np.nanmin(trace[1])
     # The first loggers, which name neither their suite nor their version, subtract the precision.
     offset = 0 if run.keys() & {"suite", "coco_version"} else float(run["Precision"])
-    if run["result"] < float(f"{best - offset:.1e}"):
-        best = run["result"] + offset
+    if float(run["result"]) < float(f"{best - offset:.1e}"):
+        best = float(run["result"]) + offset
     return np.c_[trace, [run["evaluations"], best]]
 
 

@@ -47,7 +47,7 @@ def _sort_columns(source: Source, table: Table, columns: dict[str, int]) -> tupl
         source.note(f"the columns {[header[j] for j in unread]} are not taken as runs")
     aside.update(columns.values(), *(called(header, name) for name in source.layout.where))
     others = [j for j in table.cells if j not in aside]
-    labels = []
+    labels: list[int] = []
     for i, j in enumerate(others):
         texts = list(table.texts(j))
         numbering = not key(header[j]) and j != others[-1] and len(texts) > 1 and is_counting(texts)

@@ -59,13 +59,15 @@ def read(source: Source) -> pd.DataFrame:
         raise source.fault(f"the rows hold several numbers{_advice(source)}{AS_THEY_STAND}")
     if complete or (shape not in _READERS and "fitness" in fields):
         return long.read(source)
-    source.used.add(f"--layout {shape}")
-    try:
-        if shape in (None, "matrix") and set(fields) <= {"evaluations", "step"} and matrix.is_cec(source):
-            return matrix.read_cec(source)
+    reader = _READERS.get(str(shape), long.read)
+    if shape in (None, "matrix") and set(fields) <= {"evaluations", "step"} and matrix.is_cec(source):
+        reader = matrix.read_cec
+    elif not shape and list(filter(None, header)) == header[1:2] == ["0"]:
         # This is what pandas writes for a Series without a name.
-        if not shape and header[:2] == ["", "0"] and not any(header[2:]):
-            return spread.read_lines(source)
-        return _READERS.get(str(shape), long.read)(source)
+        reader = spread.read_lines
+    try:
+        runs = reader(source)
     except ValueError as error:
         raise type(error)(f"{error}{_advice(source)}") from None
+    source.used.add(f"--layout {shape}")
+    return runs

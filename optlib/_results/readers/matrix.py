@@ -88,7 +88,8 @@ def read_cec(source: Source) -> pd.DataFrame:
     steps, values, axis = _load(source)
     measure = source.layout.values or "error"
     errors = measure == "error"
-    stated = _fields_in_name(source) | {"measure": measure, "standard": errors, "suite": f"cec{year}"}
+    stated = _fields_in_name(source)
+    stated |= {"measure": measure, "standard": errors, "suite": f"cec{year}"}
     stated["run"] = np.arange(values.shape[1]) + 1
     if year == 2022:
         if (values[-1] % 1 > 0).any():
