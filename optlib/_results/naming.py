@@ -24,12 +24,14 @@ def unify(runs: pd.DataFrame, field: str) -> None:
     firsts: dict[str, str] = {}
     spelling = {}
     for name in names.unique():
-        built_in = field == "problem" and _catalog.find(name)
-        spelling[name] = (
-            built_in.name if built_in else firsts.setdefault(name.translate(NARROW).casefold(), name)
-        )
+        first = firsts.setdefault(name.translate(NARROW).casefold(), name)
+        built_in = field == "problem" and _catalog.find(first.translate(NARROW))
+        spelling[name] = built_in.name if built_in else first
     runs[field] = _respelt(names, spelling)
     if len(set(spelling.values())) < len(spelling):
+        if field == "problem":
+            # Without run numbers, Levy and levy are one problem.
+            names = names.astype(str).mask(runs.run == NONE, names.str.translate(NARROW).str.casefold())
         shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
         runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names.astype(str))
         refuse(

@@ -200,7 +200,8 @@ def test_runs_are_numbered_across_files(read):
     ("field", "text", "expected"),
     [
         ("problem", "problem,run,best\nEgg Holder,1,0\nSphere,1,0", "egg_holder de_jong_1"),
-        ("problem", "problem,run,best\nLevy,1,0\nlevy,2,0", "levy levy"),
+        ("problem", "problem,best\nLevy,0\nlevy,0", "levy levy"),
+        ("problem", "problem,best\nｌｅｖｙ,0\nlevy,0", "levy levy"),
         ("problem", "problem,run,best\nsphere,1,0\nde_jong_1,1,0", "sphere de_jong_1"),
         ("problem", "problem,run,best\nLevy,1,0\nlevy,1,0", "Levy levy"),
         ("algorithm", "algorithm,run,best\njDE,1,0\nJDE,1,0", "jDE JDE"),
@@ -254,7 +255,6 @@ def test_spellings(read, field, text, expected):
         ("1.5 2.5 3.5\n", {"columns": {"fitness": "1"}, **SUPPLIED}, ["line 1", "several numbers"]),
         ("method,best\nDE,1\nDE,3\nMean,2\n", SUPPLIED, ["line 4", "summary"]),
         ("method,best\njDE,1\nJDE,3\n", {"problem": "p", "dim": 2}, ["line 2", "'jDE'", "letter case"]),
-        ("problem,best\nLevy,0\nlevy,0", {"algorithm": "A", "dim": 2}, ["line 2", "'Levy'", "letter case"]),
         ("problem,best\nsphere,0\nde_jong_1,0", {"algorithm": "A", "dim": 2}, ["'sphere'", "--rename"]),
         (f"seed,best\n{2**64 - 1},1\n", SUPPLIED, ["line 2", "seed=none"]),
         (HEAD, {}, ["no runs"]),
