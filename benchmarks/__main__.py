@@ -8,7 +8,20 @@ from importlib.metadata import version
 
 import llvmlite.binding
 
-from benchmarks import adaptive, auto, avx2, constraints, costs, fits, league, speed, variants, waiting
+from benchmarks import (
+    adaptive,
+    auto,
+    avx2,
+    constraints,
+    costs,
+    fits,
+    league,
+    speed,
+    variants,
+    waiting,
+    widths,
+    workers,
+)
 from benchmarks.timing import run_chosen
 
 _LIBRARIES = ("numba", "numpy", "scipy", "pygmo", "minionpy")
@@ -44,6 +57,8 @@ _PARTS = {
     **auto.PARTS,
     "fits": lambda: fits.main([]),
     "league": league.main,
+    "workers": workers.league,
+    "widths": lambda: widths.main([]),
 }
 
 if __name__ == "__main__":

@@ -68,7 +68,9 @@ def stage() -> None:
         write(Path(*namespace.split("."), "__init__.py"), text)
     for path in ROOT.glob("optlib/methods/*/**/*.py"):
         place = path.relative_to(ROOT)
-        if not re.search("_(state|workspace|steps|overridable|sweeps)|auto/_(?!_init|algorithm|policy)", place.as_posix()):
+        if not re.search(
+            "_(state|workspace|steps|overridable|sweeps)|auto/_(?!_init|algorithm|policy)", place.as_posix()
+        ):
             write(place, path.read_text("utf-8"))
 
 

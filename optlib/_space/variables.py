@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -24,6 +24,13 @@ class _Range:
     high: float
     _: KW_ONLY
     log: bool = False
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        if "step" in keywords:
+            raise TypeError(
+                f"{cls.__name__} has no step: list the values in Categorical(values, ordered=True)"
+            )
+        return super().__new__(cls)
 
     def _set_limits(self, check: Callable[..., float], largest: float) -> None:
         kind = type(self).__name__

@@ -64,7 +64,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
     source = decode(path.read_bytes())
     try:
-        return tomllib.loads(source)
+        table = tomllib.loads(source)
+        _refuse_deep(table)
     except tomllib.TOMLDecodeError as error:
         # The line itself shows a curly quote or a no-break space, which an editor hides.
         place = re.search(r"at line (\d+)", str(error))
@@ -72,6 +73,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ValueError(f"not valid TOML: {error}: {line!r:.100}") from None
     except RecursionError:
         raise ValueError("its lists or tables are nested too deeply") from None
+    return table
+
+
+def _refuse_deep(value: Any, levels: int = 50) -> None:
+    """Storing a very deep value, or sending it to a worker, might overflow the stack."""
+    if levels < 0:
+        raise RecursionError
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _refuse_deep(item, levels - 1)
 
 
 def checked(model: type[Model], table: Any) -> Model:

@@ -93,7 +93,7 @@ def test_it_survives_a_flat_objective(method, value):
 
 @pytest.mark.parametrize("options", [{"generations": 15}, {"max_evals": 250, "maximize": True}], ids=str)
 def test_compiled_python_and_vectorized_paths_agree(method, options):
-    options = {"bounds": RASTRIGIN.bounds, "method": method, "seed": 2, **options}
+    options = {"bounds": RASTRIGIN.bounds, "method": method, "seed": 2, "noisy": False, **options}
     compiled = optlib.minimize(RASTRIGIN, **options)
     for vectorized in (False, True):
         assert_same(compiled, optlib.minimize(lambda x: RASTRIGIN(x), vectorized=vectorized, **options))
@@ -106,7 +106,9 @@ def test_ask_and_tell_pickled_at_every_step_is_the_same_run(method):
         run = pickle.loads(pickle.dumps(run))
         run.tell(RASTRIGIN(points))
         run = pickle.loads(pickle.dumps(run))
-    assert_same(run.result, optlib.minimize(RASTRIGIN, method=method, max_evals=100, seed=3))
+    assert_same(
+        run.result, optlib.minimize(lambda x: RASTRIGIN(x), RASTRIGIN.bounds, method, max_evals=100, seed=3)
+    )
 
 
 def test_integers_and_constraints_hold(method):

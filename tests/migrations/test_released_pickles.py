@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import optlib
 from optlib import migrations
 from optlib._driver.result import _plain
 

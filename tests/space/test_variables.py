@@ -179,8 +179,8 @@ def test_bad_variables_are_refused_with_the_cause(make, said):
 
 
 @pytest.mark.parametrize("kind", [optlib.Real, optlib.Integer])
-def test_a_step_is_refused(kind):
-    with pytest.raises(TypeError, match="unexpected keyword argument 'step'"):
+def test_a_step_is_refused_with_what_to_write(kind):
+    with pytest.raises(TypeError, match=r"Categorical\(values, ordered=True\)"):
         kind(0, 10, step=2)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import optlib
+from optlib._driver.shortcut import advance
 from optlib.methods import DE, JADE, JDE, JSO, LSHADE, LSRTDE, SHADE
 from optlib.methods.de._evolution import Evolution
 
@@ -235,7 +236,7 @@ def test_an_error_in_a_step_arrives_as_it_is_and_loses_nothing(step, evaluated, 
     optimizer = optlib.Optimizer(RASTRIGIN.bounds, variant(SHADE, **{step: failing})(population=21), seed=1)
     optimizer.tell(RASTRIGIN(optimizer.ask()))
     with pytest.raises(type(error)) as caught:
-        optimizer.advance(RASTRIGIN.compiled(), 10_000)
+        advance(optimizer, RASTRIGIN.compiled(), 10_000)
     assert caught.value is error
     assert (optimizer.nfev, optimizer.result.nit) == (21 * evaluated, 5)
     assert optimizer.best == run(SHADE, generations=evaluated - 1).fun
