@@ -58,7 +58,7 @@ _PARTS = {
     "fits": lambda: fits.main([]),
     "league": league.main,
     "workers": workers.league,
-    "widths": lambda: widths.main([]),
+    "widths": lambda: run_chosen(widths.PARTS, None, []),
 }
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -158,7 +158,7 @@ def final_traces(results: Results, name: str, algorithm: str, dim: int) -> list[
 @lru_cache(maxsize=4)
 def _stored(path: Path, modified: int) -> dict[tuple[str, ...], list[tuple[int, str, str]]]:
     """By algorithm, problem and series: each run's number, span and values, as text."""
-    stored = defaultdict(list)
+    stored: Any = defaultdict(list)
     for _, cells in formats.whole_lines(path, formats.CURVE_FIELDS):
         algorithm, problem, _, run, name, span, values = cells
         if run.isdecimal():

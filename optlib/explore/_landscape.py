@@ -118,7 +118,7 @@ def _box(problem: Any, bounds: Any) -> np.ndarray:
 
 def _sampled(function: Any, box: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray, np.ma.MaskedArray]:
     """A grid over the box and the values on it, which are masked where they are not finite."""
-    x, y = np.meshgrid(*np.linspace(*box.T, count).T)
+    x, y = np.meshgrid(*np.linspace(box[:, 0], box[:, 1], count).T)
     points = np.column_stack([x.ravel(), y.ravel()])
     with np.errstate(all="ignore"):
         found = function(points) if isinstance(function, Problem) else list(map(function, points))

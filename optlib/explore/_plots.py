@@ -34,9 +34,12 @@ def population(points: Result | ArrayLike, ax: Axes | None = None) -> Axes:
         raise ValueError(f"points must have shape (m, n) with n at least 2, got {rows.shape}")
     with figure_style():
         ax = axes(ax, figsize=(4, 4))
-        ax.scatter(*rows.T[:2], s=16, c="#E69F00", edgecolors="black", linewidths=0.4, clip_on=False)
+        ax.scatter(
+            rows[:, 0], rows[:, 1], s=16, c="#E69F00", edgecolors="black", linewidths=0.4, clip_on=False
+        )
         if isinstance(points, Result):
-            ax.scatter(*points.x[:2], s=130, c="white", edgecolors="black", linewidths=0.7, marker="*")
+            x, y = points.x[:2]
+            ax.scatter(x, y, s=130, c="white", edgecolors="black", linewidths=0.7, marker="*")
         ax.set(xlabel="$x_1$", ylabel="$x_2$")
     return ax
 
@@ -142,4 +145,4 @@ def _scale_from_best(ax: Axes, values: np.ndarray, best: float, sign: int) -> No
     )
     labels = (f"best {'+' if sign > 0 else '−'} $10^{{{power:.0f}}}$" for power in powers)
     ax.set_yticks([best, *best + sign * 10**powers], [f"{best:.8g}".replace("-", "−"), *labels])
-    ax.set_ylim(sorted([best - sign * unit, best + sign * 2 * gaps.max()]))
+    ax.set_ylim(*sorted([best - sign * unit, best + sign * 2 * gaps.max()]))

@@ -31,8 +31,6 @@ EXPECTED = json.loads(unzipped("e63593b", "expected.zip")["expected.json"])
 STALLING = ("DE_dynamic", "DE_rank", "PSO-", "DE_best_2_exp", "Walk")
 #: The minimum under Σx ≤ 0, and on the unit sphere.
 CONSTRAINED = {"constraints": 3, "kept": 3, "lambda": 3, "equality": (3**0.5 - 1) ** 2}
-#: The algorithms whose state has changed.
-CHANGED = ("auto",)
 
 
 def bowl(points):
@@ -53,9 +51,10 @@ def test_a_released_run_opens_whole_and_goes_on_to_its_end(name, tmp_path):
     for field in ("x", "fun", "nfev", "nit", "history"):
         assert now[field] == then[field]
     assert all(member in now["population"] for member in then["population"])
-    method, space, *_ = name.split("/")[1].replace("self-", "self_").replace("L-S", "LS").split("-")
+    method = name.split("/")[1]
     restarted = "went on from its population" in now["message"]
-    assert restarted == (method.startswith(CHANGED) and then["nfev"] > 0 and not run.done)
+    # Only the state of auto has changed.
+    assert restarted == (method.startswith("auto") and then["nfev"] > 0 and not run.done)
 
     told = then["nfev"]
     for batch in range(10_000):
@@ -67,7 +66,7 @@ def test_a_released_run_opens_whole_and_goes_on_to_its_end(name, tmp_path):
         told += len(points)
         if batch < 3:
             run = pickle.loads(pickle.dumps(run))
-        if batch == 4 and not restarted and method != "auto":
+        if batch == 4 and not method.startswith("auto"):
             assert [run.nfev, bowl(points).sum()] == pytest.approx(then["later"], rel=1e-6)
 
     result = run.result
@@ -80,7 +79,7 @@ def test_a_released_run_opens_whole_and_goes_on_to_its_end(name, tmp_path):
     if constraint:
         assert result.fun == pytest.approx(CONSTRAINED[constraint], abs=0.5 if "1.0/" in name else 0.1)
     else:
-        assert result.fun < (1 if name.split("/")[1].startswith(STALLING) else 1e-3)
+        assert result.fun < (1 if method.startswith(STALLING) else 1e-3)
 
 
 @pytest.mark.parametrize("name", RESULTS)
