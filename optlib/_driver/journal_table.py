@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -75,7 +76,7 @@ class JournalTable:
         names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
         self.columns = {name: self._column(name) for name in names}
         # Only the line numbers are still needed.
-        self._table = self._table.only([])
+        self._table = replace(self._table, cells=self._table.cells[[]])
 
     def __len__(self) -> int:
         return len(self._table)
