@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -76,7 +75,7 @@ class JournalTable:
         names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
         self.columns = {name: self._column(name) for name in names}
         # Only the line numbers are still needed.
-        self._table = replace(self._table, cells=self._table.cells[[]])
+        self._table = dataclasses.replace(self._table, cells=self._table.cells[[]])
 
     def __len__(self) -> int:
         return len(self._table)
@@ -114,7 +113,7 @@ class JournalTable:
 
         types = {j: object for j, name in enumerate(self.header) if name in texts}
         table = read_rows(data, str(self.path), start, types, own=True, ragged=True)
-        self._table = dataclasses.replace(table, header=self.header)
+        table = self._table = dataclasses.replace(table, header=self.header)
         for name, choices in _CHOICES.items():
             fault = f"this is not a whole row, as its {name} is none of {', '.join(choices)}"
             self.require(table.texts(name, str.lower).isin(choices), f"{fault}; mend or remove it")
