@@ -4,6 +4,7 @@ import ast
 import atexit
 import importlib
 import importlib.util
+import os
 import re
 import shutil
 import sys
@@ -11,7 +12,8 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
+from importlib.machinery import FileFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -121,33 +123,48 @@ class UserCode:
                 # Any of the others may hold on to the one that changed.
                 forget_imports()
         _imported.update(wanted)
-        place = str(self._place())
-        sys.path[:] = [place, *(entry for entry in sys.path if entry not in _added_places)]
+        places = [str(place) for place in self._places()]
+        sys.path[:] = places + [entry for entry in sys.path if entry not in _added_places]
         importlib.invalidate_caches()
         try:
             return importlib.import_module(self.module)
         finally:
-            # At the end of the path, it serves imports inside the user's functions and shadows no library.
-            sys.path.remove(place)
-            _added_places[:] = {place} - set(sys.path)
+            # At the end of the path, they serve imports inside the user's functions and shadow no library.
+            for place in places:
+                sys.path.remove(place)
+            _added_places[:] = [place for place in places if place not in sys.path]
             sys.path += _added_places
 
-    def _place(self) -> Path:
-        """The folder, or a copy of the files if it is on another machine or was edited since."""
+    def _places(self) -> list[Path]:
+        """The folder. A copy of the files comes first if it is on another machine or was edited since."""
         with suppress(OSError):
             if all((self.folder / path).read_bytes() == source for path, source in self.files.items()):
-                return self.folder
+                return [self.folder]
         copy = Path(tempfile.mkdtemp(prefix="optlib-"))
         atexit.register(shutil.rmtree, copy, ignore_errors=True)
         for path, source in self.files.items():
             (copy / path).parent.mkdir(parents=True, exist_ok=True)
             (copy / path).write_bytes(source)
-        # The code may look for its data beside itself.
-        for path in self.files:
-            for other in (self.folder / path).parent.glob("*"):
-                with suppress(OSError):
-                    (copy / other.relative_to(self.folder)).symlink_to(other)
-        return copy
+        if self.folder.is_dir():
+            loader: Any = partial(_CopyLoader, copy, self.folder)
+            for place, _, _ in os.walk(copy):
+                sys.path_importer_cache[place] = FileFinder(place, (loader, [".py"]))
+        return [copy, self.folder]
+
+
+class _CopyLoader(SourceFileLoader):
+    """Runs a copy's code under the name of the original file, since code looks for its data from there."""
+
+    def __init__(self, copy: Path, folder: Path, name: str, path: str) -> None:
+        super().__init__(name, path)
+        self._original = folder / Path(path).relative_to(copy)
+
+    def exec_module(self, module: ModuleType) -> None:
+        code: Any = self.get_code(self.name)
+        self.path = module.__file__ = str(self._original)
+        if self.is_package(self.name):
+            module.__path__.append(str(self._original.parent))
+        exec(code, vars(module))
 
 
 def forget_imports() -> None:

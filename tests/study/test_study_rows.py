@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 from numba.core import event
-from study_helpers import kept_workers, posix_only, rows, run, untimed, write_study
+from study_helpers import kept_workers, rows, run, untimed, write_study
 
 import optlib
 from optlib import analysis, study
@@ -163,13 +163,29 @@ def test_an_edit_during_a_study_does_not_reach_it(tmp_path):
     assert [row["fitness"] for row in rows(path)] == ["1.0"] * 8
 
 
-@posix_only
-def test_after_an_edit_during_a_study_the_function_still_finds_the_files_beside_it(tmp_path):
-    source = "import pathlib\ndef cost(x): return float(pathlib.Path(__file__).with_name('flag').exists())"
-    loaded = study.load(own(tmp_path, source))
-    (tmp_path / "flag").touch()
-    (tmp_path / "model.py").write_text(source + "  # A remark.")
-    (path,) = study.run(loaded, tmp_path / "raw", jobs=2, progress=False)
+@pytest.mark.parametrize(
+    "found",
+    [
+        "pathlib.Path(__file__).with_name('flag').exists()",
+        "(pathlib.Path(__file__).parents[1] / 'above').exists()",
+        "pathlib.Path(parts.inner.__file__).with_name('inside').exists()",
+        "(importlib.resources.files(parts) / 'inside').is_file()",
+        "importlib.import_module('plugin').K * importlib.import_module('parts.plugin').K",
+    ],
+)
+def test_after_an_edit_during_a_study_the_function_still_finds_its_files(tmp_path, found):
+    folder = tmp_path / "mine"
+    (folder / "parts").mkdir(parents=True)
+    for name in ("../above", "flag", "plugin.py", "parts/inside"):
+        (folder / name).write_text("K = 1")
+    for name in ("__init__.py", "inner.py", "plugin.py"):
+        (folder / "parts" / name).write_text("K = 1")
+    source = (
+        f"import importlib.resources, pathlib, parts.inner\ndef cost(x): return parts.inner.K * ({found})"
+    )
+    loaded = study.load(own(folder, source))
+    (folder / "parts/inner.py").write_text("K = 2")
+    (path,) = study.run(loaded, folder / "raw", jobs=2, progress=False)
     assert [row["fitness"] for row in rows(path)] == ["1.0"] * 8
 
 
