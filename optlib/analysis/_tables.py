@@ -25,8 +25,11 @@ HEADINGS = {
 }  # fmt: skip
 #: The settings of DE that only one mutation uses.
 _USED_BY = {"lam": "rand-to-best", "gamma": "blend-to-best"}
-#: The papers' symbols for the settings whose names only spell them out.
-_NAMES = {"lam": "λ", "gamma": "γ", "sigma": "σ", "tau_F": "τ for F", "tau_CR": "τ for CR"}
+#: What the papers call the settings whose names a reader would not know.
+_NAMES = {
+    "lam": "λ", "gamma": "γ", "sigma": "σ", "tau_F": "τ for F", "tau_CR": "τ for CR",
+    "final": "final population", "memory": "memory size",
+}  # fmt: skip
 _DEFINING = ("bounds", "shift", "rotate", "args", "constraints", "integers", "tolerance")
 _BUDGETS = {"generations": "generations", "max_evals": "evaluations"}
 
@@ -164,12 +167,12 @@ def algorithm_table(results: Results) -> pd.DataFrame:
     setups = {label: results.setup("algorithms", label) for label in results.having()}
     settings = {}
     for label, setup in setups.items():
-        # The default population of many algorithms grows with the dimension.
-        sizes = (results.setup("algorithms", label, dim).get("population") for dim in results.dims)
-        population = "/".join(map(str, dict.fromkeys(filter(None, sizes))))
         used = used_settings(setup["name"], setup.get("settings", {}))
-        used["population"] = population or used.get("population")
-        settings[label] = [written({_NAMES.get(key, key.replace("_", " ")): used[key]}) for key in used]
+        used["population"] = _population(results, label) or used.get("population")
+        # Another library's settings keep the names that its manual has.
+        if "library" not in setup:
+            used = {_NAMES.get(key, key.replace("_", " ")): value for key, value in used.items()}
+        settings[label] = [written({key: value}) for key, value in used.items()]
     lists = list(settings.values())
     shared = [each for each in lists[0] if all(each in others for others in lists)] if lists[1:] else []
     rows = {}
@@ -180,10 +183,24 @@ def algorithm_table(results: Results) -> pd.DataFrame:
             own.insert(0, setup["name"])
         rows[label] = {"Settings": ", ".join(filter(None, own + setup.get("setup", [])))}
         if "library" in setup:
+            rows[label]["Settings"] += "; otherwise the library's defaults"
             rows[label]["Library"] = f"{setup['library']} {setup['version']}"
     table = pd.DataFrame.from_dict(rows, orient="index").fillna("").rename_axis("Algorithm")
     table.attrs["shared"] = ", ".join(filter(None, shared))
     return table
+
+
+def _population(results: Results, label: str) -> str:
+    """The default population of many algorithms grows with the dimension, also on the engineering designs."""
+    records = results.files(label, kind="algorithms").values()
+    sizes = {record["dim"]: record["algorithms"][label].get("population") for record in records}
+    sizes = {dim: size for dim, size in sorted(sizes.items()) if size}
+    if len(set(sizes.values())) < 2:
+        return str(max(sizes.values(), default=""))
+    per_variable = {size / dim for dim, size in sizes.items()}
+    if len(per_variable) == 1:
+        return f"{per_variable.pop():g}n"
+    return f"{'/'.join(map(str, sizes.values()))} for n = {'/'.join(map(str, sizes))}"
 
 
 def used_settings(name: str, settings: dict[str, Any]) -> dict[str, Any]:

@@ -104,7 +104,7 @@ def test_the_settings_table_has_populations_and_rivals_and_states_what_is_shared
         },
         "L-SHADE": {"name": "L-SHADE", "settings": {"population": None, "F": 0.7}, "population": 36},
         "Mine": {"name": "model:Mine", "settings": {"F": 0.7, "step_size": 2}, "source": {}},
-        "de": {"name": "pygmo/de", "settings": {"F": 0.7, "ftol": 0}, "library": "pygmo", "version": "2.20"},
+        "de": {"name": "pygmo/de", "settings": {"F": 0.7, "f_tol": 0}, "library": "pygmo", "version": "2.20"},
     }
     setups["de"]["setup"] = ["restarted until the budget is spent"]
     table = analysis.algorithm_table(made({(name, "f"): [1] for name in setups}, setups))
@@ -112,10 +112,23 @@ def test_the_settings_table_has_populations_and_rivals_and_states_what_is_shared
         "DE/rand-to-best/1/bin, λ 0.5",
         "population 36",
         "step size 2",
-        "pygmo/de, ftol 0, restarted until the budget is spent",
+        "pygmo/de, f_tol 0, restarted until the budget is spent; otherwise the library's defaults",
     ]
     assert table.Library.tolist() == ["", "", "", "pygmo 2.20"]
     assert table.attrs["shared"] == "F\N{NO-BREAK SPACE}0.7"
+
+
+@pytest.mark.parametrize(
+    ("sizes", "said"), [((50, 50), "50"), ((180, 36), "18n"), ((182, 25), "25/182 for n = 2/10")]
+)
+def test_the_settings_table_has_the_population_of_every_dimension_that_ran(sizes, said):
+    records = {
+        dim: {"dim": dim, "problems": {}, "algorithms": {"A": {"name": "A", "population": size}}}
+        for dim, size in zip((10, 2), sizes, strict=True)
+    }
+    # A suite's runs are tabulated apart from the designs', which have their own dimensions.
+    results = analysis.Results(made({("A", "f"): [1]}).runs, records)
+    assert analysis.algorithm_table(results).Settings["A"] == f"population\N{NO-BREAK SPACE}{said}"
 
 
 @pytest.mark.parametrize(("values", "tick"), [([0, 1e-12], "solved"), ([3, 3], "3")])
