@@ -107,12 +107,21 @@ class NeighbourSearch(Solver):
         self._choose()
 
     def look_ahead(self) -> np.ndarray | None:
-        """That of the descent; or with no continuous variables the next neighbours, which the grid keeps."""
+        """That of the descent; or else the next neighbours, which the grid keeps."""
         if self.descent:
             return self.descent.look_ahead()
         if self.moves and not self.lattice.movable.any():
             return np.vstack([self._guess(move) for move in self.moves[1 - self.room :]])
-        return None
+        if self.method is Descent or self.s.noisy or not self.lattice.movable.any():
+            return None
+        # Under constraints, the first differences at a neighbour do not depend on its value.
+        points = self.asked[:0]
+        for move in reversed([*self.moves, self.move]):
+            start = self.centre._replace(points=self._guess(move))
+            points = np.vstack([points, start.points, self.method(self.s, start, self.unit).ask()])
+            if len(points) >= self.room:
+                break
+        return points[1 : self.room]
 
     def adopt_look_ahead(self) -> bool:
         return self.descent is not None and self.descent.adopt_look_ahead()

@@ -121,3 +121,17 @@ def test_a_run_is_fixed_by_its_seed_and_batch():
     shared = optlib.minimize(rosen, BOX, max_evals=150, workers=2, seed=1)
     alone = optlib.minimize(rosen, BOX, optlib.algorithm("auto", batch=2), max_evals=150, seed=1)
     np.testing.assert_equal(vars(shared), vars(alone))
+
+
+def test_under_constraints_idle_workers_prepare_the_next_neighbours():
+    def bowl(points):
+        return ((points - 3.3) ** 2).sum(axis=1)
+
+    def wait(batch, seed):
+        space = optlib.Space(BOX * 2, integers=range(6), constraints=lambda x: x.sum() - 8)
+        result, batches = run(batch, bowl, space, seed, max_evals=500 * batch, target=8 * 2.3**2 + 1e-4)
+        assert result.reason == "target"
+        return ticks(batches, batch)
+
+    # It takes about 90 ticks, and 135 if each neighbour waits for the one before.
+    assert np.mean([wait(32, seed) for seed in range(8)]) < 115
