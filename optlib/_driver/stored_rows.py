@@ -49,9 +49,12 @@ class StoredRows:
         self._order = _keys(self.points).argsort(kind="stable")
 
     @property
+    def are_of_this_box(self) -> bool:
+        return all(settings["variables"] == self._described for settings in self._table.all_settings)
+
+    @property
     def are_of_this_box_and_goal(self) -> bool:
-        same_box = all(settings["variables"] == self._described for settings in self._table.all_settings)
-        return same_box and bool((self._table.columns["run_goal"] == self._journal.goal).all())
+        return self.are_of_this_box and bool((self._table.columns["run_goal"] == self._journal.goal).all())
 
     def at(self, points: np.ndarray) -> Iterator[np.ndarray]:
         """For each point in the search's coordinates, the rows that have it."""

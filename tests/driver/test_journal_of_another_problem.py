@@ -179,3 +179,17 @@ def test_a_journal_of_format_1_opens_and_resumes(path, name, ending):
     assert r.success and len(rows) <= r.nfev <= 300 and path.read_bytes().startswith(before)
     finished = optlib.analysis.Journal(STORED / f"{name}.csv").best["value"]
     assert r.fun == pytest.approx(finished, rel=0.1 if name == "noisy" else 1e-3)
+
+
+@pytest.mark.parametrize("side", [1.5, 6, 1000])
+def test_an_equality_goes_on_in_another_box(path, side):
+    def run(side, max_evals):
+        circle = {"type": "eq", "fun": lambda x: 1e6 * (x @ x - 1)}
+        box = [(-side, side)] * 2
+        return optlib.minimize(np.sum, box, constraints=circle, max_evals=max_evals, journal=path, seed=1)
+
+    run(5, 200)
+    for max_evals in (400, 400, 500):
+        r = run(side, max_evals)
+        assert r.success and r.fun_stderr is None
+        assert r.fun == pytest.approx(-(2**0.5))
