@@ -39,7 +39,9 @@ class Noise:
     #: Why the search ended, and the standard error of the winner's mean.
     reason = ""
     stderr = math.nan
+    #: That amount for the objective, and for each constraint.
     _rounding = _ABSOLUTE_ROUNDING
+    _constraint_rounding: Any = _ABSOLUTE_ROUNDING
 
     def __init__(self, s: State) -> None:
         self.s = s
@@ -60,6 +62,8 @@ class Noise:
         if len(self.checks) > 1:
             # An objective in small units has small rounding errors.
             self._rounding *= min(1, abs(best.value))
+            if best.excess is not None:
+                self._constraint_rounding = _ABSOLUTE_ROUNDING * np.fmin(1, abs(best.excess))
         self.wanted = best.x[None].repeat(self.checks.pop(0), axis=0)
         return True
 
@@ -68,7 +72,8 @@ class Noise:
         same = np.allclose(batch.values[valued], best.value, _RELATIVE_ROUNDING, self._rounding)
         before: Any = best.excess
         if same and batch.excess is not None and np.shape(before) == batch.excess.shape[1:]:
-            same = np.allclose(batch.excess[valued], before, _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING, True)
+            rounding = np.resize(self._constraint_rounding, len(before))
+            same = np.allclose(batch.excess[valued], before, _RELATIVE_ROUNDING, rounding, True)
         return not same
 
     def begin(self, limits: Limits) -> None:

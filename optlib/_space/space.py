@@ -29,7 +29,7 @@ class Space:
         A function g is met where g(x) ≤ 0, and may return several numbers.
     tolerance : float, optional
         How closely every equality must hold, in its own units. By default each gets about 10⁻⁸ of its own
-        scale, which is measured by calling it at 16 points before a run.
+        scale, which is measured by calling it at 24 points before a run.
 
     Examples
     --------

@@ -60,7 +60,7 @@ def test_a_line_touches_a_circle_and_every_point_is_counted(method, maximize):
     )  # fmt: skip
     assert r.success
     assert r.fun == pytest.approx(math.sqrt(2) * (1 if maximize else -1), abs=1e-4)
-    assert r.nfev == len(values) == len(checks) - 16 == 2001  # 16 calls measure its scale
+    assert r.nfev == len(values) == len(checks) - 24 == 2001  # 24 calls measure its scale
     assert abs(np.array(values)).max() <= 2
 
 
