@@ -1,4 +1,4 @@
-"""Timings, printed as the Markdown tables of docs/performance.md. `python -m benchmarks` runs them all."""
+"""Timings, printed as Markdown tables, of which the manual has some. `python -m benchmarks` runs them all."""
 
 import os
 

@@ -87,12 +87,13 @@ def _rows() -> Iterator[list[str]]:
 
 def _report_rows() -> Iterator[list[str]]:
     """The starter's PDF, after each of three edits of one kind."""
-    edits = {"prose": ("Write here", "Write here, "), "code": ("chapter = Chapter()", "chapter = Chapter() ")}
+    edits = {"prose": ("Write here", "Write here, "), "code": ("chapter = Chapter(", "chapter = Chapter( ")}
     with tempfile.TemporaryDirectory() as folder:
         for command in (["init", "."], ["run"]):
             _measure(["-m", "optlib", *command], cwd=folder)
         chapter = Path(folder, "notebooks", "chapters", "comparison.ipynb")
         for kind, (old, new) in edits.items():
+            assert old in chapter.read_text(encoding="utf-8")
             measured = []
             for _ in range(3):
                 chapter.write_text(chapter.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
