@@ -83,8 +83,9 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
     if isinstance(packed, bytes):
         unpickler = _EarlierUnpickler(io.BytesIO(packed))
         unpickler.foreign = _BYTECODE_OF_FORMAT_1 not in packed
-        # That function is optlib's, and is never called.
-        unpickler.refused = -unpickler.foreign
+        if unpickler.foreign:
+            # That function is optlib's own and is never called, so it does not count.
+            unpickler.refused = -1
     else:
         unpickler = _EarlierUnpickler(io.BytesIO(packed[1]))
         unpickler.foreign = packed[0] != sys.implementation.cache_tag
