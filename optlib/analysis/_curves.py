@@ -100,9 +100,10 @@ def stacked(curves: list[Curve]) -> Curve:
 def reached(results: Results, algorithm: str, dim: int) -> Curve | None:
     """The share of runs and `TARGETS` reached, over the problems that all ran and whose minimum is known."""
     shares = []
-    results = results.subset(dims=[dim])
-    for problem in results.problems:
-        counts = results.minimum(problem, dim) is not None and results.ran(problem, dim) == results.algorithms
+    ran = {problem: results.ran(problem, dim) for problem in results.problems_in(dim)}
+    everyone = set().union(*ran.values())
+    for problem in ran:
+        counts = results.minimum(problem, dim) is not None and set(ran[problem]) == everyone
         if counts and (curve := best_so_far(results, algorithm, problem, dim)):
             hits = curve.values[:, :, None] <= np.maximum(TARGETS, results.floor(problem, dim))
             shares.append(Curve(curve.evaluations, hits.mean(axis=(0, 2))))
@@ -129,7 +130,11 @@ def with_curves(results: Results, problem: str, dim: int) -> list[str]:
     list of str
         Their labels.
     """
-    return [name for name in results.ran(problem, dim) if best_so_far(results, name, problem, dim)]
+    return [
+        name
+        for name in results.ran(problem, dim)
+        if (name, problem, dim) in results.histories or traces(results, formats.EXCESS, name, problem, dim)
+    ]
 
 
 def final_traces(results: Results, name: str, algorithm: str, dim: int) -> list[float]:
