@@ -53,7 +53,7 @@ def _compiled_constraint(g: Any, dim: int) -> Compiled | None:
     """A function that adds the constraint's part to each point's violation; None if Python must call it."""
     args = ()
     limits = -math.inf, 0.0, 0.0
-    if isinstance(g, Between) and len(g.low) == g.slack.ndim == 1:
+    if isinstance(g, Between) and len(g.low) == 1 and not g.local_tolerance:
         args = g.args
         limits = float(g.low[0]), float(g.high[0]), float(g.slack.max(initial=0))
         g = g.function

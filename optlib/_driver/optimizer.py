@@ -20,7 +20,6 @@ from optlib._driver.result import Result
 from optlib._driver.returns import as_excess, as_values
 from optlib._driver.start import chosen_method, first_state
 from optlib._driver.stopping import MESSAGES, Limits, Stop
-from optlib._driver.tolerance import measured
 from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH, clamped
 from optlib._kernels.rows import load, store
@@ -95,7 +94,7 @@ class Optimizer:
         noisy: bool | None = None,
     ) -> None:
         space = bounds if isinstance(bounds, Space) else Space(bounds)
-        self.space = space = measured(space)
+        self.space = space
         self.method = method = chosen_method(space, method, 1, generations, stop, constraint_handling)
         self.sign = -1.0 if _checks.flag("maximize", maximize) else 1.0
         stop = _NO_STOP if stop is None else stop

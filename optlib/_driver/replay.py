@@ -18,8 +18,6 @@ from optlib._driver.journal import Journal
 from optlib._driver.optimizer import Optimizer
 from optlib._driver.result import Result
 from optlib._driver.stored_rows import StoredRows
-from optlib._space.constraints import is_equality
-from optlib._space.space import Space
 from optlib.methods._algorithm import Algorithm
 
 #: A seed of up to 15 digits survives a spreadsheet.
@@ -62,8 +60,6 @@ def resume(run: Any) -> Result:
             "variables": journal.variables.described(),
         }
         rows = StoredRows(journal, journal.table) if journal.table else None
-        if run.space.is_measured:
-            journal.settings["slack"] = _kept_slack(run.space, stated, rows)
         if rows:
             rows.check(supervisor, asked)
         while True:
@@ -80,16 +76,6 @@ def resume(run: Any) -> Result:
                 if not replay.waiting or result.reason in ("callback", "seconds"):
                     return result
             journal.stage += 1
-
-
-def _kept_slack(space: Space, stated: dict[str, Any], rows: StoredRows | None) -> list[list[float]]:
-    """The measured tolerances. In another box the journal's stand, since its constraint values hold them."""
-    equalities = list(filter(is_equality, space.constraints))
-    if rows and not rows.are_of_this_box:
-        for g, slack in zip(equalities, stated.get("slack", []), strict=False):
-            if len(slack) == g.slack.size:
-                g.slack = np.reshape(slack, g.slack.shape)
-    return [g.slack.ravel().tolist() for g in equalities]
 
 
 def _later_stage(

@@ -12,7 +12,6 @@ from optlib._driver.optimizer import Optimizer
 from optlib._driver.progress_bar import ProgressBar
 from optlib._driver.result import Result
 from optlib._driver.start import chosen_method
-from optlib._driver.tolerance import measured
 from optlib._space.space import Space
 from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem
@@ -63,8 +62,7 @@ class Run:
         if returned:
             _checks.one_of("constraints", constraints, ["returned"])
             constraints = ()
-        space = _space(fun, given["bounds"], given["integrality"], constraints)
-        self.space = measured(space, vectorized, workers, eval_timeout)
+        self.space = _space(fun, given["bounds"], given["integrality"], constraints)
         if type(fun) in (Problem, Design) and given["noisy"] is None:
             self.options["noisy"] = False
 

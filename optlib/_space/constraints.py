@@ -1,6 +1,7 @@
 """Constraints in the forms that users write them, each as a function that is met where it is at most 0."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -8,10 +9,9 @@ import numpy as np
 from optlib import _checks
 from optlib._kernels import rules
 from optlib._kernels.jit import kernel
+from optlib._space.tolerance import LocalTolerance
 
 Constraint = Callable[[np.ndarray], Any]
-#: The tolerance of an equality whose scale is not known, as in the CEC 2006 competition.
-UNSCALED_TOLERANCE = 1e-4
 #: The keys of SciPy's dicts, and the upper limit of each type. The lower one is 0.
 _KEYS = ("type", "fun", "args", "jac")
 _UPPER_LIMITS = {"eq": 0.0, "ineq": np.inf}
@@ -20,9 +20,10 @@ _UPPER_LIMITS = {"eq": 0.0, "ineq": np.inf}
 class Between:
     """low ≤ f(x) ≤ high, as a number per finite limit, so that an equality is two smooth inequalities."""
 
-    def __init__(
-        self, function: Any, args: tuple[Any, ...], low: Any, high: Any, keep: Any, slack: float | None
-    ) -> None:
+    #: If the user gave no tolerance, what measures that of an equality at each point.
+    local_tolerance: LocalTolerance | None = None
+
+    def __init__(self, function: Any, args: tuple[Any, ...], low: Any, high: Any, keep: Any) -> None:
         self.function = function
         self.args = args
         try:
@@ -38,27 +39,34 @@ class Between:
         side, self.columns = finite.nonzero()
         self.signs = 2.0 * side - 1
         self.limits = limits[finite]
-        #: By how much each limit may be passed: an equality's tolerance, and otherwise 0.
-        self.slack = np.where(self.equal, UNSCALED_TOLERANCE if slack is None else slack, 0.0)
+        #: By how much each limit may be passed: the user's tolerance of an equality, and otherwise 0.
+        self.slack = np.zeros(len(side))
         #: Which of the numbers must be met before the objective is called; one flag may stand for all.
         self.keep_feasible = (keep if len(keep) == 1 else keep[self.columns]).astype(bool)
 
-    @property
+    @cached_property
     def equal(self) -> np.ndarray:
         """Which of the finite limits belong to an equality."""
         return (self.low == self.high)[self.columns]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
+        beyond = self._beyond(x)
+        slack = self.slack
+        if self.local_tolerance:
+            slack = self.equal * self.local_tolerance(self._beyond, x, beyond)
+        return (beyond - slack).reshape(*x.shape[:-1], -1)
+
+    def _beyond(self, x: np.ndarray) -> np.ndarray:
+        """How far the function's values pass each limit, which is along the last axis."""
         value = np.asarray(amounts(self.function(x, *self.args)))
         if value.dtype.kind not in "fiu":
             raise TypeError(f"a constraint must return numbers, got {value.tolist()!r:.80}")
         if x.ndim == 2 and value.shape[:1] != x.shape[:1]:
-            return value  # The caller names the shape that it wanted.
-        shape = (*x.shape[:-1], -1)
-        return (self.beyond(value.reshape(shape)) - self.slack).reshape(shape)
-
-    def beyond(self, value: np.ndarray) -> np.ndarray:
-        """How far the values, along the last axis, pass each limit."""
+            raise ValueError(
+                f"a constraint must return a row for each of {len(x)} points, got shape {value.shape}; "
+                "SciPy's layout is transposed: pass it x.T"
+            )
+        value = value.reshape(*x.shape[:-1], -1)
         if 1 in (len(self.low), value.shape[-1]):
             value = value[..., None]
         elif len(self.low) == value.shape[-1]:
@@ -111,16 +119,16 @@ def _penalise(costs: np.ndarray, violations: np.ndarray, level: float, ranked: n
         ranked[i] = rules.ranked(costs[i], violations[i], level)
 
 
-def listed(constraints: Any, slack: float | None, adapted: Callable[[Any], Any]) -> list[Constraint]:
+def listed(constraints: Any, adapted: Callable[[Any], Any]) -> list[Constraint]:
     """One constraint or several, in any form. `adapted` makes a user's function one of coordinates."""
     if isinstance(constraints, str):
         raise TypeError(f'constraints cannot be {constraints!r}: only minimize and fit take "returned"')
     if isinstance(constraints, dict) or not isinstance(constraints, Iterable):
         constraints = [constraints]
-    return [_at_most_zero(given, slack, adapted) for given in constraints]
+    return [_at_most_zero(given, adapted) for given in constraints]
 
 
-def _at_most_zero(given: Any, slack: float | None, adapted: Callable[[Any], Any]) -> Constraint:
+def _at_most_zero(given: Any, adapted: Callable[[Any], Any]) -> Constraint:
     if callable(given):
         return adapted(given)
     if isinstance(given, dict):
@@ -130,7 +138,7 @@ def _at_most_zero(given: Any, slack: float | None, adapted: Callable[[Any], Any]
         function = given.get("fun")
         if not callable(function):
             raise TypeError(f"a constraint's 'fun' must be a function, got {function!r}")
-        return Between(adapted(function), tuple(given.get("args", ())), 0.0, high, False, slack)
+        return Between(adapted(function), tuple(given.get("args", ())), 0.0, high, False)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"constraints must be functions, or SciPy's objects or dicts; got {given!r}")
     args: tuple[Any, ...] = ()
@@ -143,7 +151,7 @@ def _at_most_zero(given: Any, slack: float | None, adapted: Callable[[Any], Any]
         args = (given.A,)
     else:
         function = np.array
-    return Between(function, args, given.lb, given.ub, getattr(given, "keep_feasible", False), slack)
+    return Between(function, args, given.lb, given.ub, getattr(given, "keep_feasible", False))
 
 
 def _product(x: np.ndarray, matrix: Any) -> np.ndarray:

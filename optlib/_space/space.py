@@ -1,5 +1,6 @@
 """Where to search: a box, which variables are integers, and constraints."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from optlib import _checks
 from optlib._kernels.jit import kernel
-from optlib._space.constraints import Between, is_equality, listed
-from optlib._space.variables import ByName, Variable, Variables, as_variable
+from optlib._space.constraints import Between, Constraint, is_equality, listed
+from optlib._space.tolerance import LocalTolerance
+from optlib._space.variables import ByName, Real, Variable, Variables, as_variable
 
 _INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
 
@@ -28,8 +30,8 @@ class Space:
     constraints : callable, dict, SciPy constraint, or a list of them
         A function g is met where g(x) ≤ 0, and may return several numbers.
     tolerance : float, optional
-        How closely every equality must hold, in its own units. By default each gets about 10⁻⁸ of its own
-        scale, which is measured by calling it at 24 points before a run.
+        How closely every equality must hold, in its own units. By default a point must be within about
+        eight digits of one that meets it exactly, which further calls of the equality beside the point show.
 
     Examples
     --------
@@ -59,9 +61,6 @@ class Space:
         if tolerance is not None:
             tolerance = _checks.number("tolerance", tolerance, least=0)
         self.tolerance = tolerance
-        self.constraints = listed(constraints, tolerance, self.adapted)
-        #: Whether the equalities have been given tolerances that suit their scales.
-        self.is_measured = False
 
         # The box that algorithms see. Each integer owns a cell of width 1, so the ends get their fair share.
         self.low, self.high = self.bounds.T.copy()
@@ -70,6 +69,17 @@ class Space:
             self.high[j] = np.floor(self.high[j]) + 0.5
             if self.low[j] >= self.high[j]:
                 raise ValueError(f"bounds[{j}] is {tuple(self.bounds[j].tolist())}: it holds no integer")
+        self.constraints = list(map(self._with_tolerance, listed(constraints, self.adapted)))
+
+    def _with_tolerance(self, g: Constraint) -> Constraint:
+        if not is_equality(g):
+            return g
+        g = copy.copy(g)
+        if self.tolerance is None:
+            g.local_tolerance = LocalTolerance(self, g.keep_feasible.any())
+        else:
+            g.slack = self.tolerance * g.equal
+        return g
 
     def extended(self, integrality: ArrayLike | None, constraints: Any) -> "Space":
         """This space with more integers, given as SciPy's mask, and more constraints."""
@@ -82,8 +92,8 @@ class Space:
             raise ValueError(_INTEGERS_BY_NAME)
         space = Space(self.bounds, integers=self.discrete | mask.astype(bool), tolerance=self.tolerance)
         space.variables = self.variables
-        more = listed(() if constraints is None else constraints, self.tolerance, self.adapted)
-        space.constraints = self.constraints + more
+        more = listed(() if constraints is None else constraints, self.adapted)
+        space.constraints = list(map(space._with_tolerance, self.constraints + more))
         return space
 
     def adapted(self, function: Any) -> Any:
@@ -118,6 +128,13 @@ class Space:
     def discrete(self) -> np.ndarray:
         """Which coordinates are rounded to whole numbers before the objective sees them."""
         return np.isin(np.arange(self.dim), self.integers)
+
+    @property
+    def stepped(self) -> np.ndarray:
+        """Those, and the logarithms of integers."""
+        if self.variables:
+            return np.array([not isinstance(kind, Real) for kind in self.variables.values()])
+        return self.discrete
 
     @property
     def unordered(self) -> np.ndarray:

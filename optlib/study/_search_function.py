@@ -14,7 +14,6 @@ import numpy as np
 
 from optlib._driver.batch import Batch
 from optlib._driver.evaluation import Evaluator
-from optlib._driver.tolerance import measured
 from optlib._space.constraints import violation
 from optlib._space.space import Space
 from optlib.study._progress import Progress
@@ -102,7 +101,7 @@ def evaluator_of(problem: dict[str, Any]) -> Evaluator:
     if not isinstance(space, Space):
         space = Space(space)
     vectorized = problem.get("vectorized", False)
-    return Evaluator(problem["fun"], measured(space, vectorized), problem.get("args", ()), vectorized)
+    return Evaluator(problem["fun"], space, problem.get("args", ()), vectorized)
 
 
 def _by_the_rules(values: np.ndarray, violations: np.ndarray) -> np.ndarray:

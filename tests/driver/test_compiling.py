@@ -26,7 +26,8 @@ def violations_at(constraints, points):
     """Each point's violation, as the best point of an objective that has seen no other."""
     found = []
     for point in points:
-        ruled = with_rules(optlib.problem("sphere", 2).compiled(), optlib.Space(BOX, constraints=constraints))
+        space = optlib.Space(BOX, constraints=constraints, tolerance=1e-4)
+        ruled = with_rules(optlib.problem("sphere", 2).compiled(), space)
         values_at(ruled, [point])
         found.append(best_seen(ruled)[3])
     return found
@@ -118,6 +119,7 @@ def test_violations(constraints, expected):
         lambda x: x[0],
         numba.njit(lambda x: x[0] > 0),
         NonlinearConstraint(both, [0, 1], 2),
+        NonlinearConstraint(total, 1, 1),
         NonlinearConstraint(total, 0, 1, keep_feasible=True),
         LinearConstraint([[1, 1]], 0, 1),
         optlib.problem("cantilever").constraints,

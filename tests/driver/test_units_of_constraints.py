@@ -36,6 +36,70 @@ def test_an_equality_that_vanishes_far_from_zero():
     assert r.success and r.x == pytest.approx([1, 1 + np.log(2)], rel=1e-4)
 
 
+def bowl(*centre):
+    return lambda x: ((x - centre) ** 2).sum()
+
+
+def vanishing(a, b):
+    return np.exp(-a) - 2 * np.exp(-b)
+
+
+APART = np.log(2) * np.array([-0.5, 0.5])
+#: The objective, the equality, each variable's bounds, and the answer, worked by hand.
+AWKWARD = {
+    "vanishing": (np.sum, vanishing, (0, 50), [0, np.log(2)]),
+    "vanishing, near": (bowl(3, 3), vanishing, (0, 50), 3 + APART),
+    "vanishing, far": (bowl(40, 40), vanishing, (0, 50), 40 + APART),
+    "exploding": (bowl(40, 40), lambda a, b: np.exp(a) - 2 * np.exp(b), (0, 50), 40 - APART),
+    "tenth powers": (np.sum, lambda a, b: (a - 30) ** 10 + (b - 30) ** 10 - 2, (-1e3, 1e3), [29, 29]),
+    "squared": (np.sum, lambda a, b: (a * a + b * b - 2) ** 2, (-2, 2), [-1, -1]),
+    # The tolerance was not developed on those that follow.
+    "cosh": (bowl(70, 21), lambda a, b: np.cosh(a - 60) + np.cosh(b - 21) - 3, (0, 200), [61.316958, 21]),
+    "poles": (np.sum, lambda a, b: a**-6 + b**-6 - 2 * 50.0**-6, (0.01, 100), [50, 50]),
+    "rates": (bowl(300, 300), lambda a, b: np.exp(-9e3 / a) - np.exp(-9e3 / (b + 20)), (50, 3e3), [310, 290]),
+    "water": (lambda x: 1e7 * x.sum(), lambda a, b: a * b - 1e-14, (0, 1), [1e-7, 1e-7]),
+    "sigmoid": (bowl(0, 3), lambda a, b: 1 / (1 + np.exp(85 - a)) - 0.5, (0, 100), [85, 3]),
+    "clipped": (bowl(50, 7), lambda a, b: np.clip(a, 88, 96) - 92, (0, 100), [92, 7]),
+}
+
+
+@pytest.mark.parametrize(("seed", "unit"), [(0, 1e-9), (1, 1), (2, 1e9)])
+@pytest.mark.parametrize("name", AWKWARD)
+def test_an_equality_is_judged_by_its_slope_at_the_answer(name, seed, unit):
+    fun, h, side, answer = AWKWARD[name]
+    least = fun(np.array(answer))
+    constraint = equality(lambda x: unit * h(*x))
+    target = least + 1e-6 * abs(least)
+    r = optlib.minimize(fun, [side] * 2, constraints=constraint, target=target, max_evals=3000, seed=seed)
+    assert r.success and r.fun == pytest.approx(least, rel=1e-5)
+    assert r.x == pytest.approx(answer, abs=3e-3 * max(np.abs(answer)))
+
+
+@pytest.mark.parametrize(
+    "h",
+    [
+        lambda t: np.exp(-t),
+        lambda t: 1e-9,
+        lambda t: np.floor(t) - 2.5,
+        lambda t: 1e10 if t > 30 else 31 - t,
+        lambda t: 1e10 if t < 30 else t - 29,
+    ],
+    ids=["asymptote", "constant", "steps", "cliff above", "cliff below"],
+)
+def test_an_equality_without_a_zero_is_not_met(h):
+    r = optlib.minimize(np.sum, [(0, 50)], constraints=equality(lambda x: h(x[0])), max_evals=500, seed=1)
+    assert not r.success and "constraints[0] was never met" in r.message
+
+
+def test_an_equality_gets_whole_numbers_even_while_its_tolerance_is_measured():
+    def h(x):
+        assert x[0] in (1, 2, 3) and x[1] == 2
+        return 0.1 * x[0] - 0.3
+
+    r = optlib.minimize(np.sum, [(0.5, 3.2), (2, 2)], integrality=True, constraints=equality(h), seed=1)
+    assert r.success and r.x[0] == 3
+
+
 def test_an_equality_between_two_small_choices():
     choices = {"c": optlib.Categorical([1e-6, 3e-6])}
     r = optlib.minimize(lambda v: v["c"], choices, constraints=equality(lambda v: v["c"] - 3e-6), seed=1)
