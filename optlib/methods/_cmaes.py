@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 import scipy
 
-from optlib._kernels.jit import kernel
+from optlib._kernels.jit import inline, kernel
 from optlib.methods._algorithm import Algorithm, Count, Probability, Weight, optional
 from optlib.methods._state import State
 
@@ -32,42 +32,41 @@ def magnitude(x: np.ndarray, width: np.ndarray) -> np.ndarray:
 
 @kernel
 def _place(
-    points: np.ndarray,
+    y: np.ndarray,
     mean: np.ndarray,
     sigma: float,
     scale: np.ndarray,
     low: np.ndarray,
     high: np.ndarray,
     margin: np.ndarray,
+    points: np.ndarray,
 ) -> None:
-    """Turn steps into points (40), and fold those into the box.
+    """Turn steps into points (40), and fold those into the box."""
+    for i in range(len(y)):
+        for j in range(len(mean)):
+            points[i, j] = _folded(y[i, j] * (sigma * scale[j]) + mean[j], low[j], high[j], margin[j])
 
-    The fold is a mirror that bends along a parabola near each wall, so that a minimum on a wall is smooth.
-    """
-    for i in range(len(points)):
-        outside = False
-        for j in range(len(low)):
-            x = points[i, j] = points[i, j] * (sigma * scale[j]) + mean[j]
-            outside |= (x < low[j] + margin[j]) | (x > high[j] - margin[j])
-        if not outside:
-            continue
-        for j in range(len(low)):
-            x = points[i, j]
-            a = margin[j]
-            if low[j] + a <= x <= high[j] - a:
-                continue
-            if a == 0:
-                x = low[j]
-            elif not low[j] - a <= x <= high[j] + a:
-                span = high[j] - low[j] + 2 * a
-                wall = low[j] - a if x < low[j] else high[j] + a
-                beyond = abs(x - wall) % (2 * span)
-                x = wall + math.copysign(min(beyond, 2 * span - beyond), low[j] - x)
-            if x < low[j] + a:
-                x = low[j] + (x - low[j] + a) * ((x - low[j] + a) / (4 * a))
-            elif x > high[j] - a:
-                x = high[j] - (high[j] + a - x) * ((high[j] + a - x) / (4 * a))
-            points[i, j] = x
+
+@inline
+def _folded(x: float, low: float, high: float, margin: float) -> float:
+    """A mirror that bends along a parabola near each wall, so that a minimum on a wall is smooth."""
+    if low + margin <= x <= high - margin:
+        return x
+    if not low - margin <= x <= high + margin:
+        period = 2 * (high - low + 2 * margin)
+        mirror = low - margin if x < low else high + margin
+        beyond = abs(x - mirror)
+        # A remainder is slow, and seldom needed.
+        if beyond > period:
+            beyond %= period
+        x = mirror + math.copysign(min(beyond, period - beyond), low - x)
+    if x < low + margin:
+        depth = x - low + margin
+        return low + depth * (depth / (4 * margin))
+    if x > high - margin:
+        depth = high + margin - x
+        return high - depth * (depth / (4 * margin))
+    return x
 
 
 @partial(kernel, counts_references=True)
@@ -120,14 +119,16 @@ class EvolutionStrategy:
     `diagonal`, only its diagonal is learnt (Ros and Hansen 2008), at a cost linear in n.
     """
 
+    #: Whether more generations would be of no use.
+    done = False
+
     def __init__(
         self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, diagonal: bool = False
     ) -> None:
-        n = len(mean)
         self.rng = s.rng
         self.low = s.low
         self.high = s.high
-        self.integers = np.flatnonzero(s.space.discrete)
+        self.integers = s.space.integers
         self.diagonal = diagonal
         self.scale = scale
         self.margin = a = _ROUNDING * np.minimum(scale, s.high - s.low)
@@ -138,17 +139,19 @@ class EvolutionStrategy:
         self.mean = np.where(below < a, s.high + a - 2 * np.sqrt(a) * np.sqrt(below), mean)
 
         self.set_size(size)
+        self.forget_history()
         self.sigma = 1.0
-        self.p_sigma = np.zeros(n)
-        self.p_c = np.zeros(n)
-        self.C = np.ones(n) if diagonal else np.eye(n)
+        self.C = np.ones(len(mean)) if diagonal else np.eye(len(mean))
         self.A = self.C.copy()
+
+    def forget_history(self) -> None:
+        """Begin the evolution paths and the record of costs anew."""
+        self.p_sigma = np.zeros_like(self.mean)
+        self.p_c = np.zeros_like(self.mean)
         self.bests: list[float] = []
         self.medians: list[float] = []
         #: The range of the latest costs.
         self.spread = math.inf
-        #: Whether more generations would be of no use.
-        self.done = False
 
     def set_size(self, size: int) -> None:
         """Choose the weights and learning rates for a population of λ = `size`."""
@@ -173,27 +176,15 @@ class EvolutionStrategy:
         # C changes slowly in many dimensions, and need not be factored every generation.
         self.gap = max(1, int(0.5 / (n * (c_1 + c_mu))))
 
-    def inherit_shape(self, earlier: "EvolutionStrategy") -> None:
-        """Begin with another run's covariance, scaled to a mean variance of 1 and with no axis below 0.01."""
-        if not self.diagonal and np.isfinite(earlier.A).all():
-            self.C = earlier.A @ earlier.A.T
-            self.C = self.C / self.C.diagonal().mean() + 1e-4 * np.eye(len(self.C))
-            self.A = np.linalg.cholesky(self.C)
-
-    @property
-    def deviations(self) -> np.ndarray:
-        """The standard deviation of each coordinate."""
-        return self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
-
-    def ask(self, count: int) -> np.ndarray:
+    def sample(self, count: int) -> np.ndarray:
         """A generation, inside the box: (38) to (40)."""
         self.z = self.rng.standard_normal((count, len(self.mean)))
         self.y = self.z * self.A if self.diagonal else self.z.dot(self.A.T)
-        points = self.y.copy()
-        _place(points, self.mean, self.sigma, self.scale, self.low, self.high, self.margin)
+        points = np.empty(self.y.shape)
+        _place(self.y, self.mean, self.sigma, self.scale, self.low, self.high, self.margin, points)
         return points
 
-    def tell(self, costs: np.ndarray) -> None:
+    def update(self, costs: np.ndarray) -> None:
         """Move the mean, and adapt σ and C, by the order of the costs alone."""
         order = costs.argsort(kind="stable")
         self.bests.append(costs.item(order[0]))
@@ -219,14 +210,14 @@ class EvolutionStrategy:
         n = len(self.mean)
         generation = len(self.bests)
         width = self.high - self.low
-        deviations = self.deviations
+        deviations = self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
         self.done = bool((deviations <= 10 * RESOLUTION * magnitude(self.mean, width)).all())
-        if (deviations > width).any():
-            self.scale = self.scale * np.divide(width, deviations, out=np.ones(n), where=deviations > width)
+        too_long = deviations > width
+        if too_long.any():
+            self.scale[too_long] *= width[too_long] / deviations[too_long]
         j = self.integers
         if len(j) and not self.done:
             # An integer whose steps all round to nothing would never move again.
-            self.scale = self.scale.copy()
             self.scale[j] *= np.maximum(1, min(0.2, self.mu_eff / n) / deviations[j])
         window = 10 + math.ceil(30 * n / self.size)
         if generation >= window:
@@ -304,10 +295,10 @@ class CMAES(Algorithm):
             s.strategy = EvolutionStrategy(
                 s, s.rng.uniform(s.low, s.high), self.sigma * (s.high - s.low), int(s.size)
             )
-        return s.strategy.ask(s.strategy.size)
+        return s.strategy.sample(s.strategy.size)
 
     def accept(self, s: CMAESState, points: np.ndarray, costs: np.ndarray) -> None:
         s.x = points
         s.cost = costs
-        s.strategy.tell(costs)
+        s.strategy.update(costs)
         s.notes.update(population=len(points), sigma=self.sigma * s.strategy.sigma)

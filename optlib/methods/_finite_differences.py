@@ -31,17 +31,17 @@ def nudged(x: np.ndarray, ends: np.ndarray, free: Any = slice(None)) -> np.ndarr
     return points.reshape(count * n, -1)
 
 
-def derivatives(changes: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """First and second derivatives, from the changes of value over one step h, or two, along the first axis.
+def derivatives(changes: np.ndarray, h: np.ndarray) -> tuple[np.ndarray, Any]:
+    """First derivatives from the changes over one step h along the first axis; from two, the second too.
 
     Where one of two steps has no value the other serves, and what cannot be known is 0.
     """
     slopes = changes / h
-    first = slopes[0]
-    second = np.zeros(slopes.shape[1:])
-    if len(slopes) == 2:
-        second = 2 * (slopes[0] - slopes[1]) / (h[0] - h[1])
-        first = _finite(slopes[0] - second * h[0] / 2, _finite(slopes[0], slopes[1]))
+    if len(slopes) == 1:
+        return _finite(slopes[0], 0.0), None
+    ahead, behind = slopes
+    second = 2 * (ahead - behind) / (h[0] - h[1])
+    first = _finite(ahead - second * h[0] / 2, _finite(ahead, behind))
     return _finite(first, 0.0), _finite(second, 0.0)
 
 

@@ -1,5 +1,6 @@
 """`auto`: a local search, CMA-ES and DE under one policy."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -8,13 +9,12 @@ from optlib._kernels.jit import kernel
 from optlib._kernels.objective import Compiled, fill_costs
 from optlib._kernels.rows import clip_rows
 from optlib.methods._algorithm import Algorithm, Count, CutShort, Flag, Generations, optional
-from optlib.methods._state import State
 from optlib.methods.auto._conflict import conflict
 from optlib.methods.auto._global_searches import DERun
 from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._point_cache import PointCache
-from optlib.methods.auto._solver import Batch
+from optlib.methods.auto._solver import Batch, Box, Solver
 
 if TYPE_CHECKING:
     from optlib.methods.auto._policy import Policy
@@ -35,7 +35,7 @@ def _evaluate(
     fill_costs(objective, points, costs)
 
 
-class AutoState(State):
+class AutoState(Box):
     """What a run of `auto` holds."""
 
     policy: "Policy"
@@ -107,9 +107,10 @@ class Auto(Algorithm):
         s.part = "sample"
         s.batch = self.batch or 1
         s.broken = set()
-        lattice = Lattice(s.space)
+        s.lattice = Lattice(s.space)
+        s.width = s.high - s.low
         s.grid = None
-        if len(lattice.axes) or (s.open_ended and not lattice.movable.any()):
+        if s.lattice.has_discrete or (s.open_ended and not s.lattice.has_continuous):
             s.grid = PointCache(s)
             s.x = s.grid.new(s.x)
 
@@ -121,12 +122,11 @@ class Auto(Algorithm):
         if s.excess is not None:
             exponents = np.nan_to_num(np.log10(np.median(abs(s.excess), axis=0)), posinf=0, neginf=0)
             s.constraint_units = np.where(abs(exponents) > 50, 10**exponents, 1.0)
-        fits = len(s.low) <= _MOST_SQUARED
-        flags = {"scan": self.scan and fits, "local": self.local and fits, "CMA-ES": self.cma, "DE": self.de}
-        s.policy = self._policy(s, self._batch(s, s.x, s.cost), {part for part in flags if flags[part]})
+        parts = self if len(s.low) <= _MOST_SQUARED else replace(self, scan=False, local=False)
+        s.policy = self._policy(s, self._batch(s, s.x, s.cost), parts)
         self._end_if_exhausted(s)
 
-    def _policy(self, s: AutoState, first: Batch, parts: set[str]) -> "Policy":
+    def _policy(self, s: AutoState, first: Batch, parts: "Auto") -> "Policy":
         # SciPy's linear algebra takes a while to import, and other methods do without it.
         from optlib.methods.auto._policy import Policy
 
@@ -135,16 +135,17 @@ class Auto(Algorithm):
     @_quietly
     def propose(self, s: AutoState) -> np.ndarray:
         """The lanes add their points in turn, until there is a whole number of them for each worker."""
+        policy = s.policy
         s.asking = []
         points = s.x[:0]
         parts: list[str] = []
-        for lane in s.policy.lanes:
+        for lane in policy.lanes:
             room = s.batch - len(points) % s.batch
-            if not (s.policy.has_turn(lane) and lane.ask(s.policy, s.grid, room)):
+            if not (policy.has_turn(lane) and lane.ask(policy, s.grid, room)):
                 continue
             # An urgent search is not kept waiting for a second turn of the workers.
-            hurried = s.asking and s.policy.is_urgent(s.asking[0])
-            if len(lane.points) > room and hurried and not s.policy.is_urgent(lane):
+            hurried = s.asking and policy.is_urgent(s.asking[0])
+            if len(lane.points) > room and hurried and not policy.is_urgent(lane):
                 continue
             s.asking.append(lane)
             points = np.concatenate([points, lane.points])
@@ -165,7 +166,7 @@ class Auto(Algorithm):
         s.cost = costs
         batch = self._batch(s, points, costs)
         if not s.asking:
-            s.policy.observe(batch)
+            s.policy.count(Solver(), batch, 0)
         for lane in s.asking:
             if s.grid:
                 lane.tell(s.policy, s.grid.look_up(lane.points))
@@ -184,12 +185,14 @@ class Auto(Algorithm):
         if not s.space.is_plain or s.batch > 1 or s.grid:
             return np.empty(0), np.empty(0), {}
         policy = s.policy
-        lane = policy.lanes[0]
+        lane = policy.main
         search = lane.search
         s.part = search.part
         lowest: list[float] = []
-        sizes: list[int] = []
+        #: The run's evaluations after each generation.
+        counts: list[int] = []
         before = s.evaluations
+        error = None
         try:
             while lane.search is search and len(lowest) < generations and policy.best_cost > target:
                 left = before + evaluations - s.evaluations
@@ -197,7 +200,7 @@ class Auto(Algorithm):
                     costs, spent, best = search.advance(objective, generations - len(lowest), left, target)
                     if len(costs):
                         lowest.extend(np.minimum(costs, policy.best_cost))
-                        sizes.extend(np.diff(spent, prepend=0))
+                        counts.extend(s.evaluations + spent)
                         s.evaluations += int(spent[-1])
                         policy.count(search, best, int(spent[-1]))
                         policy.end_if_over(lane)
@@ -205,18 +208,20 @@ class Auto(Algorithm):
                 lane.ask(policy, None, 1)
                 if lane.needed > left:
                     break
-                s.x = lane.points.copy()
+                s.x = lane.points
                 s.cost = np.empty(lane.needed)
                 _evaluate(objective, s.x, s.low, s.high, s.cost)
                 s.evaluations += lane.needed
                 lane.tell(policy, Batch(s.x, s.cost, s.cost[:, None]))
                 lowest.append(policy.best_cost)
-                sizes.append(len(s.cost))
-        except BaseException as error:
-            raise CutShort(error, (np.array(lowest), np.cumsum(sizes), {}), 0) from None
-        finally:
-            s.best_evaluated = policy.best.points[0], policy.best_cost
-        return np.array(lowest), np.cumsum(sizes), {}
+                counts.append(s.evaluations)
+        except BaseException as raised:
+            error = raised
+        s.best_evaluated = policy.best.points[0], policy.best_cost
+        finished: Generations = np.array(lowest), np.array(counts) - before, {}
+        if error:
+            raise CutShort(error, finished, 0)
+        return finished
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
         outputs = costs[:, None]

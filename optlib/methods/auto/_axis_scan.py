@@ -4,8 +4,7 @@ import numpy as np
 
 from optlib.methods._cmaes import RESOLUTION
 from optlib.methods._finite_differences import nudged
-from optlib.methods._state import State
-from optlib.methods.auto._solver import Batch, Solver
+from optlib.methods.auto._solver import Batch, Box, Solver
 
 #: The scan ends when so many positions on each axis, and as many as came before, find no better valley.
 _PATIENCE = 60
@@ -22,18 +21,18 @@ class Scan(Solver):
 
     part = kind = "scan"
 
-    def __init__(self, s: State, base: Batch, other: Batch) -> None:
+    def __init__(self, s: Box, pair: Batch) -> None:
         self.rng = s.rng
-        self.base = s.space.decoded(base.points[0])
-        self.other = other.points[0]
-        self.pair = np.concatenate([base.costs, other.costs])
-        self.axes = np.flatnonzero(s.low < s.high)
-        self.ends = s.space.decoded(np.array([s.low, s.high]))[:, self.axes]
+        self.base = s.space.decoded(pair.points[0])
+        self.other = pair.points[1]
+        self.pair = pair.costs
+        self.axes = np.flatnonzero(s.width)
+        self.ends = s.space.decoded(np.array([s.low, s.high])).T[self.axes]
         self.integers = s.space.discrete[self.axes, None]
         self.tests_left = 4 if len(self.axes) > 1 else 0
         #: For each axis, the positions tried, in order, and their costs.
         self.positions = self.base[self.axes, None]
-        self.costs = np.full(self.positions.shape, base.costs[0])
+        self.costs = np.full(self.positions.shape, pair.cost)
         #: The best positions of all the axes, as they were when last evaluated together.
         self.joined = self.base
         self.rounds = 1
@@ -43,7 +42,7 @@ class Scan(Solver):
         if self.tests_left:
             swapped = np.isin(np.arange(len(self.base)), self.rng.permutation(self.axes)[::2])
             return np.where(swapped, [self.other, self.base], [self.base, self.other])
-        self.next = self.ends[[self.rounds - 1]].T if self.rounds < 3 else self._promising()
+        self.next = self.ends[:, [self.rounds - 1]] if self.rounds < 3 else self._promising()
         points = nudged(self.base, self.next.T, self.axes)
         joined = self.base.copy()
         joined[self.axes] = self.positions[np.arange(len(self.axes)), self.costs.argmin(axis=1)]
@@ -55,7 +54,7 @@ class Scan(Solver):
     def _promising(self) -> np.ndarray:
         """For each axis, the middles of the easiest intervals, or the vertex of a parabola below the best."""
         rows = np.arange(len(self.axes))[:, None]
-        width = np.diff(self.ends.T)
+        width = np.diff(self.ends)
         least = self.costs.min(axis=1, keepdims=True)
         above = self.costs - least
         typical = np.median(above, axis=1, keepdims=True)

@@ -1,16 +1,16 @@
 """Quasi-Newton descent in a box, on finite differences."""
 
 import math
+from bisect import insort
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 from scipy.linalg.lapack import dposv
 
 from optlib.methods._cmaes import RESOLUTION, magnitude
 from optlib.methods._finite_differences import derivatives, inward, nudged
-from optlib.methods._state import State
-from optlib.methods.auto._lattice import Lattice
-from optlib.methods.auto._solver import Batch, Solver
+from optlib.methods.auto._solver import Batch, Box, Solver
 
 
 class Descent(Solver):
@@ -31,29 +31,29 @@ class Descent(Solver):
     offsets: np.ndarray
     #: What to do with the outputs at the points asked for.
     on_outputs: Callable[[np.ndarray], None]
+    #: By how much the value changes when the variables do in their sixth digit.
+    cost_resolution = 0.0
+    #: Whether it takes central differences, and whether it is about to estimate the Hessian anew.
+    central = False
+    restarting = True
+    value_at_restart = math.inf
     #: The point that `look_ahead` last took differences round, and their ends.
     ahead = (np.full(1, np.nan), np.empty(0))
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
-        self.free = free = np.flatnonzero(Lattice(s.space).movable)
+    def __init__(self, s: Box, start: Batch, unit: np.ndarray) -> None:
+        self.free = free = np.flatnonzero(s.lattice.movable)
         self.full_point = start.points[0]
         self.low = s.low[free]
         self.high = s.high[free]
         self.box = (self.low, self.high)
-        self.width = self.high - self.low
+        self.width = s.width[free]
         self.x = self.full_point[free]
         self.outputs = start.outputs[0]
         #: The longest step. Derivatives are per unit, so that the widest box cannot overflow.
         self.unit = np.minimum(unit[free], self.width)
-        self.start_cost = float(start.costs[0])
+        self.start_cost = start.cost
         #: The value after each step.
         self.values: list[float] = []
-        #: By how much the value changes when the variables do in their sixth digit.
-        self.cost_resolution = 0.0
-        #: Whether it takes central differences, and whether it is about to estimate the Hessian anew.
-        self.central = False
-        self.restarting = True
-        self.value_at_restart = math.inf
         self._difference(1e-4 * np.clip(abs(self.x), 1e-2 * self.unit, self.unit))
 
     def ask(self) -> np.ndarray:
@@ -110,12 +110,15 @@ class Descent(Solver):
 
     # Derivatives
 
+    def _size(self) -> np.ndarray:
+        """The size of each variable, against which its changes are measured."""
+        return np.minimum(magnitude(self.x, self.width), self.width)
+
     def _steps(self) -> np.ndarray:
         """Differences that balance rounding against truncation, given the curvature."""
-        size = np.minimum(magnitude(self.x, self.width), self.width)
         length = self.unit * np.sqrt(abs(self.outputs[0]) / self.B.diagonal())
         share, least, most = (1e-5, 1e-7, 1e-4) if self.central or self.restarting else (3e-8, 1e-10, 1e-7)
-        return np.fmin(np.fmax(share * length, least * size), most * self.unit)
+        return np.fmin(np.fmax(share * length, least * self._size()), most * self.unit)
 
     def _difference(self, h: np.ndarray) -> None:
         """Ask for all the differences as one batch, stepping away from a wall that is too near."""
@@ -133,20 +136,20 @@ class Descent(Solver):
     def _on_differences(self, outputs: np.ndarray) -> None:
         h = (self.offsets / self.unit)[:, :, None]
         changes = (outputs - self.outputs).reshape(*self.offsets.shape, -1)
-        J, curvature = derivatives(changes, h)
         if self.restarting and self.values:
             # A cliff on one side of a variable, or no value there, is a wall until the next restart.
             rise = changes[:, :, 0]
             cliff = (rise > -1e3 * rise[::-1]) & (rise[::-1] <= 0) & (h[0] * h[1] < 0).T
             changes[cliff, 0] = np.nan
-            J, curvature = derivatives(changes, h)
             self.low = np.where((cliff & (self.offsets < 0)).any(axis=0), self.x, self.low)
             self.high = np.where((cliff & (self.offsets > 0)).any(axis=0), self.x, self.high)
+        slopes, curvatures = derivatives(changes, h)
+        J = slopes.T
         if self.restarting:
-            self._begin(J.T, curvature.T)
+            self._begin(J, curvatures.T)
         else:
-            self._learn(J.T)
-        self.J = J.T
+            self._learn(J)
+        self.J = J
         self._choose_direction()
 
     def _begin(self, J: np.ndarray, curvature: np.ndarray) -> None:
@@ -161,15 +164,15 @@ class Descent(Solver):
         """BFGS with Powell's damping, and scaled down where it overrates the curvature (Al-Baali 1998)."""
         s = self.step
         Bs = self.B @ s
-        sBs = float(s @ Bs)
-        sy = float(s @ y)
+        sBs = s @ Bs
+        sy = s @ y
         if not (0 < sBs < math.inf and math.isfinite(sy)):
             return
         if 0 < sy < sBs and len(self.outputs) == 1:
             shrink = max(0.1, sy / sBs)
             self.B *= shrink
-            Bs = Bs * shrink
-            sBs = sBs * shrink
+            Bs *= shrink
+            sBs *= shrink
         if sy < 0.2 * sBs:
             theta = 0.8 * sBs / (sBs - sy)
             y = theta * y + (1 - theta) * Bs
@@ -188,33 +191,33 @@ class Descent(Solver):
         if count:
             _, solved, failed = dposv(self.B if count == len(x) else self.B[loose][:, loose], -g[loose])
             d[loose] = 0 if failed else solved
-        self.slope = float(g @ d)
+        self.slope = g @ d
         self.direction = d * self.unit
         if not RESOLUTION * abs(self.outputs[0]) < -self.slope < math.inf:
             return self._on_stall()
         self.least_step = 10 * RESOLUTION * magnitude(x, self.width)
-        self.line = [(0.0, float(self.outputs[0]), x, self.outputs)]
-        return self._try_step(min(1.0, 1 / abs(d).max()), self._on_trial)
+        #: The steps tried along this direction, in order, with their values and points.
+        self.line = [(0.0, self.outputs[0], x)]
+        return self._try_step(min(1.0, 1 / abs(d).max()))
 
-    def _try_step(self, t: float, on_outputs: Callable[[np.ndarray], None]) -> None:
+    def _try_step(self, t: float) -> None:
         trial = np.fmin(np.fmax(self.x + t * self.direction, self.low), self.high)
         if not np.count_nonzero(abs(trial - self.x) > self.least_step):
             return self._on_stall()
         self.t = t
-        return self._request(trial[None], on_outputs)
+        return self._request(trial[None], self._on_trial)
 
     def _on_trial(self, outputs: np.ndarray) -> None:
         """Follow parabolas through the best step and its neighbours, while they promise enough."""
         line = self.line
-        line.append((self.t, float(outputs[0, 0]), self.trials[0], outputs[0]))
-        line.sort(key=lambda tried: tried[0])
-        ts, fs = np.array([tried[:2] for tried in line]).T
-        k = int(fs.argmin())
+        insort(line, (self.t, outputs[0, 0], self.trials[0]), key=itemgetter(0))
+        ts, fs, points = zip(*line, strict=True)
+        k = fs.index(min(fs))
         if k == 0:
             if len(line) > 7 or -self.slope * ts[1] < RESOLUTION * abs(fs[0]):
                 return self._on_stall()
             vertex = -self.slope * ts[1] / (2 * (fs[1] - fs[0] - self.slope * ts[1]))
-            return self._try_step(ts[1] * max(0.1 if len(line) < 4 else 0.01, vertex), self._on_trial)
+            return self._try_step(ts[1] * max(0.1 if len(line) < 4 else 0.01, vertex))
         if len(line) == 2:
             bend = ((fs[1] - fs[0]) / ts[1] - self.slope) / ts[1]
             slope = self.slope + 2 * bend * ts[1]
@@ -228,15 +231,15 @@ class Descent(Solver):
         ahead = min(-slope / (2 * bend), 9 * ts[k]) if bend > 0 else 3 * ts[k]
         promise = -ahead * (slope + bend * ahead)
         if len(line) < 12 and promise > 0.1 * (fs[0] - fs[k]) and ts[k] + ahead > 0:
-            return self._try_step(ts[k] + ahead, self._on_trial)
-        return self._move(*line[k][2:])
+            return self._try_step(ts[k] + ahead)
+        return self._move(points[k], np.array([fs[k]]))
 
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
         self.x = x
         self.outputs = outputs
         self.restarting = False
-        value = float(outputs[0])
+        value = outputs[0]
         self.values.append(value)
         # Give up if, at the recent pace, it would take a hundred such windows to catch up with the best.
         window = 3 + len(x) // 2
@@ -250,7 +253,7 @@ class Descent(Solver):
     def _on_stall(self) -> None:
         """Try more exact differences, then a restart, then end."""
         value = self.outputs[0]
-        sixth_digit = 1e-6 * np.minimum(magnitude(self.x, self.width), self.width) / self.unit
+        sixth_digit = 1e-6 * self._size() / self.unit
         self.cost_resolution = self.B.diagonal() @ sixth_digit**2 + 100 * RESOLUTION * abs(value)
         settled = self.central and self.value_at_restart - value <= self.cost_resolution
         self.done = bool(

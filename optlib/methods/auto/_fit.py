@@ -11,7 +11,6 @@ from optlib.methods.auto._algorithm import Auto, AutoState
 from optlib.methods.auto._global_searches import Sampling, by_magnitude
 from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._marquardt import DIFFERENCES, ConstrainedFit, Marquardt
-from optlib.methods.auto._neighbours import NeighbourSearch
 from optlib.methods.auto._point_cache import PointCache
 from optlib.methods.auto._policy import Policy
 from optlib.methods.auto._solver import Batch, Solver
@@ -83,7 +82,7 @@ class FitPolicy(Policy):
     descents_without_gain = 0
     confirmations = 0.0
 
-    def __init__(self, s: AutoState, first: Batch, parts: set[str]) -> None:
+    def __init__(self, s: AutoState, first: Batch, parts: Auto) -> None:
         #: The variables that have next to no effect at the best point.
         self.idle_variables = np.zeros(len(s.low), dtype=bool)
         #: The costs at which descents have ended.
@@ -92,7 +91,7 @@ class FitPolicy(Policy):
 
     @property
     def descends(self) -> bool:
-        return "local" in self.parts and self.lattice.movable.any()
+        return self.parts.local and self.lattice.has_continuous
 
     @property
     def in_doubt(self) -> bool:
@@ -172,7 +171,7 @@ class FitPolicy(Policy):
             # The discrete variables wait for the descent that sees the constraints.
             self.agenda.insert(0, partial(self.constrain, moving))
             moving = "continuous"
-        return self._local(self._marquardt(), start, self.width, moving)
+        return self._local(self._marquardt(), self.s, start, self.width, moving)
 
     def _marquardt(self) -> Any:
         rng = self.s.rng
@@ -191,16 +190,7 @@ class FitPolicy(Policy):
             return None
         unit = self.width.copy()
         unit[last.free] = last.reach
-        return self._local(ConstrainedFit, last.reached, unit, moving)
-
-    def _local(self, method: Any, start: Batch, unit: np.ndarray, moving: str) -> Solver:
-        search: Solver
-        if moving != "continuous" and len(self.lattice.axes):
-            search = NeighbourSearch(self.s, start, unit, method, self.searched if moving == "all" else None)
-        else:
-            search = method(self.s, start, unit)
-        search.allowance = self._descent_allowance()
-        return search
+        return self._local(ConstrainedFit, self.s, last.reached, unit, moving)
 
     def _descent_allowance(self) -> float:
         return max(300 * self.n * self.s.batch, 0.1 * self.round_size)
@@ -237,7 +227,7 @@ class OneDescent(FitPolicy):
     """Descends from the user's guess, and ends."""
 
     def has_turn(self, lane: Lane) -> bool:
-        return lane is self.lanes[0]
+        return lane is self.main
 
     def _plan_round(self) -> None:
         super()._plan_round()
@@ -260,7 +250,7 @@ def _has_residuals(point: Batch) -> bool:
 class ResidualCache(PointCache):
     """Also has the residuals of the latest points."""
 
-    def __init__(self, s: State) -> None:
+    def __init__(self, s: AutoState) -> None:
         super().__init__(s)
         self.residuals: dict[bytes, np.ndarray] = {}
 
@@ -285,7 +275,7 @@ class AutoFit(Auto):
         super().prepare(s)
         s.grid = s.grid and ResidualCache(s)
 
-    def _policy(self, s: AutoState, first: Batch, parts: set[str]) -> Policy:
+    def _policy(self, s: AutoState, first: Batch, parts: Auto) -> Policy:
         return FitPolicy(s, first, parts)
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
@@ -297,5 +287,5 @@ class AutoFit(Auto):
 class LocalFit(AutoFit):
     """`fit`'s method "local"."""
 
-    def _policy(self, s: AutoState, first: Batch, parts: set[str]) -> Policy:
+    def _policy(self, s: AutoState, first: Batch, parts: Auto) -> Policy:
         return OneDescent(s, first, parts)

@@ -45,41 +45,47 @@ class Sampling(Solver):
         self.done = True
 
 
-class CMAESRun(Solver):
+class CMAESRun(EvolutionStrategy, Solver):
     """One run of CMA-ES."""
 
     part = kind = "CMA-ES"
 
     def __init__(self, s: State, mean: np.ndarray, scale: np.ndarray, size: int) -> None:
-        self.size = size
-        self.strategy = EvolutionStrategy(s, mean, scale, size, diagonal=len(mean) > _MOST_FULL_COVARIANCE)
+        super().__init__(s, mean, scale, size, diagonal=len(mean) > _MOST_FULL_COVARIANCE)
+        self.first_size = size
 
     def ask(self) -> np.ndarray:
-        return self.strategy.ask(self.size)
+        return self.sample(self.size)
 
     def tell(self, batch: Batch) -> None:
-        self.strategy.tell(batch.costs)
+        self.update(batch.costs)
         # A run whose costs vary by far less than it lags is settling in a worse valley.
-        self.done = self.strategy.done or self.strategy.spread < 0.03 * (self.lowest - self.cost_to_beat)
+        self.done |= self.spread < 0.03 * (self.lowest - self.cost_to_beat)
 
 
 class FillingCMAESRun(CMAESRun):
-    """CMA-ES on whatever workers are free. A generation ends with the batch that brings it up to `size`."""
+    """CMA-ES on whatever workers are free. A generation ends once it has at least `first_size` points."""
 
     #: The steps of the generation so far, and their costs.
     gathered: tuple[tuple[np.ndarray, ...], ...] = ()
 
     def ask(self) -> np.ndarray:
-        return self.strategy.ask(self.room)
+        return self.sample(self.room)
 
     def tell(self, batch: Batch) -> None:
-        strategy = self.strategy
-        self.gathered += ((strategy.z, strategy.y, batch.costs),)
-        strategy.z, strategy.y, costs = map(np.concatenate, zip(*self.gathered, strict=True))
-        if len(costs) >= self.size:
+        self.gathered += ((self.z, self.y, batch.costs),)
+        self.z, self.y, costs = map(np.concatenate, zip(*self.gathered, strict=True))
+        if len(costs) >= self.first_size:
             self.gathered = ()
-            strategy.set_size(len(costs))
+            self.set_size(len(costs))
             super().tell(batch._replace(costs=costs))
+
+    def inherit_shape(self, earlier: CMAESRun) -> None:
+        """Begin with another run's covariance, scaled to a mean variance of 1 and with no axis below 0.01."""
+        if not self.diagonal and np.isfinite(earlier.A).all():
+            C = earlier.A @ earlier.A.T
+            self.C = C / C.diagonal().mean() + 1e-4 * np.eye(len(C))
+            self.A = np.linalg.cholesky(self.C)
 
 
 class NoisyCMAESRun(CMAESRun):
@@ -88,27 +94,20 @@ class NoisyCMAESRun(CMAESRun):
     It never gives up for another search, whose lowest cost is mostly luck.
     """
 
-    def __init__(self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, noise: float) -> None:
-        super().__init__(s, mean, scale, size)
-        self.s = s
-        self.noise = noise
+    #: The range of a few values at one point.
+    noise: float
 
     def tell(self, batch: Batch) -> None:
-        old = self.strategy
-        old.tell(batch.costs)
-        self.done = old.done
-        window = 3 + len(old.mean) // 2
-        past = old.medians[-2 * window :]
+        self.update(batch.costs)
+        window = 3 + len(self.mean) // 2
+        past = self.medians[-2 * window :]
         stuck = len(past) == 2 * window and np.median(past[window:]) >= np.median(past[:window])
         # In a curved valley it also stops gaining at times, with costs that differ by far more than noise.
-        within_noise = not past[-1] - old.bests[-1] > 10 * self.noise
-        if stuck and within_noise and not old.done and self.spent + 8 * self.size < self.allowance:
-            self.size *= 2
-            new = EvolutionStrategy(
-                self.s, old.mean.clip(old.low, old.high), old.scale, self.size, old.diagonal
-            )
-            vars(new).update(mean=old.mean, margin=old.margin, C=old.C, A=old.A, sigma=1.5 * old.sigma)
-            self.strategy = new
+        within_noise = not past[-1] - self.bests[-1] > 10 * self.noise
+        if stuck and within_noise and self.spent + 8 * self.size < self.allowance:
+            self.set_size(2 * self.size)
+            self.sigma *= 1.5
+            self.forget_history()
 
 
 class DERun(Solver):
@@ -118,7 +117,7 @@ class DERun(Solver):
 
     def __init__(self, s: State, method: Algorithm) -> None:
         self.method = method
-        first = s.rng.uniform(s.low, s.high, (method.initial_size(len(s.low)), len(s.low)))
+        first = s.space.population(method.initial_size(len(s.low)), s.rng, None)
         self.state = method.state_type(
             x=first, low=s.low, high=s.high, rng=s.rng, stream=s.stream, sign=s.sign,
             generation=-1, progress=0.0, step=0, notes={}, finished="",
@@ -159,6 +158,6 @@ class DERun(Solver):
         s = self.state
         s.generation += generations
         if (s.generation + 1) % _CHECKED_EVERY == 0:
-            lowest = float(s.cost.min())
+            lowest = s.cost.min()
             resolution = max(RESOLUTION * abs(lowest), 1e-4 * (lowest - self.cost_to_beat))
             self.done = s.cost.max() <= lowest + resolution

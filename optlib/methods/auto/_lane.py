@@ -32,20 +32,23 @@ class Lane:
     def ask(self, policy: "Policy", grid: PointCache | None, room: int) -> bool:
         """Set `points`, for `room` free workers. False if the grid knows all that are asked for."""
         known = 0
-        while not self.waiting and known < _MOST_KNOWN:
-            search = self.search
-            search.room = room
-            self.points = search.outward(search.ask())
-            #: How many of the points the search needs. The others look ahead.
-            self.needed = len(self.points)
+        while known < _MOST_KNOWN:
+            if not self.waiting:
+                search = self.search
+                search.room = room
+                self.points = search.outward(search.ask())
+                #: How many of the points the search needs. The others look ahead.
+                self.needed = len(self.points)
+            # Another lane may also have evaluated them while this one waited.
             if grid and not len(grid.new(self.points)):
-                policy.tell(self, grid.look_up(self.points))
                 known += self.needed
+                self.tell(policy, grid.look_up(self.points))
                 continue
-            self.waiting = True
-            if self.needed < room and policy.is_urgent(self):
+            if self.needed < room and not self.waiting and policy.is_urgent(self):
                 self._look_ahead(room)
-        return self.waiting
+            self.waiting = True
+            return True
+        return False
 
     def _look_ahead(self, room: int) -> None:
         ahead = self.search.look_ahead()

@@ -23,6 +23,8 @@ class Lattice:
         size = np.maximum(abs(space.low), abs(space.high))
         #: The continuous variables, but for those whose bounds differ by little more than rounding.
         self.movable = space.continuous & ~log & (space.high - space.low > 10 * RESOLUTION * size + 1e-300)
+        self.has_continuous = self.movable.any()
+        self.has_discrete = len(self.axes) > 0
 
     def _unrounded(self, points: np.ndarray) -> np.ndarray:
         z = points[..., self.axes]

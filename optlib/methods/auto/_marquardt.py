@@ -7,9 +7,8 @@ import numpy as np
 
 from optlib.methods._cmaes import magnitude
 from optlib.methods._finite_differences import derivatives, inward, nudged
-from optlib.methods._state import State
 from optlib.methods.auto._bfgs import Descent
-from optlib.methods.auto._solver import Batch
+from optlib.methods.auto._solver import Batch, Box
 from optlib.methods.auto._sqp import ConstrainedDescent
 
 #: The differences' step, as a share of each variable. A rough model needs the later ones.
@@ -59,7 +58,7 @@ class Marquardt(Descent):
     idle = np.zeros(1, dtype=bool)
 
     def __init__(
-        self, s: State, start: Batch, unit: np.ndarray, roughness: Any, by_factors: bool, radius: float = 1.0
+        self, s: Box, start: Batch, unit: np.ndarray, roughness: Any, by_factors: bool, radius: float = 1.0
     ) -> None:
         super().__init__(s, start, unit)
         #: Which of the `DIFFERENCES` it takes.
@@ -236,7 +235,7 @@ class Marquardt(Descent):
 class ConstrainedFit(ConstrainedDescent):
     """Sequential quadratic programming that begins with Gauss and Newton's curvatures, 2 JᵀJ."""
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
+    def __init__(self, s: Box, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
         self.reached = start
 

@@ -5,11 +5,9 @@ import math
 
 import numpy as np
 
-from optlib.methods._state import State
 from optlib.methods.auto._bfgs import Descent
-from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._quadratic_model import model_minima, stencil
-from optlib.methods.auto._solver import Batch, Solver
+from optlib.methods.auto._solver import Batch, Box, Solver
 
 #: Some discrete coordinates, each with the amount by which it changes.
 Move = tuple[tuple[int, float], ...]
@@ -43,7 +41,7 @@ class NeighbourSearch(Solver):
 
     def __init__(
         self,
-        s: State,
+        s: Box,
         start: Batch,
         unit: np.ndarray,
         method: type[Descent],
@@ -54,7 +52,7 @@ class NeighbourSearch(Solver):
         self.s = s
         self.unit = unit
         self.method = method
-        self.lattice = lattice = Lattice(s.space)
+        self.lattice = lattice = s.lattice
         self.ordered = lattice.ordered
         #: The least and the greatest value of each discrete variable.
         self.ends = lattice.ends

@@ -5,23 +5,21 @@ from hashlib import blake2b
 
 import numpy as np
 
-from optlib.methods._state import State
-from optlib.methods.auto._lattice import Lattice
-from optlib.methods.auto._solver import Batch
+from optlib.methods.auto._solver import Batch, Box
 
 
 class PointCache:
     """The points evaluated so far, by what the objective saw of them, with their results."""
 
-    def __init__(self, s: State) -> None:
+    def __init__(self, s: Box) -> None:
         self.space = s.space
         self.rng = s.rng
-        self.lattice = lattice = Lattice(s.space)
+        self.lattice = lattice = s.lattice
         # Between bounds that differ by rounding there are only a few floats, which their bits count.
         ends = np.array([s.low, s.high])
         counts = np.diff(np.where(ends < 0, -1, 1) * abs(ends).view(np.int64), axis=0)[0].astype(float)
         counts[lattice.axes] = lattice.high - lattice.low
-        self.size = math.inf if lattice.movable.any() else math.prod(int(k) + 1 for k in counts)
+        self.size = math.inf if lattice.has_continuous else math.prod(int(k) + 1 for k in counts)
         self.known: dict[bytes, bytes] = {}
 
     @property

@@ -19,7 +19,7 @@ class Batch(NamedTuple):
     #: In a fit, a row for each point.
     residuals: Any = None
 
-    def rows(self, chosen: slice) -> "Batch":
+    def rows(self, chosen: Any) -> "Batch":
         """A copy of some of the points."""
         return Batch(*[column[chosen].copy() for column in self if column is not None])
 
@@ -28,9 +28,24 @@ class Batch(NamedTuple):
         return self.rows(slice(i, i + 1))
 
     @property
+    def cost(self) -> float:
+        """That of the first point."""
+        return self.costs.item(0)
+
+    @property
+    def values(self) -> np.ndarray:
+        """The objective's, whatever the constraints say."""
+        return self.outputs[:, 0]
+
+    @property
+    def excess(self) -> np.ndarray:
+        """The constraints' values."""
+        return self.outputs[:, 1:]
+
+    @property
     def feasible(self) -> Any:
         """Whether each point meets all the constraints."""
-        return (self.outputs[:, 1:] <= 0).all(axis=1)
+        return (self.excess <= 0).all(axis=1)
 
     @property
     def any_feasible(self) -> bool:
@@ -39,33 +54,41 @@ class Batch(NamedTuple):
     @property
     def best(self) -> "Batch":
         """The point with the lowest cost."""
-        return self.row(int(self.costs.argmin()))
+        return self.row(self.costs.argmin())
 
 
-class LogCoordinates:
-    """Coordinates u = asinh(x / knee), in which each variable moves by factors rather than by amounts.
+class Box(State):
+    """As much of a run's state as a search needs: these, the bounds, the space and the random numbers."""
 
-    They straighten the valleys of a model such as a exp(b t). Below its knee a variable moves by amounts, so
+    lattice: Lattice
+    width: np.ndarray
+
+
+class Coordinates(Box):
+    """The box as it is, or on a `log_scale`: in u = asinh(x / knee), so that variables move by factors.
+
+    That straightens the valleys of a model such as a exp(b t). Below its knee a variable moves by amounts, so
     one that may change sign has its knee near its size at `x`. Integers stay as they are.
     """
 
-    def __init__(self, s: State, x: np.ndarray) -> None:
-        self.real = Lattice(s.space).movable
-        size = np.where(self.real, magnitude(x, s.high - s.low), 1.0)
+    def __init__(self, s: Box, x: np.ndarray, log_scale: bool) -> None:
+        super().__init__(rng=s.rng, space=s.space, lattice=s.lattice, noisy=s.noisy)
+        self.real = s.lattice.movable & log_scale
+        size = np.where(self.real, magnitude(x, s.width), 1.0)
         knee = size * np.where((s.low < 0) & (s.high > 0), 0.3, 1e-6)
         self.knee = np.maximum(knee, 1e-300 * np.maximum(1, np.maximum(-s.low, s.high)))
-        #: The run's state as a search sees it in these coordinates.
-        self.state = State(low=self.inward(s.low), high=self.inward(s.high), rng=s.rng, space=s.space)
-        width = self.state.high - self.state.low
+        self.low = self.inward(s.low)
+        self.high = self.inward(s.high)
+        self.width = self.high - self.low
         #: A long step.
-        self.unit = np.where(self.real, np.minimum(width, 4.0), width)
+        self.unit = np.where(self.real, np.minimum(self.width, 4.0), self.width)
 
     def inward(self, x: np.ndarray) -> np.ndarray:
-        """From the box's coordinates."""
+        """From the run's coordinates."""
         return np.where(self.real, np.arcsinh(x / self.knee), x)
 
     def outward(self, u: np.ndarray) -> np.ndarray:
-        """To the box's coordinates."""
+        """To the run's coordinates."""
         return np.where(self.real, self.knee * np.sinh(u * self.real), u)
 
 
@@ -90,7 +113,7 @@ class Solver:
     #: The workers that are still free in the batch being made.
     room = 1
     #: If set, the search works in these.
-    coordinates: LogCoordinates | None = None
+    coordinates: Coordinates | None = None
     #: Whether it is shown the objective alone, for as long as no constraint holds the run back.
     ignores_constraints = False
 
@@ -98,6 +121,11 @@ class Solver:
     def leads(self) -> bool:
         """Whether it has found the best point so far."""
         return self.lowest < self.cost_to_beat
+
+    @property
+    def log_scale(self) -> bool:
+        """Whether it works on a logarithmic scale, or samples one."""
+        return self.kind == "log" or self.coordinates is not None
 
     def outward(self, points: np.ndarray) -> np.ndarray:
         """Its points in the box's coordinates."""

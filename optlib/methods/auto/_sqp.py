@@ -8,9 +8,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from optlib.methods._cmaes import RESOLUTION, magnitude
 from optlib.methods._least_distance import least_distance
-from optlib.methods._state import State
 from optlib.methods.auto._bfgs import Descent
-from optlib.methods.auto._solver import Batch
+from optlib.methods.auto._solver import Batch, Box
 
 
 def quadratic_step(
@@ -68,7 +67,7 @@ class ConstrainedDescent(Descent):
     #: Whether the last step had to let the linearised constraints give way.
     elastic = False
 
-    def __init__(self, s: State, start: Batch, unit: np.ndarray) -> None:
+    def __init__(self, s: Box, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
         count = len(self.outputs) - 1
         #: The price of each constraint in the merit function.
@@ -82,7 +81,7 @@ class ConstrainedDescent(Descent):
         self.keeps_feasible = s.space.keeps_feasible
 
     def tell(self, batch: Batch) -> None:
-        self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.outputs[:, 1:]))
+        self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.excess))
         super().tell(batch)
 
     def inherit(self, earlier: "ConstrainedDescent") -> None:
@@ -95,7 +94,6 @@ class ConstrainedDescent(Descent):
         return self.done or ((self.outputs[1:] <= 0).all() and (self.restarts > 0 or super().is_near_end()))
 
     def _size(self) -> np.ndarray:
-        """The size of each variable, against which its changes are measured."""
         return abs(self.x).clip(1e-3 * self.unit, self.width)
 
     def _steps(self) -> np.ndarray:
@@ -190,7 +188,7 @@ class ConstrainedDescent(Descent):
         self.least_step = 10 * RESOLUTION * magnitude(self.x, self.width) if (c <= 0).all() else 0.0
         if not (c > 0).any() and -self.slope < 10 * RESOLUTION * abs(self.merit):
             return self._on_stall()
-        return self._try_step(min(1.0, 1 / abs(d).max()), self._on_trial)
+        return self._try_step(min(1.0, 1 / abs(d).max()))
 
     def _on_trial(self, outputs: np.ndarray) -> None:
         rise = self._merit(outputs[0]) - self.merit
@@ -207,11 +205,11 @@ class ConstrainedDescent(Descent):
             found = self.t == 1 and not self.elastic and self._solve(bent)
             if found:
                 self.direction = found[0] * self.unit
-                return self._try_step(1.0, self._on_trial)
+                return self._try_step(1.0)
         if self.tries > 8:
             return self._on_stall()
         self.direction = self.uncorrected
-        return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))), self._on_trial)
+        return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))))
 
     def _restore(self, c: np.ndarray) -> None:
         """Bend a refused step back into the region while that halves its excess, or else shorten it."""
@@ -221,7 +219,7 @@ class ConstrainedDescent(Descent):
             return self._choose_direction()
         self.excess = c.max()
         self.direction = found[0] * self.unit
-        return self._try_step(1.0, self._on_trial)
+        return self._try_step(1.0)
 
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
