@@ -80,6 +80,12 @@ def test_a_small_grid_is_exhausted():
     assert (result.nfev, result.fun) == (256, 0)
 
 
+def test_a_lane_goes_on_when_another_has_evaluated_the_points_that_it_waited_with():
+    result, batches = run(8, bounds=optlib.Space([(-3, 3)] * 3, integers=True), seed=3)
+    assert result.fun == 0
+    assert len(np.unique(np.vstack(batches), axis=0)) == result.nfev
+
+
 @pytest.mark.parametrize("without", ["scan", "local", "cma", "de"])
 def test_any_part_can_be_left_out(without):
     result, _ = run(8, bounds=BOX[:2], parts={without: False}, max_evals=6500, target=1e-8)
