@@ -69,7 +69,7 @@ def _report_journals(files: list[Path], out: Path, pdf: bool) -> None:
     for name, path in named.items():
         chosen = Report(
             root=choose(Path(), out).root, name=name, title=f"The run in {path.name}", template="preview.tex",
-            chapters=["../run"], parameters={"journal": str(path.resolve())},
+            chapters=("../run",), parameters={"journal": str(path.resolve())},
         )  # fmt: skip
         with building(chosen, folder, pdf, pages=folder) as build:
             build.write({}, page=name)

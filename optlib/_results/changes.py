@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from optlib._results import revisions
+from optlib._results.subsets import only, without
 
-Entry = dict[str, Any]
+#: What a record holds for one algorithm or problem.
+Recorded = dict[str, Any]
 #: The keys of an entry that follow edits to a user's code and data.
 EDITED = ("source", "syntax", "imports", "reads", "depends")
 #: The keys that only describe an entry, or are compared in a way of their own.
 _APART = (
-    *EDITED, "about", "checks", "chosen", "code", "equalities", "form", "grid", "grid_label", "library",
+    *EDITED, "checks", "chosen", "code", "form", "grid", "grid_label", "library",
     "minimum", "own_dim", "population", "probe", "settings", "setup", "start", "title", "version",
 )  # fmt: skip
 #: These may differ between the problems of one label in a report, which shows them.
 _LIMITS = ("generations", "max_evals", "tolerance", "vectorized", "variables")
 
 
-def between(old: Entry, new: Entry) -> Iterator[str]:
+def between(old: Recorded, new: Recorded) -> Iterator[str]:
     """In words, each way in which rows computed under `old` would not be those of `new`."""
     before = _settings(old, new)
     after = _settings(new, old)
@@ -48,11 +50,11 @@ def between(old: Entry, new: Entry) -> Iterator[str]:
 
 def refuse_clashes(records: dict[Path, dict[str, Any]]) -> None:
     """Raise an error if a label means one thing in one record, and something else in another."""
-    seen: dict[tuple[Any, ...], list[tuple[Path, Entry]]] = {}
+    seen: dict[tuple[Any, ...], list[tuple[Path, Recorded]]] = {}
     for path, record in records.items():
         for kind, dim in (("algorithm", None), ("problem", record["dim"])):
             for label, whole in record[f"{kind}s"].items():
-                entry = {key: value for key, value in whole.items() if key not in _LIMITS}
+                entry = without(whole, *_LIMITS)
                 earlier = seen.setdefault((kind, label, dim), [])
                 for other_path, other in earlier:
                     if why := ", ".join(between(other, entry)):
@@ -63,11 +65,10 @@ def refuse_clashes(records: dict[Path, dict[str, Any]]) -> None:
                 earlier.append((path, entry))
 
 
-def _settings(entry: Entry, other: Entry) -> dict[str, Any]:
+def _settings(entry: Recorded, other: Recorded) -> dict[str, Any]:
     """A setting that only one of the two knows, and leaves at its default, is no difference."""
-    known = {*other.get("settings", ()), *entry.get("chosen", ())}
-    settings = {key: value for key, value in entry.get("settings", {}).items() if key in known}
-    return settings | {key: value for key, value in entry.items() if key not in _APART}
+    known = only(entry.get("settings", {}), *other.get("settings", ()), *entry.get("chosen", ()))
+    return known | without(entry, *_APART)
 
 
 def _differ(old: Any, new: Any) -> bool:

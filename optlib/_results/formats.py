@@ -15,11 +15,14 @@ from typing import Any
 import filelock
 import numpy as np
 
+from optlib._digest import digest
 from optlib._results.cells import restore
 from optlib._results.layout import FIELDS
 from optlib.migrations import _records
 
 FORMAT = 2
+#: The two kinds of entry in a record, in the order in which a `Key` has their labels.
+KINDS = ("algorithms", "problems")
 ROW_FIELDS = FIELDS
 CURVE_FIELDS = ("algorithm", "problem", "dim", "run", "series", "span", "values")
 POINT_FIELDS = ("algorithm", "problem", "dim", "run", "fitness", "x", "constraints")
@@ -28,6 +31,9 @@ EXCESS = "excess"
 _OPEN_FILES_ARE_LOCKED = os.name == "nt"
 _RETRY_SECONDS = 0.2
 _QUIET_ATTEMPTS = 5
+
+#: A run: its algorithm's label, its problem's label and its number.
+Key = tuple[str, str, int]
 
 
 def rows_path(folder: str | Path, study: str, dim: int) -> Path:
@@ -42,15 +48,31 @@ def points_path(rows: Path) -> Path:
     return rows.parent / "points" / rows.name
 
 
-def read_points(rows: Path) -> dict[tuple[str, str, int], tuple[Any, list[float]]]:
-    """By algorithm, problem and run: the best point, a list or a dict by name, and its constraint values."""
-    return {
-        (restore(algorithm), restore(problem), int(run)): (_numbers(x), _numbers(constraints))
-        for _, (algorithm, problem, _, run, _, x, constraints) in whole_lines(points_path(rows), POINT_FIELDS)
-    }
+def key_of(cells: list[str]) -> Key:
+    """The run that a line of any of these files belongs to. A damaged number is run 0."""
+    return restore(cells[0]), restore(cells[1]), int(cells[3]) if cells[3].isdecimal() else 0
 
 
-def _numbers(cell: str) -> Any:
+def read_points(rows: Path) -> dict[Key, tuple[Any, list[float]]]:
+    """By run: the best point, a list or a dict by name, and its constraint values."""
+    lines = whole_lines(points_path(rows), POINT_FIELDS)
+    return {key_of(cells): (numbers(cells[5]), numbers(cells[6])) for _, cells in lines}
+
+
+def run_seed(study_seed: int, problem: str, dim: int, run: int) -> int:
+    """The same for every algorithm, so that runs pair; of 15 digits at most, which a spreadsheet keeps."""
+    return int(digest(study_seed, problem, dim, run)[:12], 16)
+
+
+def exactly(values: Any) -> str:
+    """Numbers separated by spaces, or a point with names as JSON."""
+    if isinstance(values, dict):
+        return json.dumps(values, ensure_ascii=False, default=str)
+    return " ".join(map(repr, values.tolist()))
+
+
+def numbers(cell: str) -> Any:
+    """The inverse of `exactly`."""
     return json.loads(cell) if cell.startswith("{") else list(map(float, cell.split()))
 
 
@@ -93,7 +115,7 @@ def whole_lines(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, list[s
     if not path.is_file():
         return
     # A point of many variables is a long cell.
-    csv.field_size_limit(max(csv.field_size_limit(), 2**30))
+    csv.field_size_limit(2**31 - 1)
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         if file.readline() == line(fields):
             for text in file:

@@ -28,6 +28,11 @@ def current(components: Iterable[str]) -> Code:
     return {name: 1 + len(corrections().get(name, ())) for name in sorted(components)}
 
 
+def since(old: Code) -> Iterator[str]:
+    """In words, each of these components that computes something else in this optlib."""
+    return differences(old, current(old))
+
+
 def differences(old: Code, new: Code) -> Iterator[str]:
     """In words, each component that computes something else in `new` than in `old`."""
     for component in sorted(old.keys() & new.keys()):

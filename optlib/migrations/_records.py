@@ -15,7 +15,8 @@ def upgrade(record: dict[str, Any]) -> None:
     record["revisions"] = first | record.get("revisions", {})
     for entry in (*record["algorithms"].values(), *record["problems"].values()):
         code = entry["code"]
-        if "equalities" in entry:
+        entry.pop("about", None)
+        if entry.pop("equalities", None):
             code["equalities"] = 1
         if "library" in entry:
             code[entry["name"]] = 1

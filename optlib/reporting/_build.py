@@ -175,7 +175,7 @@ def _suited(report: Report, studies: Studies) -> Report:
     if report.study_files.keys() & studies.keys():
         return report
     if report == _reports.choose() and all(map(_is_a_competition, studies.values())):
-        return report.but(chapters=["competition"])
+        return report.but(chapters=("competition",))
     return report.but(studies=[])
 
 

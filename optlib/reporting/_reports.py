@@ -1,13 +1,13 @@
 """What a report is made of, as its TOML file lists it, and which report a command builds."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optlib import _assets, _checks
 from optlib.study import _definition
-from optlib.study._schema import Caption, NumberFormat, Table, Text, Texts, checked, read_toml, within
+from optlib.study._schema import Text, Texts, Titles, checked, read_toml, within
 
 if TYPE_CHECKING:
     from optlib.analysis._results import Results
@@ -15,35 +15,29 @@ if TYPE_CHECKING:
 Studies = dict[str, "Results"]
 
 
-class ReportFile(Table):
-    """The keys of a report file. Where one of the first five is empty, it is the study's."""
+@dataclass(kw_only=True)
+class Report(Titles):
+    """The keys of a report file. Where one of its titles is empty, it is the study's.
 
-    title: Caption = ""
-    author: Caption = ""
-    date: Caption = ""
-    subject: Caption = ""
-    number_format: NumberFormat = ""
+    Notebooks and templates are looked for under `root`, and then among those that come with optlib.
+    """
+
     template: Text = "report.tex"
     #: Study files, or the names of built-in studies.
-    studies: Texts = []  # noqa: RUF012
+    studies: Texts = ()
     #: Notebooks in notebooks/chapters. One with the parameter `study = None` runs for each of the studies,
     #: or only for one that follows its name, as in "study:pilot".
-    chapters: Texts = []  # noqa: RUF012
+    chapters: Texts = ()
     #: Notebooks that are executed and stored with the report, but not printed.
-    also: Texts = []  # noqa: RUF012
-
-
-class Report(ReportFile):
-    """Notebooks and templates are looked for under `root`, and then among those that come with optlib."""
-
+    also: Texts = ()
     root: Path
     #: The name of its .tex and .pdf.
-    name: str = "report"
+    name: str
     #: Papermill's parameters for every chapter.
-    parameters: dict[str, str] = {}  # noqa: RUF012
+    parameters: dict[str, str]
 
     def but(self, **changes: Any) -> "Report":
-        return self.model_copy(update=changes)
+        return replace(self, **changes)
 
     @property
     def study_files(self) -> dict[str, Path]:
@@ -51,7 +45,7 @@ class Report(ReportFile):
         files = {}
         for study in self.studies:
             path = self.root / study if study.endswith(".toml") else _assets.STUDIES / f"{study}.toml"
-            files[_definition.name_of(path)] = path
+            files[str(_definition.stated(path).get("name", path.stem))] = path
         return files
 
     @property
@@ -75,7 +69,7 @@ class Report(ReportFile):
         """One of its chapters, as a document of its own. The others stay known by name."""
         name = Path(chapter).name.removesuffix(".ipynb")
         entries = self.chapters + self.also
-        chosen = [entry for entry in entries if name in (entry, chapter_name(entry))]
+        chosen = tuple(entry for entry in entries if name in (entry, chapter_name(entry)))
         if not chosen:
             raise _checks.unknown("chapter", name, entries)
         return self.but(name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=entries)
@@ -97,7 +91,7 @@ class Report(ReportFile):
         """Whether one of its studies was last run with fewer runs than its file asks for."""
         files = self.study_files
         return any(
-            record["requested"]["runs"] < (_definition.runs_of(files[record["study"]]) or 0)
+            record["requested"]["runs"] < _definition.stated(files[record["study"]]).get("runs", 0)
             for record in records_of(studies)
             if record["study"] in files
         )
@@ -119,8 +113,7 @@ def records_of(studies: Studies) -> list[dict[str, Any]]:
 
 def load(path: Path, root: Path, name: str = "report") -> Report:
     with within(path):
-        file = checked(ReportFile, read_toml(path))
-    return Report.model_construct(root=root, name=name, **dict(file))
+        return checked(Report, read_toml(path), root=root, name=name, parameters={})
 
 
 def built_in() -> dict[str, Report]:

@@ -7,7 +7,6 @@ from functools import cache
 from typing import Any
 
 from optlib import _checks
-from optlib._results import revisions
 from optlib.methods import _registry
 from optlib.methods.de._classic import DE
 from optlib.problems import _catalog
@@ -65,14 +64,14 @@ def inside(source: bytes) -> Iterator[str]:
                 yield from (DEFAULT_METHOD, "auto")
 
 
-def of_pair(record: dict[str, Any], algorithm: str, problem: str) -> revisions.Code:
+def of_pair(record: dict[str, Any], algorithm: str, problem: str) -> list[str]:
     """The components that rows depend on only where these two labels of a record meet."""
     if "auto" not in record["algorithms"][algorithm]["code"]:
-        return {}
+        return []
     entry = record["problems"][problem]
     used = [AUTO_LARGE] if record["dim"] > 100 else []
     if "constraints" in entry:
         used += AUTO_CONSTRAINED, AUTO_RESTRICTED
     elif entry.get("integers") or re.search("'(integer|categorical)':", str(entry["bounds"])):
         used.append(AUTO_RESTRICTED)
-    return revisions.current(used)
+    return used

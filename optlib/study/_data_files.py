@@ -1,22 +1,22 @@
 """The data that a user's code depends on: the files that it declares, and those that Python sees it open."""
 
 import glob
-import hashlib
 import os
 import re
 import sys
 import sysconfig
 import traceback
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
-from optlib._digest import digest
+from optlib._digest import digest, file_digest
 
 #: Marks a pattern of which only the matching names count, not their content.
 _LISTING = "names in "
 _SYSTEM = "/proc /sys /dev /etc /usr/lib /usr/lib64 /usr/share/fonts /usr/share/locale /usr/share/zoneinfo"
-_NOT_OWN = (*_SYSTEM.split(), sysconfig.get_path("stdlib"), str(Path(__file__).parents[1]))
+PACKAGE = Path(__file__).parents[1]
+_NOT_OWN = (*_SYSTEM.split(), sysconfig.get_path("stdlib"), str(PACKAGE))
 _OUR_FOLDERS = {"__pycache__", "results", "report", "quick"}
 #: A file that is opened without these may also be meant for reading alone, as by `np.memmap`.
 _WRITING = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_APPEND
@@ -44,19 +44,8 @@ def is_own(path: str) -> bool:
     return not re.search("(site|dist)-packages", path) and not any(map(Path(path).is_relative_to, _NOT_OWN))
 
 
-def fingerprint(name: str, folder: Path) -> str | None:
-    """A digest of what a file or listing holds now; None if it cannot be read."""
-    if name.startswith(_LISTING):
-        return digest(_matches(name.removeprefix(_LISTING), folder))
-    try:
-        with (folder / name).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError:
-        return None
-
-
-def input_name(name: str, folder: Path, began: int) -> str | None:
-    """How a record names a file or listing; None if it is newer than the command, and so is its output.
+def as_input(folder: Path, began: int, name: str) -> dict[str, str]:
+    """A file or listing with its digest, for a record; nothing if it was made since the command began.
 
     A name within the study's folder is relative, so that the folder can move. Links stay as they are,
     since one may be turned to another file.
@@ -64,23 +53,35 @@ def input_name(name: str, folder: Path, began: int) -> str | None:
     pattern = name.removeprefix(_LISTING)
     paths = [name] if pattern == name else _matches(pattern, folder)
     if not all(os.path.exists(path) and os.stat(path).st_mtime_ns < began for path in paths):
-        return None
+        return {}
     for parent in Path(pattern).parents:
         if parent.resolve() == folder or str(parent) == glob.escape(str(folder)):
-            return name.replace(pattern, Path(pattern).relative_to(parent).as_posix())
-    return name
+            name = name.replace(pattern, Path(pattern).relative_to(parent).as_posix())
+            break
+    return digests([name], folder)
 
 
-def declared(patterns: list[str], folder: Path) -> dict[str, str]:
+def digests(names: Iterable[str], folder: Path) -> dict[str, str]:
+    """What these files and listings hold now. Those that cannot be read are left out."""
+    found = {}
+    for name in names:
+        if name.startswith(_LISTING):
+            found[name] = digest(_matches(name.removeprefix(_LISTING), folder))
+        elif content := file_digest(folder / name):
+            found[name] = content
+    return found
+
+
+def declared(patterns: Iterable[str], folder: Path) -> dict[str, str]:
     """For each pattern of an entry's `depends`, a digest of the files that it matches, and of their names."""
     found = {}
     for pattern in patterns:
         names = [pattern] if (folder / pattern).exists() else _matches(os.path.expanduser(pattern), folder)
         names += [inner for name in names for inner in _matches(f"{glob.escape(name)}/**", folder)]
-        files = sorted({name for name in names if (folder / name).is_file()})
+        files = digests(sorted(names), folder)
         if not files:
             raise ValueError(f"depends has {pattern!r}, which matches no file in {folder}")
-        found[pattern] = digest([(name, fingerprint(name, folder)) for name in files])
+        found[pattern] = digest(list(files.items()))
     return found
 
 

@@ -1,44 +1,49 @@
-"""The entries of a study's `algorithms` and `problems`, in a form that can be sent to a worker."""
+"""The entries of a study's `algorithms` and `problems`, with the keys that they have in its file."""
 
 import sys
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from optlib._digest import digest
+from pydantic import Field
+
+from optlib import _checks
 from optlib._space.space import Space
+from optlib._space.variables import Categorical, Integer, Real
 from optlib.methods import _registry
 from optlib.methods._algorithm import Algorithm
 from optlib.problems import _engineering, _suites
 from optlib.problems._problem import Problem
-from optlib.study import _rivals
+from optlib.study import _data_files, _rivals
+from optlib.study._schema import Count, Flag, Text, Texts, by, within
 from optlib.study._search_function import SearchFunction
 from optlib.study._user_code import UserCode
 
-MAX_ENTRIES = 10_000
-BUDGETS = {"generations", "max_evals", "evals_per_dim"}
-#: The tolerance that is as near to the minimum as double precision can be relied on to come.
-PRECISION = "precision"
+#: The arguments of `minimize` that a problem decides.
+Arguments = dict[str, Any]
 
 
-def run_seed(study_seed: int, problem: str, dim: int, run: int) -> int:
-    """The same for every algorithm, so that runs pair; of 15 digits at most, which a spreadsheet keeps."""
-    return int(digest(study_seed, problem, dim, run)[:12], 16)
-
-
-@dataclass(frozen=True)
-class AlgorithmEntry:
-    """One labelled algorithm of a study."""
+class Entry:
+    """An algorithm or a problem under its label."""
 
     label: str
+    #: The user's class or function, if it is one, and then any constraints.
+    codes: Sequence[UserCode] = ()
+    #: A digest for each pattern of files in its `depends`.
+    declared: dict[str, str] | None = None
+
+
+@dataclass
+class AlgorithmEntry(Entry):
+    """One algorithm with its settings."""
+
     name: str
     settings: dict[str, Any]
-    #: The user's class or function, if it is one.
-    codes: tuple[UserCode, ...] = ()
-    #: A digest for each pattern of files that the entry declares.
-    depends: dict[str, str] = field(default_factory=dict)
     #: For one of a grid: the settings that the grid varies, and the label that all of it share.
-    grid: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, Any]
     grid_label: str = ""
+    label: str = ""
 
     def build(self) -> Algorithm | SearchFunction:
         if self.codes:
@@ -47,95 +52,158 @@ class AlgorithmEntry:
                 return _registry.configured(own, {"name": self.name}, self.settings)
             return SearchFunction(self.name, own, self.settings)
         if _rivals.library_of(self.name) in _rivals.LIBRARIES:
-            rival = _rivals.rival(self.name, **self.settings)
-            return SearchFunction(rival.name, rival, {})
+            return _rivals.rival(self.name, **self.settings)
         return _registry.algorithm(self.name, **self.settings)
 
 
-@dataclass(frozen=True)
-class ProblemEntry:
-    """One labelled problem of a study, with its box and budget."""
+@dataclass(kw_only=True)
+class Limits:
+    """The keys that end a run, of the study or of one problem."""
 
-    label: str
-    name: str
-    #: Its other keys, as the file has them.
-    options: dict[str, Any]
-    limits: dict[str, Any]
+    generations: Annotated[int | None, by(_checks.whole)] = None
+    max_evals: Count | None = None
+    evals_per_dim: Count | None = None
+    #: "precision" is as near to the minimum as double precision can be relied on to come.
+    tolerance: (
+        Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)] | Literal["precision"] | None
+    ) = None
+
+
+class _Traits(Entry):
+    """What follows from a problem's keys."""
+
+    #: A design, or a user's function with bounds for each variable, runs in that dimension only.
+    fixed_dim: Any = None
+    is_design = False
+    #: Whether run k takes instance k. Their minima differ, so its rows hold errors.
+    instance_per_run = False
+
+
+@dataclass(kw_only=True)
+class ProblemEntry(_Traits, Limits):
+    """One problem with its budget."""
+
+    name: Text = ""
+    label: Text = ""
     #: The labels of the algorithms that run on it; None for all.
-    algorithms: list[str] | None
-    #: The user's function and any constraints, if it is one.
-    codes: tuple[UserCode, ...] = ()
-    depends: dict[str, str] = field(default_factory=dict)
-    #: The variables by name, if they have names.
-    variables: dict[str, Any] | None = None
+    algorithms: Texts | None = None
+    #: The keys that say what is minimised, as the file has them.
+    options: dict[str, Any]
 
     @property
-    def is_design(self) -> bool:
-        """Whether it is one of the engineering designs."""
-        return bool(_engineering.names(self.name))
-
-    @property
-    def fixed_dim(self) -> int | None:
-        """A design, or a user's function with bounds for each variable, runs in that dimension only."""
-        if self.is_design:
-            return _engineering.Design(self.name).dim
-        if self.variables or (self.codes and isinstance(self.options["bounds"][0], list)):
-            return len(self.options["bounds"])
-        return None
-
-    @property
-    def member(self) -> _suites.Member | None:
+    def member(self) -> Any:
         """Which function of a standard suite this is, if it is one."""
         return _suites.member(self.name)
 
-    @property
-    def instance_per_run(self) -> bool:
-        """Whether run k takes instance k. Their minima differ, so its rows hold errors."""
-        member = self.member
-        return member is not None and member.suite.has_instances and member.instance is None
-
-    def budget(self, dim: int) -> dict[str, int]:
+    def budget(self, dim: int) -> Arguments:
         """Either `generations` or `max_evals`."""
-        if "evals_per_dim" in self.limits:
-            return {"max_evals": self.limits["evals_per_dim"] * dim}
-        if stated := {key: self.limits[key] for key in BUDGETS & self.limits.keys()}:
-            return stated
-        if self.member:
-            return {"max_evals": self.member.suite.budget(dim)}
-        raise ValueError("it has no budget; give the study generations, max_evals or evals_per_dim")
+        if self.generations is not None:
+            return {"generations": self.generations}
+        if self.evals_per_dim:
+            return {"max_evals": self.evals_per_dim * dim}
+        if not (self.max_evals or self.member):
+            raise ValueError("it has no budget; give the study generations, max_evals or evals_per_dim")
+        return {"max_evals": self.max_evals or self.member.suite.budget(dim)}
 
-    def tolerance(self, function: Any, minimum: float) -> float:
-        if self.limits["tolerance"] == PRECISION:
+    def gap(self, function: Any, minimum: float) -> Any:
+        """The tolerance as a number."""
+        if self.tolerance == "precision":
             return getattr(function, "resolution", sys.float_info.epsilon * max(1, 2 * abs(minimum)))
-        return self.limits["tolerance"]
+        return self.tolerance
 
-    def build(self, dim: int, run: int = 1) -> tuple[dict[str, Any], float | None]:
-        """The arguments of `minimize` that this entry decides, and the minimum if it is known."""
-        function: Any
-        arguments: dict[str, Any] = self.budget(dim)
-        if self.codes:
-            function = self.codes[0].load()
-            if not callable(function):
-                raise TypeError(f"{self.name} must be a function, got {function!r:.80}")
-            minimum = self.options.get("minimum")
-            arguments["bounds"] = Space(
-                self.variables
-                or (self.options["bounds"] if self.fixed_dim else [self.options["bounds"]] * dim),
-                integers=self.options.get("integers", ()),
-                constraints=self.codes[1].load() if self.codes[1:] else (),
+    def build(self, dim: int, run: int = 1) -> tuple[Arguments, Any]:
+        """What `minimize` is given for a run, and the minimum if it is known."""
+        arguments, minimum = self._objective(dim, run)
+        if None not in (self.tolerance, minimum):
+            arguments["target"] = minimum + self.gap(arguments["fun"], minimum)
+        return arguments | self.budget(dim), minimum
+
+    def _objective(self, dim: int, run: int) -> tuple[Arguments, Any]:
+        raise NotImplementedError
+
+
+@dataclass(kw_only=True)
+class BuiltIn(ProblemEntry):
+    """A test function or an engineering design. `Problem` checks its keys."""
+
+    bounds: Any = None
+    shift: Any = None
+    rotate: Any = None
+    instances: Any = None
+
+    def __post_init__(self) -> None:
+        if self.member:
+            self.instance_per_run = self.member.suite.has_instances and not self.member.instance
+            if self.tolerance is None:
+                self.tolerance = _suites.SOLVED
+        elif _engineering.names(self.name):
+            self.is_design = True
+            self.fixed_dim = _engineering.Design(self.name).dim
+
+    def _objective(self, dim: int, run: int) -> tuple[Arguments, Any]:
+        problem = Problem(self.name, dim, **self.options, instance=run if self.instance_per_run else None)
+        return {"fun": problem, "bounds": problem.bounds}, problem.minimum
+
+
+@dataclass(kw_only=True)
+class OwnFunction(ProblemEntry):
+    """A user's function. Beside `function`, a `name` is a label."""
+
+    function: str
+    bounds: Any = None
+    minimum: Annotated[float | None, by(_checks.number)] = None
+    vectorized: Flag = False
+    args: tuple[Any, ...] = ()
+    integers: Any = ()
+    constraints: str = ""
+    depends: Texts = ()
+    #: Where the study file is.
+    folder: Path
+
+    def __post_init__(self) -> None:
+        self.codes = [UserCode(each, self.folder) for each in (self.function, self.constraints) if each]
+        self.declared = _data_files.declared(self.depends, self.folder)
+        self.label = self.label or self.name or self.codes[0].attribute
+        self.name = self.codes[0].reference
+        if not (self.bounds and isinstance(self.bounds, list | dict)):
+            raise ValueError(
+                f"{self.name} needs bounds: [low, high], one such pair per variable, or a table by name"
             )
-            arguments["args"] = tuple(self.options.get("args", ()))
-            arguments["vectorized"] = self.options.get("vectorized", False)
-        else:
-            if self.is_design:
-                function = _engineering.Design(self.name)
-                arguments["vectorized"] = True
-            else:
-                function = Problem(
-                    self.name, dim, **self.options, instance=run if self.instance_per_run else None
-                )
-            minimum = function.minimum
-            arguments["bounds"] = function.bounds
-        if "tolerance" in self.limits and minimum is not None:
-            arguments["target"] = minimum + self.tolerance(function, minimum)
-        return arguments | {"fun": function}, minimum
+        if isinstance(self.bounds, dict):
+            self.bounds = {name: _variable(name, given) for name, given in self.bounds.items()}
+        elif not isinstance(self.bounds[0], list):
+            return
+        self.fixed_dim = len(self.bounds)
+
+    def _objective(self, dim: int, run: int) -> tuple[Arguments, Any]:
+        function, *constraints = (code.load() for code in self.codes)
+        if not callable(function):
+            raise TypeError(f"{self.name} must be a function, got {function!r:.80}")
+        bounds = self.bounds if self.fixed_dim else [self.bounds] * dim
+        space = Space(bounds, integers=self.integers, constraints=constraints[0] if constraints else ())
+        return {
+            "fun": function,
+            "bounds": space,
+            "args": self.args,
+            "vectorized": self.vectorized,
+        }, self.minimum
+
+
+def _variable(name: str, given: Any) -> Any:
+    """A pair as it is, or what a table such as { real = [1e-4, 1e3], log = true } stands for."""
+    if not isinstance(given, dict):
+        return given
+    with within(f"variable {name!r}"):
+        for key in given:
+            _checks.one_of("key", key, ("real", "integer", "categorical", "log", "ordered"))
+        match given:
+            case {"real": [low, high], **options}:
+                return Real(low, high, **options)
+            case {"integer": [low, high], **options}:
+                return Integer(low, high, **options)
+            case {"categorical": choices, **options}:
+                return Categorical(choices, **options)
+        raise ValueError(
+            "give one of real, integer, categorical: the first two as [low, high] and perhaps with log, "
+            f"the last as a list and perhaps with ordered; got {given}"
+        )

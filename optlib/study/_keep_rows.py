@@ -16,8 +16,8 @@ def keep_rows(study: Study, folder: Path) -> Iterator[str]:
     for dim in dims:
         path = formats.rows_path(folder, study.name, dim)
         with formats.locked(path):
-            store = Store(study, dim, folder, fresh=False, vouched=True)
-            formats.write_record(path, store.stored)  # type: ignore[arg-type]
+            store = Store(study, dim, folder, vouched=True)
+            formats.write_record(path, store.stored)
         for why, labels in store.reasons.items():
             yield f"{path.name}: will still rerun {', '.join(labels)}: {why}"
         yield f"{path.name}: kept {len(store.rows):,} rows"

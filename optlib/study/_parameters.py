@@ -1,6 +1,5 @@
 """A notebook's parameters, which papermill hands over as whatever the command line looked like."""
 
-import dataclasses
 import difflib
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -8,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from optlib import _assets, _checks
-from optlib.study import _study_file
-from optlib.study._definition import Study, load
+from optlib.study import _grids
+from optlib.study._definition import Study, load, refuse_faults
 from optlib.study._entries import ProblemEntry
 
 _WORDS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -66,29 +65,27 @@ class Parameters:
         given = self._given
         source = str(given["study"])
         in_project = output_folder(None) / source
-        whole = load(
-            in_project if in_project.is_file() and not Path(source).exists() else source, self.flag("quick")
-        )
-        folder = whole.path.parent
-        changes: dict[str, Any] = {"runs": _checks.whole("runs", given.get("runs", whole.runs), 1)}
-        dim = whole.dims[0]
+        if in_project.is_file() and not Path(source).exists():
+            source = str(in_project)
+        study = load(source, self.flag("quick"))
+        folder = study.path.parent
+        dim = study.dims[0]
         if "algorithms" in given:
-            changes["algorithms"] = _chosen(
-                given["algorithms"],
-                whole.algorithms,
-                lambda entry: _study_file.algorithm_entries(entry, folder, whole.population),
+            study.algorithms = _chosen(
+                given["algorithms"], study.algorithms, _grids.algorithm_entries, folder, study.population
             )
         if "problems" in given:
-            problems = _chosen(
-                given["problems"],
-                whole.problems,
-                lambda entry: _study_file.problem_entries(entry, folder, whole.limits),
+            study.problems = _chosen(
+                given["problems"], study.problems, _grids.problem_entries, folder, study.limits
             )
-            changes |= {"problems": problems, "design_dims": []}
-            if problems and all(problem.fixed_dim for problem in problems):
-                dim = problems[0].fixed_dim
-        dim = _checks.whole("dim", given.get("dim", dim), 1, _checks.MAX_DIM)
-        return dataclasses.replace(whole, dims=[dim], **changes)
+            study.design_dims = []
+            own_dims = [problem.fixed_dim for problem in study.problems]
+            if own_dims and all(own_dims):
+                dim = own_dims[0]
+        study.dims = [_checks.whole("dim", given.get("dim", dim), 1, _checks.MAX_DIM)]
+        study.runs = _checks.whole("runs", given.get("runs", study.runs), 1)
+        refuse_faults(study)
+        return study
 
 
 def names(value: Any) -> list[str]:
@@ -118,23 +115,21 @@ def results_files(files: Any, folder: Path) -> list[Path]:
     return paths
 
 
-def _chosen(value: Any, own: Sequence[Any], new: Callable[[dict[str, Any]], Iterable[Any]]) -> list[Any]:
-    """For each name, the study's own entries with that label or else that name, or else new ones."""
+def _chosen(value: Any, own: Sequence[Any], new: Callable[..., Iterable[Any]], *defaults: Any) -> list[Any]:
+    """For each name, the study's entry with that label, or else its problems so named, or else new ones."""
     labels = [entry.label for entry in own]
     chosen: list[Any] = []
     for name in names(value):
         key = _checks.name_key(name)
+        found = [entry for entry in own if entry.label == name]
+        if not found:
+            found = [entry for entry in own if _checks.name_key(entry.label) == key]
+        if not found:
+            found = [
+                each for each in own if isinstance(each, ProblemEntry) and _checks.name_key(each.name) == key
+            ]
         try:
-            chosen += (
-                [entry for entry in own if entry.label == name]
-                or [entry for entry in own if _checks.name_key(entry.label) == key]
-                or [
-                    entry
-                    for entry in own
-                    if isinstance(entry, ProblemEntry) and _checks.name_key(entry.name) == key
-                ]
-                or new({"name": name})
-            )
+            chosen += found or new(name, *defaults)
         except ValueError:
             if difflib.get_close_matches(name, labels, cutoff=0.8):
                 raise _checks.unknown("label", name, labels) from None

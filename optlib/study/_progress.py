@@ -13,7 +13,7 @@ from optlib.problems._problem import Problem, logged
 
 
 class Progress:
-    """Each improvement of a run, up to the first at `target`."""
+    """Each improvement of a run, up to the first at the target. `problem` has the arguments of `minimize`."""
 
     evaluations = 0
     #: NaN until there is a value.
@@ -22,8 +22,8 @@ class Progress:
     x: Any = np.empty(0)
     constraint_values = np.empty(0)
 
-    def __init__(self, target: float = -math.inf) -> None:
-        self.target = target
+    def __init__(self, problem: dict[str, Any]) -> None:
+        self.target = problem.get("target", -math.inf)
         #: The evaluations that were improvements, and their values.
         self.counts: Any = []
         self.values: Any = []
@@ -41,11 +41,12 @@ class Progress:
         if self.best <= self.target:
             self.evaluations = int(self.counts[-1])
 
-    def after(self, evaluations: Any) -> np.ndarray:
-        """The best value within each number of evaluations; NaN before there is one."""
-        return sample(np.asarray(self.counts), self.values, evaluations)
+    def excess(self, evaluations: Any) -> np.ndarray:
+        """The best value within each number of evaluations, less the final one; NaN before there is one."""
+        with np.errstate(invalid="ignore"):
+            return sample(np.asarray(self.counts), self.values, evaluations) - self.best
 
-    def hits(self, targets: np.ndarray) -> list[int]:
+    def hits(self, targets: np.ndarray) -> np.ndarray:
         """The evaluation that first reached each of some falling targets, as far as they were reached."""
         first = np.searchsorted(np.negative(self.values), -targets)
-        return [self.counts[k] for k in first if k < len(self.counts)]
+        return np.take(self.counts, first[first < len(self.counts)])

@@ -95,7 +95,7 @@ def run(
                 store.open()
                 with closing(store):
                     failures += _fill(store, executor, progress)
-                    if store.wants_timing and not failures:
+                    if store.untimed() and not failures:
                         _time(store, executor, progress)
     if failures:
         raise RunsFailed(failures)
@@ -104,12 +104,12 @@ def run(
 
 def is_complete(study: Study, folder: Path, scheduler: str | None = None) -> bool:
     """Whether `run` would compute and write nothing. If so, this says what it would have said."""
-    stores = [Store(study, dim, folder, fresh=False) for dim in study.dims]
+    stores = [Store(study, dim, folder) for dim in study.dims]
     with _executors.opened(1, scheduler) as executor:
         for store in stores:
-            if store.is_complete:
+            if store.is_complete():
                 _probes.probe(store, executor)
-            if not store.is_complete:
+            if not store.is_complete():
                 return False
     for store in stores:
         store.tell(*store.remarks)
@@ -119,11 +119,11 @@ def is_complete(study: Study, folder: Path, scheduler: str | None = None) -> boo
 def _time(store: Store, executor: Executor, progress: bool) -> None:
     """In one worker, while the others are idle."""
     study = store.study
-    problem = study.timed_problem(store.dim)
+    problem = store.untimed()
     if progress:
         store.tell(f"timing each algorithm on {problem}")
     timing = executor.submit(
-        _complexity.measure, study.timed_algorithms, problem, store.dim, study.complexity
+        _complexity.measure, _complexity.timed_algorithms(study), problem, store.dim, study.complexity
     )
     store.record["complexity"] = timing.result()
 
@@ -136,9 +136,11 @@ def _fill(store: Store, executor: Executor, progress: bool) -> list[str]:
     begun = {experiment for experiment, runs in tasks.items() if len(runs) < store.study.runs}
     failures = []
     with tqdm(desc=store.path.stem, total=total, initial=stored, disable=not progress, **_BAR) as bar:
-        for outcome in outcomes(tasks, executor, begun):
-            store.add(outcome)
-            failures += outcome.failures
+        for experiment, outcome in outcomes(tasks, executor, begun):
+            store.add(experiment, outcome)
+            where = f"{experiment.algorithm.label} on {experiment.problem.label}, dim {store.dim}"
+            for run, cause in outcome.failures.items():
+                failures.append(f"run {run} of {where}, seed {experiment.seed(run)}: {cause}")
             bar.update(len(outcome.rows) + len(outcome.failures))
     if tasks:
         # Now there is a best point to add.

@@ -16,7 +16,7 @@ _TASKS_PER_WORKER = 3
 
 def outcomes(
     tasks: dict[Experiment, list[int]], executor: Executor, sound: set[Experiment]
-) -> Iterator[Outcome]:
+) -> Iterator[tuple[Experiment, Outcome]]:
     """Perform these runs of each experiment. `sound` holds those that have finished a run before."""
     queue = deque(tasks.items())
     pending: dict[Future[Outcome], tuple[Experiment, list[int]]] = {}
@@ -30,7 +30,7 @@ def outcomes(
                 break
             queue.popleft()
             if suspect and crashes[experiment] >= _MOST_CRASHES:
-                yield experiment.failed(runs, "not tried, since others killed their worker")
+                yield experiment, Outcome(runs, "not tried, since others killed their worker")
                 continue
             # Near the end, an experiment's runs are shared out to keep every worker busy.
             share = math.ceil(len(runs) / max(1, room - len(queue)))
@@ -48,9 +48,9 @@ def outcomes(
                     continue
                 crashes[experiment] += 1
                 cause = re.split(r"\. |\n", str(error).strip())[0]
-                outcome = experiment.failed(runs, f"its worker died ({type(error).__name__}: {cause})")
+                outcome = Outcome(runs, f"its worker died ({type(error).__name__}: {cause})")
             if outcome.rows:
                 sound.add(experiment)
             if outcome.left:
                 queue.appendleft((experiment, outcome.left))
-            yield outcome
+            yield experiment, outcome

@@ -1,13 +1,15 @@
-"""Reading a TOML file into a pydantic model. An error is one line that names the key."""
+"""Reading a TOML file into a dataclass with a field for each key. An error is one line that names the key."""
 
+import dataclasses
 import datetime
 import re
 import tomllib
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import pydantic
 
@@ -15,11 +17,7 @@ from optlib import _checks
 from optlib._results.text import decode
 
 _LINE = r"[^\0-\x1f\x7f-\x9f\u2028\u2029]{1,200}"
-Model = TypeVar("Model", bound="Table")
-
-
-class Table(pydantic.BaseModel, strict=True, defer_build=True):
-    """A table of a TOML file, with a field for each key."""
+_adapter = cache(pydantic.TypeAdapter)
 
 
 def by(check: Callable[..., Any], *limits: Any) -> Any:
@@ -41,13 +39,13 @@ def text(key: str, value: Any) -> str:
 
 def _caption(key: str, value: Any) -> str:
     # TOML reads 2025-03-01 as a date, and 2025 as a number.
-    if value == "" or isinstance(value, datetime.date) or type(value) is int:
+    if value == "" or isinstance(value, datetime.date | int):
         return str(value)
     return ", ".join(text(key, item) for item in listed(value))
 
 
 def _number_format(key: str, value: Any) -> str:
-    if not (isinstance(value, str) and re.fullmatch(r"([+]?#?,?(\.\d\d?)?[eEfFgG])?", value)):
+    if not re.fullmatch(r"([+]?#?,?(\.\d\d?)?[eEfFgG])?", str(value)):
         raise ValueError(f'{key} must be a format of Python, such as ".2E" or ".4g"; got {value!r}')
     return value
 
@@ -55,17 +53,28 @@ def _number_format(key: str, value: Any) -> str:
 #: Marks a list for which a single value may stand.
 ONE_OR_MORE = pydantic.BeforeValidator(listed)
 Text = Annotated[str, by(text)]
-Texts = Annotated[list[Text], ONE_OR_MORE]
+Texts = Annotated[tuple[Text, ...], ONE_OR_MORE]
 Caption = Annotated[str, by(_caption)]
-NumberFormat = Annotated[str, by(_number_format)]
+Count = Annotated[int, by(_checks.whole, 1)]
+Flag = Annotated[bool, by(_checks.flag)]
+
+
+@dataclasses.dataclass(kw_only=True)
+class Titles:
+    """The keys that a study file and a report file share."""
+
+    title: Caption = ""
+    author: Caption = ""
+    date: Caption = ""
+    subject: Caption = ""
+    number_format: Annotated[str, by(_number_format)] = ""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
     source = decode(path.read_bytes())
     try:
-        table = tomllib.loads(source)
-        _refuse_deep(table)
+        return tomllib.loads(source)
     except tomllib.TOMLDecodeError as error:
         # The line itself shows a curly quote or a no-break space, which an editor hides.
         place = re.search(r"at line (\d+)", str(error))
@@ -73,27 +82,23 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise ValueError(f"not valid TOML: {error}: {line!r:.100}") from None
     except RecursionError:
         raise ValueError("its lists or tables are nested too deeply") from None
-    return table
 
 
-def _refuse_deep(value: Any, levels: int = 50) -> None:
-    """Storing a very deep value, or sending it to a worker, might overflow the stack."""
-    if levels < 0:
-        raise RecursionError
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            _refuse_deep(item, levels - 1)
-
-
-def checked(model: type[Model], table: Any) -> Model:
-    """The table as that model. The first fault in it is raised as a ValueError or a TypeError."""
+def checked(schema: Any, table: dict[str, Any], **derived: Any) -> Any:
+    """The table as that dataclass, refusing any other key. The `derived` fields are no keys."""
+    keys = [field.name for field in dataclasses.fields(schema) if field.name not in derived]
     for key in table:
-        if key not in model.model_fields and "extra" not in model.model_config:
-            if key.lower() in ("maximize", "maximise"):
-                raise ValueError(f"a study always minimises, so {key!r} is no key; negate the function")
-            raise _checks.unknown("key", key, model.model_fields)
+        if key.lower() in ("maximize", "maximise"):
+            raise ValueError(f"a study always minimises, so {key!r} is no key; negate the function")
+        if key not in keys:
+            raise _checks.unknown("key", key, keys)
+    return validated(schema, table, **derived)
+
+
+def validated(schema: Any, table: dict[str, Any], **derived: Any) -> Any:
+    """The table as that dataclass, passing over any other key. A fault is a ValueError or a TypeError."""
     try:
-        return model.model_validate(table)
+        return _adapter(schema).validate_python(table | derived)
     except pydantic.ValidationError as error:
         fault = error.errors()[0]
     if fault["type"] == "value_error":

@@ -7,7 +7,6 @@ import inspect
 import math
 import sys
 import threading
-from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
@@ -34,39 +33,32 @@ class RunOver(BaseException):
     """What `fun` raises once the budget is spent or the target reached. `except Exception` lets it pass."""
 
 
-@dataclass(frozen=True)
 class SearchFunction:
     """A user's function, with the keyword arguments that the study file gives it."""
 
-    name: str
-    function: Any
-    settings: dict[str, Any]
+    #: The setting that says how many members it has, if there is one.
+    population_key = ""
 
-    def __post_init__(self) -> None:
-        if isinstance(self.function, type) or not callable(self.function):
+    def __init__(self, name: str, function: Any, settings: dict[str, Any]) -> None:
+        self.name = name
+        self.settings = settings
+        self._function = function
+        if isinstance(function, type) or not callable(function):
             wanted = "a subclass of optlib.Algorithm, or a function search(fun, bounds, max_evals, seed)"
-            raise TypeError(f"{self.name} must be {wanted}, got {self.function!r}")
+            raise TypeError(f"{name} must be {wanted}, got {function!r}")
         try:
-            self._signature.bind("fun", "bounds", "max_evals", "seed", **self.settings)
-        except TypeError as error:
-            wanted = ", ".join(["fun, bounds, max_evals, seed", *self.settings])
-            raise TypeError(
-                f"{self.name} must take ({wanted}), but takes {self._signature}: {error}"
-            ) from None
-
-    @property
-    def _signature(self) -> inspect.Signature:
-        try:
-            return inspect.signature(self.function)
+            signature = inspect.signature(function)
+            signature.bind("fun", "bounds", "max_evals", "seed", **settings)
         except ValueError:
-            # A compiled function may have none.
-            return inspect.signature(lambda *arguments, **settings: None)
+            return  # A compiled function may have no signature.
+        except TypeError as error:
+            wanted = ", ".join(["fun, bounds, max_evals, seed", *settings])
+            raise TypeError(f"{name} must take ({wanted}), but takes {signature}: {error}") from None
+        if "population" in signature.parameters:
+            self.population_key = "population"
 
-    @property
-    def population_key(self) -> str:
-        """The setting that says how many members it has; "" if it has none."""
-        key = getattr(self.function, "population_key", "population")
-        return key if key in getattr(self.function, "keys", self._signature.parameters) else ""
+    def __call__(self, fun: Any, bounds: Any, max_evals: int, seed: int) -> Any:
+        return self._function(fun, bounds, max_evals, seed, **self.settings)
 
     def run(self, problem: dict[str, Any], seed: int) -> Progress:
         """One run on a problem that is given as the arguments of `minimize`."""
@@ -74,9 +66,7 @@ class SearchFunction:
 
         def search() -> None:
             try:
-                self.function(
-                    fun, fun.space.bounds.copy(), problem["max_evals"], seed % _SEEDS, **self.settings
-                )
+                self(fun, fun.space.bounds.copy(), problem["max_evals"], seed % _SEEDS)
             except BaseException as error:
                 # Libraries wrap RunOver in errors of their own.
                 if not fun.over.is_set():
@@ -90,9 +80,9 @@ class SearchFunction:
             _unfinished.append(fun)
         if fun.error:
             raise fun.error
-        if not fun.progress.evaluations:
+        if not fun.evaluations:
             raise ValueError(f"{self.name} returned without calling fun")
-        return fun.progress
+        return fun
 
 
 def evaluator_of(problem: dict[str, Any]) -> Evaluator:
@@ -118,7 +108,7 @@ def runaway() -> bool:
     return len(_unfinished) > _MOST_BLOCKED or not all(fun.still.is_set() for fun in _unfinished)
 
 
-class _Counted:
+class _Counted(Progress):
     """The `fun` that a search gets: it takes one point or rows of them, and moves them into the box."""
 
     __name__ = "fun"
@@ -129,11 +119,11 @@ class _Counted:
     _lowest = math.inf
 
     def __init__(self, problem: dict[str, Any]) -> None:
+        super().__init__(problem)
         self._evaluator = evaluator_of(problem)
         self._budget = problem["max_evals"]
         self._lock = threading.Lock()
         self.space = self._evaluator.space
-        self.progress = Progress(problem.get("target", -math.inf))
         #: The run is over; the search has returned or is blocked.
         self.over = threading.Event()
         self.still = threading.Event()
@@ -157,11 +147,10 @@ class _Counted:
     def _values(self, x: np.ndarray) -> Any:
         """The values that the search sees. A point with a NaN has the value NaN."""
         space = self.space
-        progress = self.progress
         if x.ndim not in (1, 2) or x.shape[-1] != space.dim:
             raise ValueError(f"fun takes shape ({space.dim},) or (m, {space.dim}), got {x.shape}")
         rows = x.reshape(-1, space.dim)
-        asked = rows[: self._budget - progress.evaluations]
+        asked = rows[: self._budget - self.evaluations]
         # These two also move a NaN into the box, so the objective never sees one.
         batch = self._evaluator.evaluate(space.decoded(np.fmin(np.fmax(asked, space.low), space.high)))
         if batch.error:
@@ -171,15 +160,15 @@ class _Counted:
             seen = _by_the_rules(seen, violation(batch.excess))
         if math.isnan(np.vdot(asked, asked)):
             seen[np.isnan(asked).any(axis=1)] = math.nan
-        before = progress.evaluations
-        progress.evaluations += len(seen)
+        before = self.evaluations
+        self.evaluations += len(seen)
         for row, value in enumerate(seen.tolist()):
             if value < self._lowest:
                 self._lowest = value
                 self._improve(batch, row, before + row + 1)
                 if self.over.is_set():
                     break
-        if progress.evaluations == self._budget:
+        if self.evaluations == self._budget:
             self.over.set()
         if len(asked) < len(rows):
             raise RunOver
@@ -187,17 +176,16 @@ class _Counted:
 
     def _improve(self, batch: Batch, row: int, count: int) -> None:
         """Keep the best point so far. Its value counts only if it meets the constraints."""
-        progress = self.progress
-        progress.x = self.space.presented(batch.points[row])
+        self.x = self.space.presented(batch.points[row])
         if batch.excess is not None:
-            progress.constraint_values = batch.excess[row]
+            self.constraint_values = batch.excess[row]
             if self._lowest >= _INFEASIBLE or batch.values[row] == math.inf:
                 return
-        progress.best = batch.values.item(row)
-        progress.counts.append(count)
-        progress.values.append(progress.best)
-        if progress.best <= progress.target:
-            progress.evaluations = count
+        self.best = batch.values.item(row)
+        self.counts.append(count)
+        self.values.append(self.best)
+        if self.best <= self.target:
+            self.evaluations = count
             self.over.set()
 
     def __deepcopy__(self, memo: Any) -> "_Counted":

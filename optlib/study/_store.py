@@ -6,18 +6,20 @@ import tempfile
 import textwrap
 import time
 from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from optlib._results import changes, formats, revisions
-from optlib._results.formats import CURVE_FIELDS, POINT_FIELDS, ROW_FIELDS
-from optlib.study import _components, _data_files, _record, _stored_rows
+from optlib._results.formats import CURVE_FIELDS, KINDS, POINT_FIELDS
+from optlib._results.subsets import only
+from optlib.study import _complexity, _components, _data_files, _record, _stored_rows
 from optlib.study._definition import Study
 from optlib.study._entries import AlgorithmEntry, ProblemEntry
-from optlib.study._record import KINDS
-from optlib.study._stored_rows import key_of
-from optlib.study._worker import Experiment, Key, Outcome
+from optlib.study._user_code import UserCode
+from optlib.study._worker import Experiment, Outcome
 
 _LABELS_WIDTH = 200
 #: Marks a record whose rows go on as assisted, since the study's file chooses no constraint handling.
@@ -31,23 +33,26 @@ class Store:
     and data changed no result, and `stored` is brought up to date with those.
     """
 
-    def __init__(self, study: Study, dim: int, folder: Path, fresh: bool, vouched: bool = False) -> None:
+    def __init__(
+        self, study: Study, dim: int, folder: Path, fresh: bool = False, vouched: bool = False
+    ) -> None:
         self.study = study
         self.dim = dim
         self.path = formats.rows_path(folder, study.name, dim)
         self._curves = formats.curves_path(self.path)
         self._points = formats.points_path(self.path)
         self._began = time.time_ns()
-        self._noted: _data_files.Opened = set()
+        self._as_input = cache(partial(_data_files.as_input, study.path.parent, self._began))
         #: The rows that stand, as lines.
-        self.rows: dict[Key, str] = {}
+        self.rows: dict[formats.Key, str] = {}
         #: For each reason, the labels whose rows are set aside; and what else the user should know.
         self.reasons: dict[str, list[str]] = defaultdict(list)
         self.remarks: list[str] = []
-        self.stored = formats.read_record(self.path)
+        #: The record as it was found. `record` is what it will be.
+        self.stored: Any = formats.read_record(self.path)
 
-        files = folder.glob(f"{study.name}-d[0-9]*.csv")
-        if fresh or study.constraint_handling or not any(map(_is_inherited, files)):
+        records = filter(None, map(formats.read_record, folder.glob(f"{study.name}-d[0-9]*.csv")))
+        if fresh or study.constraint_handling or not any(_INHERITED in each for each in records):
             self.record = _record.describe(study, dim, study.constraint_handling or "rules")
         else:
             self.record = _record.describe(study, dim, "assisted") | {_INHERITED: True}
@@ -57,16 +62,19 @@ class Store:
             )
         self._versions = self.record["versions"]
         self.experiments = [self._experiment(*pair) for pair in study.cells(dim)]
-        if self.stored and not fresh:
-            self._compare(self.stored, vouched)
-        elif not fresh and self._loses_lines():
-            self.reasons["they have no record"] = ["all rows"]
+        try:
+            if not fresh:
+                self._read_rows()
+        except ValueError as error:
+            self.reasons[str(error)] = ["all rows"]
+        if self.rows:
+            self._compare(vouched)
 
     def _experiment(self, algorithm: AlgorithmEntry, problem: ProblemEntry) -> Experiment:
         study = self.study
         record = self.record
         code = record["algorithms"][algorithm.label]["code"] | record["problems"][problem.label]["code"]
-        code |= _components.of_pair(record, algorithm.label, problem.label)
+        code |= revisions.current(_components.of_pair(record, algorithm.label, problem.label))
         return Experiment(
             algorithm,
             problem,
@@ -80,38 +88,45 @@ class Store:
             self._began,
         )
 
-    def _compare(self, stored: dict[str, Any], vouched: bool) -> None:
-        """Keep the rows whose meaning is the same, even if the study no longer asks for them."""
-        record = self.record
-        try:
-            for key in ("seed", "dim"):
-                if stored[key] != record[key]:
-                    raise ValueError(f"the study's {key} was {stored[key]} and is {record[key]}")
-            self.rows, remarks = _stored_rows.read(self.path, stored)
-        except ValueError as error:
-            self.reasons[str(error)] = ["all rows"]
+    def _read_rows(self) -> None:
+        """Raise a ValueError if none of them can be used."""
+        if not _stored_rows.content(self.path):
             return
+        if not self.stored:
+            raise ValueError("they have no record")
+        for key, was in only(self.stored, "seed", "dim").items():
+            if was != self.record[key]:
+                raise ValueError(f"the study's {key} was {was} and is {self.record[key]}")
+        self.rows, remarks = _stored_rows.read(self.path, self.stored)
         self.remarks += remarks
-        if self.rows:
-            record |= _only(stored, "versions", "processors", "earlier_versions")
-            if self.study.complexity:
-                record |= _only(stored, "complexity")
+
+    def _compare(self, vouched: bool) -> None:
+        """Keep the rows whose meaning is the same, even if the study no longer asks for them."""
+        stored = self.stored
+        record = self.record
+        record |= only(stored, "versions", "processors", "earlier_versions")
+        if self.study.complexity:
+            record |= only(stored, "complexity")
         for kind in KINDS:
             for label, entry in stored[kind].items():
-                now = _record.as_now(entry, record[kind].get(label), self.study)
+                now = record[kind].get(label, entry | {"code": revisions.current(entry["code"])})
+                if "reads" in entry:
+                    now = now | {
+                        "reads": entry["reads"] | _data_files.digests(entry["reads"], self.study.path.parent)
+                    }
                 if vouched:
                     # The next run measures anew what the code does.
-                    entry |= _only(now, *changes.EDITED)
+                    entry |= only(now, *changes.EDITED)
                     entry.pop("start", None)
                     if kind == "problems" and "source" in entry:
                         entry["checks"] = []
                 if why := ", ".join(changes.between(entry, now)):
                     self.set_aside(kind, label, why)
                 else:
-                    record[kind][label] = now | _only(entry, "version", "checks", "start")
+                    record[kind][label] = now | only(entry, "version", "checks", "start")
         for pair in dict.fromkeys(key[:2] for key in self.rows):
             if why := ", ".join(
-                revisions.differences(stored["revisions"], _components.of_pair(stored, *pair))
+                revisions.since(only(stored["revisions"], *_components.of_pair(stored, *pair)))
             ):
                 self.reasons[why].append(" on ".join(pair))
                 self.rows = {key: row for key, row in self.rows.items() if key[:2] != pair}
@@ -119,7 +134,7 @@ class Store:
     def set_aside(self, kind: str, label: str, why: str) -> None:
         """Drop the rows of one of the "algorithms" or "problems", and what was measured with them."""
         kept = {key: row for key, row in self.rows.items() if key[KINDS.index(kind)] != label}
-        if len(kept) < len(self.rows):
+        if kept != self.rows:
             self.reasons[why].append(label)
         self.rows = kept
         if kind == "algorithms" and "complexity" in self.record:
@@ -134,19 +149,13 @@ class Store:
                     missing[experiment].append(run)
         return missing
 
-    @property
-    def wants_timing(self) -> bool:
-        """Whether the study asks for T0, T1 and T2, and some are not stored."""
-        study = self.study
-        stored = self.record.get("complexity", {})
-        problem = study.timed_problem(self.dim)
-        same = (stored.get("problem"), stored.get("evaluations")) == (problem, study.complexity)
-        return bool(problem) and not (same and all(e.label in stored["T2"] for e in study.timed_algorithms))
+    def untimed(self) -> str | None:
+        """The function on which T0, T1 and T2 are still to be measured, if they are."""
+        return _complexity.lacking(self.study, self.dim, self.record.get("complexity", {}))
 
-    @property
     def is_complete(self) -> bool:
         """Whether there is nothing to compute, and the files are as they would be written."""
-        return self.record == self.stored and not (self.missing() or self.wants_timing or self._loses_lines())
+        return self.record == self.stored and not (self.missing() or self.untimed() or self._loses_lines())
 
     def _loses_lines(self) -> bool:
         """Whether the file has more than its header, the rows that stand and a last line cut short."""
@@ -170,20 +179,20 @@ class Store:
         superseded = self.path.with_name("superseded")
         superseded.mkdir(exist_ok=True)
         copy = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=superseded))
-        for path in filter(
-            Path.is_file, (self.path, self.path.with_suffix(".json"), self._curves, self._points)
-        ):
-            target = copy / path.relative_to(self.path.parent)
-            target.parent.mkdir(exist_ok=True)
-            shutil.copy2(path, target)
+        for path in (self.path, self.path.with_suffix(".json"), self._curves, self._points):
+            if path.is_file():
+                target = copy / path.relative_to(self.path.parent)
+                target.parent.mkdir(exist_ok=True)
+                shutil.copy2(path, target)
         return copy
 
-    def add(self, outcome: Outcome) -> None:
-        """Append finished runs of one algorithm."""
+    def add(self, experiment: Experiment, outcome: Outcome) -> None:
+        """Append finished runs."""
         before = repr(self.record)
-        self._note(outcome.opened)
-        for label in {key[0] for key in outcome.rows}:
-            self._credit(self.record["algorithms"][label], outcome.processor)
+        for kind, entry in experiment.entries.items():
+            self._note_reads(self.record[kind][entry.label], entry.codes, outcome.opened)
+        if outcome.rows:
+            self._credit(self.record["algorithms"][experiment.algorithm.label], outcome.processor)
         if repr(self.record) != before:
             formats.write_record(self.path, self.record)
         formats.append(self._curves, outcome.curves)
@@ -192,7 +201,7 @@ class Store:
         formats.append(self.path, outcome.rows.values())
         self.rows |= outcome.rows
 
-    def _credit(self, entry: changes.Entry, processor: str) -> None:
+    def _credit(self, entry: changes.Recorded, processor: str) -> None:
         """Record the versions and the processor that compute an algorithm's new rows."""
         record = self.record
         if "library" in entry:
@@ -203,24 +212,22 @@ class Store:
             record["versions"] = self._versions
         record["processors"] = sorted({*record["processors"], processor})
 
-    def _note(self, opened: _data_files.Opened) -> None:
-        """Record the files that users' code has read, unless they are its own source or output."""
-        folder = self.study.path.parent
-        for path, module in opened - self._noted:
-            name = (path, None) not in opened and _data_files.input_name(path, folder, self._began)
-            digest = name and _data_files.fingerprint(name, folder)
-            for kind in KINDS:
-                for entry in getattr(self.study, kind):
-                    recorded = self.record[kind].get(entry.label)
-                    if digest and recorded and any(code.depends_on(path, module) for code in entry.codes):
-                        recorded.setdefault("reads", {}).setdefault(name, digest)
-        self._noted |= opened
+    def _note_reads(
+        self, entry: changes.Recorded, codes: Sequence[UserCode], opened: _data_files.Opened
+    ) -> None:
+        """Record the files that a user's code has read, unless they are its own source or output."""
+        for path, module in opened:
+            is_data = (path, None) not in opened and any(code.depends_on(path, module) for code in codes)
+            if is_data and self._as_input(path):
+                entry["reads"] = self._as_input(path) | entry.get("reads", {})
 
     def close(self) -> None:
         """Write the rows in order, with their curves and points, and then the record."""
         algorithms, problems = ({label: i for i, label in enumerate(self.record[kind])} for kind in KINDS)
         order = sorted(self.rows, key=lambda key: (problems[key[1]], algorithms[key[0]], key[2]))
-        formats.write_atomically(self.path, [formats.line(ROW_FIELDS), *map(self.rows.__getitem__, order)])
+        formats.write_atomically(
+            self.path, [_stored_rows.HEADER.decode(), *map(self.rows.__getitem__, order)]
+        )
         _sort(self._curves, CURVE_FIELDS, order)
         if self.study.points or self._points.is_file():
             _sort(self._points, POINT_FIELDS, order)
@@ -228,20 +235,11 @@ class Store:
         formats.write_record(self.path, self.record)
 
 
-def _is_inherited(rows: Path) -> bool:
-    return _INHERITED in (formats.read_record(rows) or {})
-
-
-def _only(table: dict[str, Any], *keys: str) -> dict[str, Any]:
-    return {key: table[key] for key in keys if key in table}
-
-
-def _sort(path: Path, fields: tuple[str, ...], order: list[Key]) -> None:
+def _sort(path: Path, fields: tuple[str, ...], order: list[formats.Key]) -> None:
     """Keep the lines of these runs only, and of a series or a point that was written twice, the later."""
-    lines: dict[Key, dict[Any, str]] = defaultdict(dict)
+    lines: dict[formats.Key, dict[Any, str]] = defaultdict(dict)
     for text, cells in formats.whole_lines(path, fields):
         series = cells[4] if "series" in fields else None
-        lines[key_of(cells)][series] = text
-    formats.write_atomically(
-        path, [formats.line(fields), *(text for key in order for text in lines[key].values())]
-    )
+        lines[formats.key_of(cells)][series] = text
+    kept = (text for key in order for text in lines[key].values())
+    formats.write_atomically(path, [formats.line(fields), *kept])

@@ -4,16 +4,13 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from optlib._results import formats
 from optlib._results.cells import protect, restore
-from optlib._results.formats import POINT_FIELDS, ROW_FIELDS
-from optlib.study._entries import run_seed
-from optlib.study._worker import Key
+from optlib._results.formats import POINT_FIELDS, ROW_FIELDS, Key, key_of, run_seed
 
 HEADER = formats.line(ROW_FIELDS).encode()
 _SHORTENED = "shortened the seeds of {:,} of its rows (as in {}); they are restored"
@@ -26,23 +23,22 @@ _LOOK_ROUNDED = (
 )
 
 
-def key_of(cells: list[str]) -> Key:
-    """The run that a line of any of the study's files belongs to. A damaged number is run 0."""
-    return restore(cells[0]), restore(cells[1]), int(cells[3]) if cells[3].isdecimal() else 0
-
-
 def read(path: Path, record: dict[str, Any]) -> tuple[dict[Key, str], list[str]]:
     """The sound rows as optlib writes them, and in words what a spreadsheet or an edit has done to any.
 
     Raises ValueError if the file has not our columns.
     """
+    # This loads pandas, which a new study does not need.
+    from optlib._results import tables, text
+
+    table = tables.read_table(text.decode(content(path)), str(path), ROW_FIELDS, ragged=True)
     exact = {
         key_of(cells): cells[4] for _, cells in formats.whole_lines(formats.points_path(path), POINT_FIELDS)
     }
     rows = {}
     faults = defaultdict(list)
     unchecked = set()
-    for cells in _cells(path):
+    for cells in zip(*map(table.texts, ROW_FIELDS), strict=True):
         algorithm, problem = (restore(unicodedata.normalize("NFC", cell)) for cell in cells[:2])
         run, seed, fitness, evaluations, time = (cell.replace(",", ".") for cell in cells[3:])
         try:
@@ -87,18 +83,6 @@ def content(path: Path) -> bytes:
     if data.startswith(HEADER):
         data = data[: data.rindex(b"\n") + 1]
     return b"" if HEADER.startswith(data) else data
-
-
-def _cells(path: Path) -> Iterable[Any]:
-    """The text of our columns in each row."""
-    data = content(path)
-    if not data:
-        return []
-    # This loads pandas, which a new study does not need.
-    from optlib._results import tables, text
-
-    table = tables.read_table(text.decode(data), str(path), ROW_FIELDS, ragged=True)
-    return zip(*map(table.texts, ROW_FIELDS), strict=True)
 
 
 def _whole(text: str) -> int:

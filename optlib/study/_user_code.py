@@ -5,15 +5,16 @@ import atexit
 import importlib
 import importlib.util
 import os
+import posixpath
 import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from importlib.machinery import FileFinder, SourceFileLoader
+from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -28,36 +29,31 @@ _imported: dict[str, tuple[Path, bytes]] = {}
 _added_places: list[str] = []
 
 
-@dataclass(frozen=True)
 class UserCode:
-    """`files` holds the module and all that it imports from `folder`; none if it is an installed one."""
+    """A function or class, sought beside the study file, in the working folder, then among the packages."""
 
-    module: str
-    attribute: str
-    folder: Path
-    files: dict[str, bytes]
-    #: The user's own modules in other folders that it imports, such as those of an editable install.
-    elsewhere: dict[str, bytes]
-
-    @classmethod
-    def find(cls, reference: Any, folder: Path) -> "UserCode":
-        """Look beside the study file, then in the working folder, then among the installed packages."""
-        match = re.fullmatch(r"([\w.]+?)(?:\.py)?:([\w.]+)", str(reference))
+    def __init__(self, reference: str, folder: Path) -> None:
+        match = re.fullmatch(r"([\w.]+?)(?:\.py)?:([\w.]+)", reference)
         if not match:
             raise ValueError(f"expected module:name, as in model:cost; got {reference!r}")
-        module, attribute = match.groups()
-        if not any(_files_of(module, folder)) and any(_files_of(module, Path.cwd())):
+        self.module, self.attribute = match.groups()
+        self.reference = ":".join(match.groups())
+        if _files_of(self.module, Path.cwd()) and not _files_of(self.module, folder):
             folder = Path.cwd()
-        code = cls(module, attribute, folder, {}, {})
-        code._collect(module)
-        return code
+        self.folder = folder
+        #: The module and all that it imports from the folder; none if it is an installed one.
+        self.files: dict[str, bytes] = {}
+        #: The user's own modules in other folders that it imports, such as those of an editable install.
+        self.elsewhere: dict[str, bytes] = {}
+        self._collect(self.module)
+        #: The names of the modules that are digested.
+        self.modules = {self.module, *map(_module_name, self.files | self.elsewhere)}
 
     def _collect(self, module: str) -> None:
         """Add a module's files, and those of all the user's modules that it imports."""
-        if any(_files_of(module, self.folder)):
-            folder = self.folder
-            found = self.files
-        else:
+        folder = self.folder
+        found = self.files
+        if not _files_of(module, folder):
             folder = _own_folder(module)
             found = self.elsewhere
         for path in _files_of(module, folder):
@@ -66,14 +62,6 @@ class UserCode:
                 for name in _imports(found[path], ".".join(Path(path).parent.parts)):
                     self._collect(name)
 
-    def __str__(self) -> str:
-        return f"{self.module}:{self.attribute}"
-
-    @property
-    def modules(self) -> set[str]:
-        """The names of the modules that are digested."""
-        return {self.module, *map(_module_name, self.files | self.elsewhere)}
-
     def depends_on(self, path: str, reader: str | None) -> bool:
         """Whether a file that the module `reader` opened is data of this code, and not one of its sources."""
         return reader in self.modules and not any(map(Path(path).match, self.files | self.elsewhere))
@@ -81,11 +69,11 @@ class UserCode:
     @property
     def sources(self) -> list[tuple[str, bytes]]:
         """Its files. Of an installed package, these are the named module and the function's own."""
-        files = self.files
+        files = dict(self.files)
         if not files:
-            homes = (getattr(self.load(), "__module__", ""), self.module)
-            paths = filter(None, (getattr(sys.modules.get(home), "__file__", None) for home in homes))
-            files = {path.name: path.read_bytes() for path in map(Path, paths)}
+            for home in (getattr(self.load(), "__module__", ""), self.module):
+                if path := getattr(sys.modules.get(home), "__file__", None):
+                    files[Path(path).name] = Path(path).read_bytes()
         return sorted((name, source.replace(b"\r\n", b"\n")) for name, source in files.items())
 
     def load(self) -> Any:
@@ -200,13 +188,13 @@ def _module_name(path: str) -> str:
     return re.sub(r"(/__init__)?\.py$", "", path).replace("/", ".")
 
 
-def _files_of(module: str, folder: Any) -> Iterator[str]:
+def _files_of(module: str, folder: Path | None) -> list[str]:
     """The files in the folder that importing the module runs: its packages', and its own."""
-    parts = module.split(".")
-    if folder and parts[0] != "optlib":
-        for depth in range(1, len(parts) + 1):
-            stem = "/".join(parts[:depth])
-            yield from (path for path in (f"{stem}/__init__.py", f"{stem}.py") if (folder / path).is_file())
+    if not folder or module.partition(".")[0] == "optlib":
+        return []
+    stems = accumulate(module.split("."), posixpath.join)
+    paths = (stem + ending for stem in stems for ending in ("/__init__.py", ".py"))
+    return [path for path in paths if (folder / path).is_file()]
 
 
 def _own_folder(module: str) -> Any:

@@ -1,7 +1,5 @@
 """What a worker does, on this machine or another: some runs of one algorithm on one problem."""
 
-import json
-import math
 import os
 import platform
 import random
@@ -12,7 +10,7 @@ import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +23,13 @@ from optlib._driver.minimize import minimize
 from optlib._driver.result import Result
 from optlib._results import formats, revisions
 from optlib._results.cells import protect
+from optlib._results.formats import exactly
 from optlib._results.history import sample
 from optlib.methods._algorithm import Algorithm
 from optlib.problems import _suites
 from optlib.problems._problem import Problem
 from optlib.study import _components, _data_files, _search_function, _user_code
-from optlib.study._entries import AlgorithmEntry, ProblemEntry, run_seed
+from optlib.study._entries import AlgorithmEntry, Arguments, Entry, ProblemEntry
 from optlib.study._progress import Progress
 from optlib.study._search_function import SearchFunction, evaluator_of
 
@@ -48,11 +47,8 @@ _USERS_TURN = threading.Lock()
 _warm: set[type] = set()
 _command: object = None
 
-#: An algorithm's label, a problem's label and a run's number.
-Key = tuple[str, str, int]
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Experiment:
     """All that a worker needs to run one algorithm on one problem and dimension."""
 
@@ -60,22 +56,22 @@ class Experiment:
     problem: ProblemEntry
     dim: int
     study_seed: int
-    curves: bool = False
-    trace: bool | str = False
-    points: bool = False
-    constraint_handling: str = "rules"
+    curves: bool
+    trace: bool | str
+    points: bool
+    constraint_handling: str
     #: The sender's revisions of the components that these runs use.
-    code: revisions.Code = field(default_factory=dict)
+    code: revisions.Code
     #: Tells one command from the next. A worker that outlives a command imports users' code anew.
-    command: object = None
+    command: object
 
     def seed(self, run: int) -> int:
-        return run_seed(self.study_seed, self.problem.name, self.dim, run)
+        return formats.run_seed(self.study_seed, self.problem.name, self.dim, run)
 
-    def failed(self, runs: list[int], cause: str) -> "Outcome":
-        """The outcome of runs that did not finish."""
-        where = f"{self.algorithm.label} on {self.problem.label}, dim {self.dim}"
-        return Outcome(failures=[f"run {run} of {where}, seed {self.seed(run)}: {cause}" for run in runs])
+    @property
+    def entries(self) -> dict[str, Entry]:
+        """Its algorithm and its problem, by their kind in a record."""
+        return {"algorithms": self.algorithm, "problems": self.problem}
 
     @property
     def has_user_code(self) -> bool:
@@ -83,17 +79,20 @@ class Experiment:
         return bool(self.algorithm.codes or self.problem.codes) or _components.SEARCHES in self.code
 
 
-@dataclass
 class Outcome:
-    """Lines for the files, a message for each failed run, and the runs that there was no time for."""
+    """What became of some runs of an experiment. If there is a `cause`, all of them failed."""
 
-    rows: dict[Key, str] = field(default_factory=dict)
-    curves: list[str] = field(default_factory=list)
-    points: list[str] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
-    left: list[int] = field(default_factory=list)
-    processor: str = PROCESSOR
-    opened: _data_files.Opened = field(default_factory=set)
+    def __init__(self, runs: Any = (), cause: str = "") -> None:
+        #: The cause for each run that failed.
+        self.failures: dict[int, str] = dict.fromkeys(runs, cause)
+        #: The runs that there was no time for.
+        self.left: list[int] = []
+        #: The lines for each file.
+        self.rows: dict[formats.Key, str] = {}
+        self.curves: list[str] = []
+        self.points: list[str] = []
+        self.processor = PROCESSOR
+        self.opened: _data_files.Opened = set()
 
 
 @contextmanager
@@ -105,7 +104,7 @@ def prepared(experiment: Experiment) -> Iterator[None]:
     # A study's budgets are chosen on purpose, and a warning from each run would bury the progress bar.
     quiet = warnings.catch_warnings(action="ignore", category=BudgetWarning)
     with _USERS_TURN if experiment.has_user_code else nullcontext(), quiet:
-        for code in experiment.algorithm.codes + experiment.problem.codes:
+        for code in (*experiment.algorithm.codes, *experiment.problem.codes):
             _data_files.listen(code.modules)
             if _command != experiment.command:
                 _command = experiment.command
@@ -120,35 +119,38 @@ def prepared(experiment: Experiment) -> Iterator[None]:
 
 def perform(experiment: Experiment, runs: list[int]) -> Outcome:
     """As many of the runs as begin within a slice of time."""
-    for why in revisions.differences(experiment.code, revisions.current(experiment.code)):
+    for why in revisions.since(experiment.code):
         cause = f"the worker has another version of optlib ({why}); install the same one and restart it"
-        return experiment.failed(runs, cause)
-    outcome = Outcome(left=list(runs))
+        return Outcome(runs, cause)
+    outcome = Outcome()
+    outcome.left += runs
     deadline = time.perf_counter() + _SLICE_SECONDS
-    method = problem = None
+    method = built = None
     with prepared(experiment):
         while outcome.left:
             run = outcome.left.pop(0)
             try:
                 method = method or _warmed(experiment.algorithm.build())
-                if problem is None or experiment.problem.instance_per_run:
-                    problem = experiment.problem.build(experiment.dim, run)
-                _add_run(outcome, experiment, run, method, *problem)
+                if not built or experiment.problem.instance_per_run:
+                    built = experiment.problem.build(experiment.dim, run)
+                _add_run(outcome, experiment, run, method, *built)
             except (Exception, SystemExit) as error:
-                outcome.failures += experiment.failed([run], _described(error)).failures
+                outcome.failures[run] = _described(error)
             if time.perf_counter() > deadline or _search_function.runaway():
                 break
         # Code may keep what it read for an earlier run, so all that it has opened counts.
-        outcome.opened = set(_data_files.opened)
+        outcome.opened |= _data_files.opened
     return outcome
 
 
 def _described(error: BaseException) -> str:
     """The error, with the first place beyond optlib that it passed: as a rule, the user's function."""
+    text = f"{type(error).__name__}: {error}"
     for frame in traceback.extract_tb(error.__traceback__):
-        if not Path(frame.filename).is_relative_to(Path(__file__).parents[1]):
-            return f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})"
-    return f"{type(error).__name__}: {error}"
+        file = Path(frame.filename)
+        if not file.is_relative_to(_data_files.PACKAGE):
+            return f"{text} ({file.name}, line {frame.lineno})"
+    return text
 
 
 def seed_globals(seed: int) -> None:
@@ -157,12 +159,12 @@ def seed_globals(seed: int) -> None:
     np.random.seed(seed % 2**32)
 
 
-def _warmed(method: Algorithm | SearchFunction) -> Algorithm | SearchFunction:
+def _warmed(method: Any) -> Algorithm | SearchFunction:
     """A process's first run of a built-in algorithm pays for loading it, so let that one not be timed."""
     kind = type(method)
     if kind not in _warm and kind.__module__.startswith("optlib.methods"):
         _warm.add(kind)
-        minimize(Problem("sphere", 2), method=method, generations=2, seed=0)  # type: ignore[arg-type]
+        minimize(Problem("sphere", 2), method=method, generations=2, seed=0)
     return method
 
 
@@ -171,11 +173,11 @@ def _add_run(
     experiment: Experiment,
     run: int,
     method: Algorithm | SearchFunction,
-    problem: dict[str, Any],
+    problem: Arguments,
     minimum: Any,
 ) -> None:
     """Perform a run, and add its lines to the outcome: all of them, or none."""
-    problem = problem | {"constraint_handling": experiment.constraint_handling}
+    problem["constraint_handling"] = experiment.constraint_handling
     seed = experiment.seed(run)
     if experiment.has_user_code:
         seed_globals(seed)
@@ -202,18 +204,16 @@ def _add_run(
     start = *map(protect, labels), experiment.dim, run
     outcome.curves += [formats.line((*start, protect(name), span, text)) for name, text in series.items()]
     if experiment.points:
-        cells = repr(fitness), exactly(progress.x), exactly(progress.constraint_values)
-        outcome.points.append(formats.line(start + cells))
-    outcome.rows[*labels, run] = formats.line(
-        (*start, seed, repr(fitness), progress.evaluations, milliseconds)
-    )
+        point = exactly(progress.x), exactly(progress.constraint_values)
+        outcome.points.append(formats.line((*start, fitness, *point)))
+    outcome.rows[*labels, run] = formats.line((*start, seed, fitness, progress.evaluations, milliseconds))
 
 
-def performed(method: Algorithm | SearchFunction, problem: dict[str, Any], seed: int) -> Progress:
+def performed(method: Algorithm | SearchFunction, problem: Arguments, seed: int) -> Progress:
     """One run. It is seen to the single evaluation for a search function or a suite, else by generations."""
     if isinstance(method, SearchFunction):
         return method.run(problem, seed)
-    progress = Progress(problem.get("target", -math.inf))
+    progress = Progress(problem)
     fun = problem["fun"]
     if isinstance(fun, Problem) and fun.member:
         with progress.following(fun) as followed:
@@ -232,17 +232,15 @@ def performed(method: Algorithm | SearchFunction, problem: dict[str, Any], seed:
 
 
 def _curves(experiment: Experiment, progress: Progress, span: int, minimum: Any) -> dict[str, str]:
-    with np.errstate(invalid="ignore"):
-        excess = progress.after(formats.checkpoints(span, _CURVE_POINTS)) - progress.best
-    series = {formats.EXCESS: _text(excess)}
+    series = {formats.EXCESS: _text(progress.excess(formats.checkpoints(span, _CURVE_POINTS)))}
     if member := experiment.problem.member:
-        series[_suites.HITS] = " ".join(map(str, progress.hits(minimum + _suites.TARGETS)))
+        series[_suites.HITS] = exactly(progress.hits(minimum + _suites.TARGETS))
         if points := member.suite.checkpoints(experiment.dim, span):
-            series[_suites.CHECKPOINTS] = _text(progress.after(points) - progress.best, digits=12)
+            series[_suites.CHECKPOINTS] = _text(progress.excess(points), digits=12)
     return series
 
 
-def _traced(method: Algorithm, problem: dict[str, Any], seed: int) -> dict[str, Any]:
+def _traced(method: Algorithm, problem: Arguments, seed: int) -> dict[str, Any]:
     """The same run again, untimed: how its population lies in the box, and what the algorithm notes."""
     space = evaluator_of(problem).space
     width = np.where(space.high > space.low, space.high - space.low, 1)
@@ -254,18 +252,6 @@ def _traced(method: Algorithm, problem: dict[str, Any], seed: int) -> dict[str, 
         seen["on_bound"].append(((members == space.low) | (members == space.high)).mean())
 
     return seen | minimize(method=method, seed=seed, noisy=False, callback=watch, **problem).trace
-
-
-def exactly(values: Any) -> str:
-    """Numbers separated by spaces, or a point with names as JSON."""
-    if isinstance(values, dict):
-        return json.dumps(values, ensure_ascii=False, default=str)
-    return " ".join(map(repr, values.tolist()))
-
-
-def numbers(text: str) -> np.ndarray:
-    """The inverse of `exactly`, for numbers."""
-    return np.array(text.split(), float)
 
 
 def _text(values: np.ndarray, digits: int = 4) -> str:

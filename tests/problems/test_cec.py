@@ -106,13 +106,13 @@ def test_missing_and_damaged_data_are_named(tmp_path, monkeypatch):
 def test_improvements_are_logged_to_the_evaluation(name, method, monkeypatch):
     pytest.importorskip("ioh")
     monkeypatch.setattr("optlib._kernels.improvements._ROOM", 7)
-    p, seen, progress = optlib.problem(name, 10), [], Progress()
+    p, seen, progress = optlib.problem(name, 10), [], Progress({})
     options = {"method": method, "max_evals": 3000, "seed": 1}
     optlib.minimize(lambda x: seen.append(p(x)) or seen[-1], p.bounds, **options)
     with progress.following(p) as followed:
         optlib.minimize(followed, **options)
     assert (progress.evaluations, progress.best) == (len(seen), min(seen))
-    assert progress.after(np.arange(len(seen)) + 1).tolist() == np.minimum.accumulate(seen).tolist()
+    assert np.array_equal(progress.excess(np.arange(len(seen)) + 1), np.minimum.accumulate(seen) - min(seen))
 
 
 @pytest.mark.slow

@@ -111,7 +111,7 @@ def test_an_error_in_python_passes_through_a_kernel(monkeypatch):
         ({"problems": '[{ name = "bbob_f1", shift = 1 }]'}, "its own bounds, shift and rotation"),
         ({"problems": "[" * 5000 + "]" * 5000}, r"study\.toml: its lists or tables are nested too deeply"),
         ({"problems": "{a=" * 5000 + "1" + "}" * 5000}, "nested too deeply"),
-        ({"problems": "{" + "a." * 300 + "a = 1}"}, "nested too deeply"),
+        ({"problems": "{" + "a." * 300 + "a = 1}"}, "unknown key 'a'"),
     ],
 )
 def test_faults_are_refused_before_any_run(tmp_path, keys, message):

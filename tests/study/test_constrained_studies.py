@@ -168,7 +168,10 @@ def test_named_variables_reach_the_function_and_the_stored_point(tmp_path):
         ("k = { reel = [0, 1] }", "variable 'k'.*did you mean 'real'"),
         ("k = { log = true }", "give one of real, integer, categorical"),
         ("k = { real = [0, 1], log = true }", "variable 'k'.*log scale"),
-        ("k = { real = [0, 1], ordered = true }", "the last as a list and perhaps with ordered"),
+        (
+            "k = { real = [0, 1], ordered = true }",
+            "variable 'k': Real.*unexpected keyword argument 'ordered'",
+        ),
         ("k = { integer = 5 }", r"the first two as \[low, high\]"),
         ('k = { categorical = "ab" }', "list of choices"),
         ('k = ["a", "b"]', "'k'"),
@@ -183,7 +186,7 @@ def test_a_wrong_variable_is_refused_by_name(tmp_path, variables, message):
     ("keys", "message"),
     [
         ({"constraint_handling": '"rule"'}, "did you mean 'rules'"),
-        ({"problems": '[{ name = "spring", shift = 1 }]'}, "unknown key 'shift'"),
+        ({"problems": '[{ name = "spring", shift = 1 }]'}, "spring .*no shift"),
         ({"max_evals": None}, "no budget"),
         ({"complexity": "true"}, "built-in test function"),
     ],

@@ -4,9 +4,11 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from study_helpers import performed_here, rows, write_study
 
+import optlib
 from optlib import study
 from optlib._cli.main import main
 from optlib.study import _runner
@@ -191,6 +193,24 @@ def test_an_algorithm_is_rerun_if_its_start_differs_beyond_rounding(tmp_path, ca
     assert rerun(path) == set()
     assert rerun(path, lambda: k(2)) == ({("Mine", "levy")} if lost else set())
     assert ("Mine: it no longer repeats the start of a stored run" in capsys.readouterr().err) == lost
+
+
+def test_an_algorithm_is_checked_on_the_start_of_its_first_stored_run(tmp_path, k):
+    source = (
+        "def Mine(fun, bounds, max_evals, seed):\n rng, seen = np.random.default_rng(seed), []\n"
+        " while True:\n  seen.append(fun(rng.uniform(*bounds.T) / (K() if seen and seen[0] > 100 else 1)))\n"
+        "  if len(seen) == 150: np.save(HERE / 'seen', seen)\n"
+        "def cost(x): return 0"
+    )
+    problems = '[{ name = "schwefel", shift = 3 }, { function = "probed:cost", bounds = [-5, 5] }]'
+    path = algorithm(tmp_path, source, algorithms='"probed:Mine"', problems=problems, runs=1)
+    first = rows(performed_here(path))[0]
+    performed_here(path)
+    problem = optlib.problem("schwefel", 3, shift=3)
+    points = np.random.default_rng(int(first["seed"]) % 2**31).uniform(*problem.bounds.T, (150, 3))
+    assert np.array_equal(np.load(tmp_path / "seen.npy"), problem(points))
+    # This change shows only at values as high as Schwefel's.
+    assert rerun(path, lambda: k(2)) == {("Mine", "schwefel"), ("Mine", "cost")}
 
 
 def test_an_algorithm_is_checked_on_a_small_part_of_a_run_and_not_blamed_for_its_problem(tmp_path, k):

@@ -98,4 +98,4 @@ def test_times_are_kept_until_an_algorithm_is_new_or_changed(tmp_path, monkeypat
 
 def test_of_a_grid_only_the_first_cell_is_timed(tmp_path):
     plan = study.load(write_study(tmp_path, algorithms=GRID))
-    assert [entry.label for entry in plan.timed_algorithms] == ["JADE", "Mine F=0.5"]
+    assert [entry.label for entry in _complexity.timed_algorithms(plan)] == ["JADE", "Mine F=0.5"]

@@ -14,6 +14,7 @@ import optlib
 from optlib import _workers, study
 from optlib._results.formats import ROW_FIELDS
 from optlib.study import _search_function, _worker
+from optlib.study._store import Store
 
 KEYS = {
     "algorithms": '"mine:search"',
@@ -34,11 +35,9 @@ def written(folder, body, parameters="fun, bounds, max_evals, seed", **keys):
 def performed(folder, body, **keys):
     """The rows, and what the search put in `seen`."""
     loaded = study.load(written(folder, body, **keys))
-    cells = (
-        _worker.Experiment(*pair, 3, loaded.seed, True, True, command=folder) for pair in loaded.cells(3)
-    )
+    cells = Store(loaded, 3, folder).experiments
     outcomes = [_worker.perform(cell, [k]) for cell in cells for k in range(1, loaded.runs + 1)]
-    if failures := [failure for outcome in outcomes for failure in outcome.failures]:
+    if failures := [failure for outcome in outcomes for failure in outcome.failures.values()]:
         raise study.RunsFailed(failures)
     lines = [line for outcome in outcomes for line in outcome.rows.values()]
     return list(csv.DictReader(lines, ROW_FIELDS)), sys.modules["mine"].seen

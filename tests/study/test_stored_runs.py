@@ -190,9 +190,8 @@ def test_newer_libraries_rerun_nothing_and_are_recorded_once_used(upgraded, monk
     assert reopened(upgraded) == (set(), "")
     path = upgraded / "raw" / "old-d2.csv"
     assert formats.read_record(path)["versions"]["numpy"] == "2.4.6"
-    Store(study.load(upgraded / "study.toml"), 2, path.parent, fresh=False).add(
-        _worker.Outcome(rows={("jDE", "cost", 3): ""})
-    )
+    store = Store(study.load(upgraded / "study.toml"), 2, path.parent)
+    store.add(store.experiments[0], _worker.perform(store.experiments[0], [3]))
     stored = formats.read_record(path)
     assert [each["numpy"] for each in (*stored["earlier_versions"], stored["versions"])] == ["2.4.6", "99"]
 
@@ -290,7 +289,7 @@ def test_a_worker_refuses_only_the_runs_that_it_would_compute_differently(tmp_pa
     correct("JADE")
     assert len(_worker.perform(cell, [1]).rows) == 1
     correct("jDE")
-    (failure,) = _worker.perform(cell, [1]).failures
+    (failure,) = _worker.perform(cell, [1]).failures.values()
     assert "another version of optlib (optlib corrected jDE (it was wrong))" in failure
 
 

@@ -12,6 +12,7 @@ from study_helpers import kept_workers, rows, run, untimed, write_study
 import optlib
 from optlib import analysis, study
 from optlib.study import _worker
+from optlib.study._store import Store
 
 SHIFTED = "def cost(x, centre): return ((x - centre) ** 2).sum(axis=-1)\n"
 
@@ -322,20 +323,17 @@ def test_compiling_is_not_part_of_a_runs_time(tmp_path, monkeypatch):
     monkeypatch.setattr(time, "perf_counter", clock)
     monkeypatch.setattr(event, "timer", clock)
     with event.install_listener("numba:compile", SlowCompiler()):
-        (row,) = _worker.perform(
-            _worker.Experiment(*loaded.cells(3)[0], 3, 1, False, False), [1]
-        ).rows.values()
+        (row,) = _worker.perform(Store(loaded, 3, tmp_path).experiments[0], [1]).rows.values()
     assert clock.now > 3600
     assert row.endswith(",4000.0\n")
 
 
 def test_a_worker_with_other_code_computes_nothing(tmp_path):
-    cell = _worker.Experiment(
-        *study.load(write_study(tmp_path)).cells(3)[0], 3, 1, False, False, code={"driver": 99}
-    )
+    cell = Store(study.load(write_study(tmp_path)), 3, tmp_path).experiments[0]
+    cell.code["driver"] = 99
     outcome = _worker.perform(cell, [1])
     assert not outcome.rows
-    assert "another version of optlib" in outcome.failures[0]
+    assert "another version of optlib" in outcome.failures[1]
 
 
 def test_curves_hold_the_best_so_far_at_the_documented_checkpoints(tmp_path):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from optlib._results import formats
-from optlib._results.changes import Entry
+from optlib._results.changes import Recorded
 from optlib.study._executors import Executor
 from optlib.study._probes import algorithm, function
 from optlib.study._store import Store
@@ -21,14 +21,16 @@ def probe(store: Store, executor: Executor, judge: bool = True) -> None:
     # The code of the built-in studies is optlib's own.
     if store.record["built_in"]:
         return
+    # An algorithm is tried on a built-in problem if it has one.
+    experiments = sorted(store.experiments, key=lambda each: not each.problem.codes)
     futures: dict[tuple[str, str], Any] = {}
-    for label, experiment in {each.algorithm.label: each for each in store.experiments}.items():
+    for label, experiment in {each.algorithm.label: each for each in experiments}.items():
         if experiment.algorithm.codes and judge:
             # As another command, it finds none of the state that calls of a function leave in a module.
             apart = replace(experiment, command=(experiment.command, "start"))
             entry = store.record["algorithms"][label]
             futures["algorithms", label] = executor.submit(algorithm.probe, apart, entry)
-    for label, experiment in {each.problem.label: each for each in store.experiments}.items():
+    for label, experiment in {each.problem.label: each for each in experiments}.items():
         if experiment.problem.codes:
             entry = store.record["problems"][label]
             best = _best(store, label, entry)
@@ -49,7 +51,7 @@ def probe(store: Store, executor: Executor, judge: bool = True) -> None:
         store.remarks.append("reusing stored runs of your code; use --fresh after a change optlib cannot see")
 
 
-def _best(store: Store, label: str, entry: Entry) -> tuple[Any, float] | None:
+def _best(store: Store, label: str, entry: Recorded) -> tuple[Any, float] | None:
     """The best point of one of a problem's runs, and its value, unless the record has one already."""
     if len(entry.get("checks", ())) <= function.FIXED_POINTS:
         for key, (x, _) in formats.read_points(store.path).items():

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from optlib._results.changes import Entry
+from optlib._results.changes import Recorded
+from optlib._results.formats import exactly, numbers
 from optlib.study import _worker
 from optlib.study._record import spread_points
 from optlib.study._search_function import evaluator_of
-from optlib.study._worker import Experiment, exactly, numbers
+from optlib.study._worker import Experiment
 
 #: A function is called at so many fixed points, and at one run's best.
 FIXED_POINTS = 2
@@ -26,7 +27,7 @@ _HUGE = 1e300
 Check = list[str]
 
 
-def probe(experiment: Experiment, entry: Entry, best: Any, judge: bool) -> tuple[str, Entry]:
+def probe(experiment: Experiment, entry: Recorded, best: Any, judge: bool) -> tuple[str, Recorded]:
     """Why the function's rows do not stand, or else ""; and the checks for its record."""
     with _worker.prepared(experiment):
         function = _Function(experiment)
@@ -92,7 +93,7 @@ class _Function:
         x, *old = map(numbers, check)
         new = []
         for _ in range(_CONFIRMING_CALLS):
-            new.append(self(x))
+            new.append(self(np.array(x)))
             if len(new[-1]) == len(old[0]) and self._overlap(old, new):
                 return ""
         steps = np.diff([row[0] for row in new])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from optlib import _checks
-from optlib.study._search_function import RunOver
+from optlib.study._search_function import RunOver, SearchFunction
 
 #: Some libraries never replace a member whose value is NaN, and others fail on it, so they get this.
 _WORST = 1e300
@@ -60,7 +60,7 @@ class Objective:
         return values.tolist()
 
 
-class Rival:
+class Rival(SearchFunction):
     """One algorithm of a library, which starts again whenever it ends before the budget does."""
 
     #: What to import, and what pip calls it.
@@ -68,8 +68,6 @@ class Rival:
     methods: Collection[str]
     #: In words for the report, what is arranged beside the `settings`.
     setup: tuple[str, ...] = ()
-    #: The setting that says how many members it has, if there is one.
-    population_key = ""
 
     def __init__(self, prefix: str, method: str, settings: dict[str, Any]) -> None:
         try:
@@ -80,6 +78,8 @@ class Rival:
         self.name = f"{prefix}/{self.method}".rstrip("/")
         #: The settings that the method takes, less those that the study decides.
         self.keys = self._keys()
+        if self.population_key not in self.keys:
+            self.population_key = ""
         for key in settings:
             if key not in self.keys:
                 raise _checks.unknown(f"setting of {self.name}", key, self.keys)
