@@ -13,7 +13,7 @@ import numpy as np
 from optlib.methods._cmaes import EvolutionStrategy
 from optlib.methods._state import State
 from optlib.methods.de._adaptive import Adaptive
-from optlib.methods.pso._polish import _MEMORY, Polish
+from optlib.methods.pso._polish import Polish
 from optlib.migrations import _adaptive_de
 from optlib.migrations._unpickler import Record, Unpickler
 
@@ -32,6 +32,7 @@ _MOVED = {
     "optlib.methods.enhanced_cooperative:Cooperative": "optlib.methods.pso._cooperative:Cooperative",
     "optlib.methods.enhanced_cooperative:Effort": "optlib.methods.pso._cooperative:Effort",
     "optlib.methods.enhanced_polish:Polish": "optlib.migrations._runs:_Polish",
+    "optlib.methods.pso._polish:Polish": "optlib.migrations._runs:_Polish",
     "optlib.methods.flight:Swarm": "optlib.methods.pso._swarm:Swarm",
 }
 #: These become plain dicts, so it is no loss that their classes are gone.
@@ -68,13 +69,15 @@ class _EvolutionStrategy(EvolutionStrategy):
 
 
 class _Polish(Polish):
-    """Formats 1 and 2 kept its `pairs` as a queue of step, change and curvature."""
+    """Formats 1 and 2 kept a curvature after each of its `pairs`. Format 3 kept one more number at the end of
+    each step and change, and had room for more pairs than were `held`.
+    """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, held=len(state["pairs"]))
-        self.pairs = np.zeros((_MEMORY + 1, 2, len(self.x) + 1))
-        for row, (step, change, curvature) in zip(self.pairs, state["pairs"], strict=False):
-            row[:] = [*step, curvature], [*change, 0]
+        n = len(state["x"])
+        held = list(state["pairs"])[: state.pop("held", None)]
+        vars(self).update(state)
+        self.pairs = np.reshape([(pair[0][:n], pair[1][:n]) for pair in held], (-1, 2, n))
         self.__class__ = Polish  # type: ignore[assignment]
 
 

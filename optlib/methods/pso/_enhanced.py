@@ -138,7 +138,7 @@ class EnhancedPSO(Algorithm):
         if s.kind == SWARM:
             s.phase = FullSwarm(s, scatter=self.restarts and s.round > 0)
         elif s.kind == POLISH:
-            s.phase = Polish(s, x, cost)
+            s.phase = Polish(x, cost)
         elif s.kind == RESTART:
             s.phase = Restart()
             if s.credit <= 0:

@@ -107,11 +107,11 @@ def test_the_two_loop_recursion_equals_scipys():
     steps, q = rng.normal(size=(4, 6)), rng.normal(size=6)
     changes = steps * np.arange(1, 7)
     s = box(0, 1, 6)
-    phase = Polish(s, np.full(6, 0.5), 0.0)
+    phase = Polish(np.full(6, 0.5), 0.0)
     for phase.step, change in zip(steps, changes, strict=True):
-        phase._aim(s, phase.gradient + change)
+        phase._aim(s, phase.gradient + change, 0, 1)
     phase.step = np.zeros(6)
-    phase._aim(s, q)
+    phase._aim(s, q, 0, 1)
     # SciPy starts from the identity, so the scale of the first estimate goes into its pairs.
     scale = steps[-1] @ changes[-1] / (changes[-1] @ changes[-1])
     expected = scale * scipy.optimize.LbfgsInvHessProduct(steps, scale * changes).matvec(q)
@@ -124,14 +124,14 @@ def test_the_polish_ends_where_scipys_does(high):
     expected = scipy.optimize.minimize(
         p, x, jac=scipy.optimize.rosen_der, bounds=[(-2, high)] * 6, method="L-BFGS-B", tol=1e-15
     )
-    phase = finish(Polish(s, x, p(x)), s, p)
+    phase = finish(Polish(x, p(x)), s, p)
     assert phase.x == pytest.approx(expected.x, abs=1e-6)
     assert phase.steps_left > 0
 
 
 def test_the_polish_goes_beyond_forward_differences():
     p, s, x = optlib.problem("rosenbrock", 10), box(-5, 10, 10), np.zeros(10)
-    assert finish(Polish(s, x, p(x)), s, p).cost < 1e-20
+    assert finish(Polish(x, p(x)), s, p).cost < 1e-20
 
 
 def test_the_swarm_is_scattered_around_the_best_point():
