@@ -6,8 +6,8 @@ import re
 import sys
 import time
 from argparse import ArgumentTypeError, Namespace
-from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 
 import optlib
 from optlib._cli.parser import Parser
@@ -30,12 +30,10 @@ def _bound(text: str) -> float:
 
 def _count(text: str) -> int:
     with suppress(ValueError):
-        return int(text)
-    with suppress(ValueError):
         number = float(text)
-        if number.is_integer():
+        if number.is_integer() and number >= 0:
             return int(number)
-    raise ArgumentTypeError(f"must be a whole number, got {text.strip()!r}")
+    raise ArgumentTypeError(f"must be a whole number of at least 0, got {text.strip()!r}")
 
 
 def _parser() -> Parser:
@@ -52,7 +50,7 @@ def _parser() -> Parser:
     parser.add_argument(
         "iterations", metavar="ITERATIONS", type=_count, help="the limit; the known minimum ends a run sooner"
     )
-    parser.add_argument("--seed", metavar="N", type=_count, help="repeat a run")
+    parser.add_argument("--seed", metavar="N", type=int, help="repeat a run")
     parser.add_argument(
         "--method", metavar="NAME", default="PSO/inertia", help="any algorithm (default: %(default)s)"
     )
@@ -60,20 +58,14 @@ def _parser() -> Parser:
 
 
 def _run(given: Namespace) -> None:
-    # This brings in NumPy, which --help does without.
-    from optlib import _checks
-
     problem = optlib.problem(given.name, given.dim, bounds=(given.low, given.high))
-    particles = _checks.whole("PARTICLES", given.particles, 1, _checks.MAX_POPULATION)
-    iterations = _checks.whole("ITERATIONS", given.iterations, 0, sys.maxsize)
-    method = optlib.algorithm(given.method, population=particles)
+    method = optlib.algorithm(given.method, population=given.particles)
     target = None
     if problem.minimum is not None:
         target = problem.minimum + problem.resolution
-    _checks.whole("PARTICLES × DIM", particles * problem.dim, 1, _checks.MAX_COORDINATES)
-    # A tiny run loads the machine code, which is no part of the search's time, and finds any other fault.
-    small = optlib.algorithm(given.method, population=max(method.least_population, min(particles, 8)))
-    optlib.minimize(problem, method=small, generations=2, seed=given.seed)
+    search = partial(optlib.minimize, problem, method=method, seed=given.seed)
+    # A short run loads the machine code, which is no part of the search's time, and finds any other fault.
+    search(generations=1)
 
     # The wording is the case study's own.
     print(
@@ -83,41 +75,33 @@ def _run(given: Namespace) -> None:
         f"Upper Bound for all variables: {given.high:f}\n"
         "-----\n"
         f"{method.name.removesuffix('/inertia')} with is initiated:\n"
-        f"Number of particles  = {particles}\n"
-        f"Number of iterations = {iterations}",
+        f"Number of particles  = {given.particles}\n"
+        f"Number of iterations = {given.iterations}",
         flush=True,
     )
 
     began = time.process_time()
-    result = optlib.minimize(problem, method=method, generations=iterations, target=target, seed=given.seed)
+    result = search(generations=given.iterations, target=target)
     seconds = time.process_time() - began
     print(f"\nResults\n-----\nCPU time: {seconds:.2f} seconds")
     print(f"Optimal fitness: {result.fun:f}")
     print("Optimal position:", *(f"{value:.4f}" for value in result.x), flush=True)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
+def main() -> None:
     parser = _parser()
-    if argv is None:
-        argv = sys.argv[1:]
+    given = parser.parse_args([_NEGATIVE.sub(r" \g<0>", word) for word in sys.argv[1:]])
     try:
-        given = parser.parse_args([_NEGATIVE.sub(r" \g<0>", word) for word in argv])
-        try:
-            _run(given)
-        except (ValueError, TypeError) as error:
-            parser.error(str(error))
-    except SystemExit as ending:
-        return int(ending.code or 0)
+        _run(given)
+    except (ValueError, TypeError) as error:
+        parser.error(str(error))
     except KeyboardInterrupt:
-        print("pso: interrupted", file=sys.stderr)
-        return 130
+        parser.exit(130, "pso: interrupted\n")
     except BrokenPipeError:
         # The reader, such as `head`, has left; Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    return 0
+        parser.exit(1)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

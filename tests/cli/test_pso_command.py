@@ -11,9 +11,14 @@ from optlib._cli.pso import main
 
 
 @pytest.fixture
-def pso(capsys):
+def pso(capsys, monkeypatch):
     def run(line):
-        status = main(line.split())
+        monkeypatch.setattr("sys.argv", ["pso", *line.split()])
+        status = 0
+        try:
+            main()
+        except SystemExit as ending:
+            status = ending.code
         return status, *capsys.readouterr()
 
     return run
@@ -98,7 +103,7 @@ def test_another_method(pso, name):
         ("levy 2 -1 1 -10 10", "PARTICLES.*-10"),
         ("levy 2 -1 1 10 -1", "ITERATIONS.*-1"),
         ("levy 2 -1 1 10 inf", "ITERATIONS.*'inf'"),
-        ("levy 1e5 -1 1 1e6 1", "PARTICLES × DIM"),
+        ("levy 1e5 -1 1 1e6 1", "population × dimension.*at most 100,000,000"),
         ("levy 2 -1 1 10 10 --seed -1", "seed.*-1"),
         ("levy 2 -1 1 10 10 --method PSO/enhance", "did you mean 'PSO/enhanced'"),
         ("levy 2 -1 1 3 10 --method jDE", "at least 4"),

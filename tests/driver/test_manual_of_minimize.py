@@ -11,10 +11,11 @@ from optlib._cli import pso
 from optlib._driver import stopping
 
 
-def test_the_pso_transcript(capsys):
+def test_the_pso_transcript(capsys, monkeypatch):
     (transcript,) = blocks("docs/minimise.md", "console")
     command, output = transcript.split("\n", 1)
-    assert pso.main(command.removeprefix("$ pso").split()) == 0
+    monkeypatch.setattr("sys.argv", command.removeprefix("$ ").split())
+    pso.main()
     assert re.sub(r"time: \S+", "time: 0.00", capsys.readouterr().out) == output
 
 
