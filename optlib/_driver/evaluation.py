@@ -13,7 +13,6 @@ from optlib._driver.keep_feasible import Screen
 from optlib._driver.objective import Objective, Watch
 from optlib._driver.result import Result
 from optlib._driver.returns import as_values
-from optlib._kernels.callback import BYTES
 from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.space import Space
 from optlib.problems._engineering import Design
@@ -133,7 +132,7 @@ class Evaluator:
             if self.space.constraints or objective.returns_constraints or objective.residuals:
                 return None
             if may_call_python and not compiled:
-                compiled = from_python(self._on_bytes, BYTES, self.sign)
+                compiled = from_python(self._on_bytes, self.sign)
                 # Python notices Ctrl-C by itself, so this needs no slices.
                 self.stride = sys.maxsize
         return compiled and with_rules(compiled, self.space)

@@ -3,48 +3,11 @@
 A function is known by its `id`, so the caller keeps it alive. Its exception passes through the kernel.
 """
 
-from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-
-from optlib._kernels.jit import kernel
-
-#: How a Python function takes a batch and returns its values: as lists of floats, which the suites' libraries
-#: want, or as the bytes of arrays, which are nearly free.
-LISTS = 1
-BYTES = 2
-
-
-def _as_lists(python: Any, builder: Any, points: Any) -> Any:
-    count, dim = cgutils.unpack_tuple(builder, points.shape)
-    batch = python.list_new(count)
-    with cgutils.for_range(builder, count) as i:
-        point = python.list_new(dim)
-        start = builder.gep(points.data, [builder.mul(i.index, dim)])
-        with cgutils.for_range(builder, dim) as j:
-            coordinate = builder.load(builder.gep(start, [j.index]))
-            python.list_setitem(point, j.index, python.float_from_double(coordinate))
-        python.list_setitem(batch, i.index, point)
-    return batch
-
-
-def _from_list(python: Any, builder: Any, returned: Any, values: Any, count: Any) -> None:
-    with cgutils.for_range(builder, count) as i:
-        value = python.float_as_double(python.list_getitem(returned, i.index))
-        builder.store(value, builder.gep(values.data, [i.index]))
-
-
-def _as_bytes(python: Any, builder: Any, points: Any) -> Any:
-    start = builder.bitcast(points.data, cgutils.voidptr_t)
-    return python.bytes_from_string_and_size(start, builder.mul(points.nitems, points.itemsize))
-
-
-def _from_bytes(python: Any, builder: Any, returned: Any, values: Any, count: Any) -> None:
-    cgutils.raw_memcpy(builder, values.data, python.bytes_as_string(returned), count, values.itemsize)
 
 
 def _leave_if_raised(context: Any, builder: Any, python: Any, returned: Any, gil: Any) -> None:
@@ -71,36 +34,29 @@ def call_back(typing: Any, function: Any, *arguments: Any) -> Any:
     return types.none(types.intp, types.StarArgTuple.from_types(arguments)), lower
 
 
-def _calling(pack: Callable[..., Any], unpack: Callable[..., None]) -> Any:
+@intrinsic
+def call_python(typing: Any, function: Any, points: Any, values: Any) -> Any:
+    """Call the function of that `id` on the bytes of the contiguous `points`.
+
+    It must return the bytes of a float for each point, which go into `values`. If that is empty, it may
+    return anything.
+    """
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         python = context.get_python_api(builder)
-        points, values = (context.make_array(signature.args[k])(context, builder, args[k]) for k in (1, 2))
+        given = context.make_array(points)(context, builder, args[1])
+        wanted = context.make_array(values)(context, builder, args[2])
         gil = python.gil_ensure()
-        batch = pack(python, builder, points)
+        start = builder.bitcast(given.data, cgutils.voidptr_t)
+        batch = python.bytes_from_string_and_size(start, builder.mul(given.nitems, given.itemsize))
         returned = python.call_function_objargs(builder.inttoptr(args[0], python.pyobj), [batch])
         python.decref(batch)
         _leave_if_raised(context, builder, python, returned, gil)
-        with builder.if_then(cgutils.is_not_null(builder, values.nitems)):
-            unpack(python, builder, returned, values, builder.extract_value(points.shape, 0))
+        with builder.if_then(cgutils.is_not_null(builder, wanted.nitems)):
+            count = builder.extract_value(given.shape, 0)
+            cgutils.raw_memcpy(builder, wanted.data, python.bytes_as_string(returned), count, wanted.itemsize)
         python.decref(returned)
         python.gil_release(gil)
         return context.get_dummy_value()
 
-    return intrinsic(lambda typing, address, points, values: (types.none(address, points, values), lower))
-
-
-_with_lists = _calling(_as_lists, _from_list)
-_with_bytes = _calling(_as_bytes, _from_bytes)
-
-
-@kernel
-def call_python(address: int, form: int, points: np.ndarray, values: np.ndarray) -> None:
-    """Fill in `values` by the function whose `id` is `address`.
-
-    It takes the contiguous `points` in that `form`, and must return as many floats in the same form.
-    If `values` is empty, it may return anything.
-    """
-    if form == LISTS:
-        _with_lists(address, points, values)
-    else:
-        _with_bytes(address, points, values)
+    return types.none(function, points, values), lower

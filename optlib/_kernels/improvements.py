@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from optlib._kernels.callback import BYTES, call_python
+from optlib._kernels.callback import call_python
 from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import rarely
 from optlib._kernels.rows import rows
@@ -39,7 +39,7 @@ def log_improvements(log: np.ndarray, drain: int, values: np.ndarray) -> None:
     for i in range(len(values)):
         if rarely(values[i] < best):
             if last == len(log) - 1:
-                call_python(drain, BYTES, rows(log, 1, last), rows(values, 0, 0))
+                call_python(drain, rows(log, 1, last), rows(values, 0, 0))
                 last = 0
             last += 1
             best = values[i]

@@ -6,7 +6,7 @@ another objective: so a shift, a log and constraints are each a layer, and cost 
 """
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numba
@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 from optlib._kernels.addresses import address_of_kernel, caller
 from optlib._kernels.callback import call_python
 from optlib._kernels.jit import inline, kernel
-from optlib._kernels.lanes import WIDTH, rarely, where
-from optlib._kernels.rows import load, rows, store
+from optlib._kernels.lanes import rarely
+from optlib._kernels.rows import rows
 
 POINT = types.float64[::1]
 _BATCH = types.float64[:, ::1], POINT, types.float64, types.float64
@@ -48,28 +48,33 @@ class Frame(NamedTuple):
     period: float = 0.0
 
 
-@cache
 def address_of_rows(function: Any) -> int:
     """Where a kernel that takes its data as bytes is compiled to."""
     return address_of_kernel(function, (*_BATCH, _BYTES))
 
 
 class _Memory(bytearray):
-    """A tuple as machine code lays it out. It keeps alive the objects that it points to."""
+    """Tuples as machine code lays them out. It keeps alive the objects that they point to."""
 
     state: tuple[Any, ...]
-    owner: Any
+    owners: Any
 
 
 def bind(function: Any, state: tuple[Any, ...], owner: Any = None, stops_at_bar: bool = False) -> Compiled:
     """An objective from a kernel that finds `state`, a tuple of numbers, arrays and tuples, in `data[0]`."""
-    address, size = _address_and_size(function, numba.typeof(state))
-    memory = _Memory(size)
-    memory.state = state
-    memory.owner = owner
-    data = np.ndarray(size, np.uint8, memory)
-    _pack(state, data)
-    return Compiled(address, data, stops_at_bar)
+    return bind_each(function, [state], owner, stops_at_bar)
+
+
+def bind_each(function: Any, states: list[Any], owner: Any = None, stops_at_bar: bool = False) -> Compiled:
+    """`bind` for several states of one type, which the kernel finds in `data[k]`; it cannot iterate."""
+    address, size = _address_and_size(function, numba.typeof(states[0]))
+    memory = _Memory(size * len(states))
+    memory.state = states[0]
+    memory.owners = states, owner
+    for k, state in enumerate(states):
+        _pack(state, np.frombuffer(memory, np.uint8, offset=k * size))
+    # The kernel takes this array's length for the number of states.
+    return Compiled(address, np.ndarray(len(states), np.uint8, memory), stops_at_bar)
 
 
 @lru_cache(maxsize=64)
@@ -93,15 +98,15 @@ def _pack(state: tuple[Any, ...], data: np.ndarray) -> None:
     _write(state, data)
 
 
-def from_python(function: Any, form: int, sign: float = 1.0) -> Compiled:
-    """A Python function as an objective. It takes and returns a batch in the `form` of `call_python`."""
-    return bind(_in_python, (id(function), form), function)._replace(sign=sign)
+def from_python(function: Any, sign: float = 1.0) -> Compiled:
+    """A Python function as an objective. It takes the bytes of a batch, and returns those of its values."""
+    return bind(_in_python, (id(function),), function)._replace(sign=sign)
 
 
 @kernel
 def _in_python(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: Any) -> None:
-    function, form = data[0]
-    call_python(function, form, points, values)
+    (function,) = data[0]
+    call_python(function, points, values)
 
 
 @inline
@@ -135,11 +140,7 @@ def cost_of(value: float, sign: float) -> float:
 @inline
 def fill_costs(objective: Compiled, points: np.ndarray, costs: np.ndarray) -> None:
     """The cost of each point."""
-    evaluate(objective, points, costs)
-    for i in range(0, len(points), WIDTH):
-        at = i, len(points) - i
-        values = load(costs, at)
-        store(costs, at, where(values == values, objective.sign * values, math.inf))
+    fill_costs_until(objective, points, costs, -math.inf)
 
 
 @inline

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import ArrayLike
 
 from optlib import _checks
@@ -22,7 +23,8 @@ from optlib._kernels.objective import (
     evaluate_until,
     fill_values,
 )
-from optlib._kernels.rows import on_stack, row, rows
+from optlib._kernels.rows import rows
+from optlib._kernels.stack import on_stack
 from optlib.problems import _catalog, _engineering, _functions, _suites
 from optlib.problems._points import as_points
 
@@ -204,31 +206,15 @@ class Problem:
             f"problem({self.name!r}, {self.dim}, bounds={bounds}, shift={self.shift}, rotate={self.rotate})"
         )
 
-    def _repr_markdown_(self) -> str:
-        title = self.function.title
-        if self.shift is not None:
-            title += ", shifted"
-        if self.rotate is not None:
-            title += ", rotated"
-        minimum = "not known" if self.minimum is None else f"{self.minimum:.10g}"
-        low, high = self.bounds[0]
-        text = (
-            f"**{title}** on $[{low:g}, {high:g}]^{{{self.dim}}}$, minimum {minimum}\n\n"
-            f"$f(x) = {self.function.formula}$"
-        )
-        if "s_i" in self.function.formula:
-            text += r", where $s_i = x_i^2 + x_{i+1}^2$"
-        return text
-
 
 problem = Problem
-_room_for_values = on_stack(1)
+_room_for_values = on_stack(types.float64, 1)
 
 
 @kernel
 def _value_at(address: int, data: np.ndarray, one_point: np.ndarray) -> float:
     """This spares Python an array and a tuple, which would cost more than the function."""
-    values = row(_room_for_values(), 0)
+    values = _room_for_values()
     evaluate(Compiled(address, data, False, 1.0), one_point, values)
     return values[0]
 

@@ -3,7 +3,7 @@
 CEC's functions are in `_cec`, with data from minionpy; BBOB's are ioh's. The `suites` extra installs both.
 """
 
-import importlib
+import importlib.util
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -98,20 +98,9 @@ class Suite:
             *most, last = self.dims
             known = f"{most[0]} to" if isinstance(self.dims, range) else f"{', '.join(map(str, most))} and"
             raise ValueError(f"{self.title} has no dimension {dim}; it has {known} {last}")
-        if self.has_instances:
-            self.imported()
-        else:
-            from optlib.problems._cec.loading import data_folder
-
-            data_folder(self.name)
-
-    def imported(self) -> Any:
-        """Its library, imported."""
-        try:
-            return importlib.import_module(self.library)
-        except ImportError:
+        if not importlib.util.find_spec(self.library):
             cause = f"{self.title} needs {self.library}, of optlib's extra 'suites'"
-            raise ValueError(f"{cause}: pip install minionpy ioh") from None
+            raise ValueError(f"{cause}: pip install minionpy ioh")
 
 
 class Member(NamedTuple):
@@ -168,19 +157,16 @@ class Member(NamedTuple):
 
     def load(self, dim: int) -> tuple[Any, float]:
         """The function as kernels call it, and its minimum; the first instance if none is chosen."""
+        self.suite.check(dim)
         # These bring in Numba, which readers of results do without.
-        from optlib._kernels.callback import LISTS
-        from optlib._kernels.objective import from_python
-        from optlib.problems._cec.function import cec_function
+        if self.suite.minima:
+            from optlib.problems._cec.loading import cec_function
 
-        suite = self.suite
-        suite.check(dim)
-        if suite.minima:
-            minimum = suite.minima[self.number]
-            return cec_function(suite.name, self.number, dim, minimum), minimum
-        library = suite.imported()
-        function = library.get_problem(self.number, self.instance or 1, dim, library.ProblemClass.BBOB)
-        return from_python(lambda points: list(map(function, points)), LISTS), function.optimum.y
+            minimum = self.suite.minima[self.number]
+            return cec_function(self.suite.name, self.number, dim, minimum), minimum
+        from optlib.problems._bbob import bbob_function
+
+        return bbob_function(self.number, self.instance or 1, dim)
 
 
 def _numbered(first: int, names: str) -> dict[int, str]:

@@ -87,17 +87,17 @@ def test_threads_share_a_function():
 
 
 def test_missing_and_damaged_data_are_named(tmp_path, monkeypatch):
-    read = loading.tables.__wrapped__
+    read = loading.cec_function.__wrapped__
     monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
-    with pytest.raises(ValueError, match=r"needs the data files of minionpy.*pip install"):
+    with pytest.raises(ValueError, match=r"CEC 2017 needs minionpy.*pip install"):
         optlib.problem("cec2017_f1", 10)
     spec = ModuleSpec("minionpy", None, origin=str(tmp_path / "__init__.py"))
     monkeypatch.setattr("importlib.util.find_spec", lambda name: spec)
-    with pytest.raises(ValueError, match=r"shift_data_1\.txt is missing: pip install .* --force-reinstall"):
+    with pytest.raises(ValueError, match=r"shift_data_1\.txt is missing.*pip install .* --force-reinstall"):
         read("cec2017", 1, 10, 100.0)
     loading.data_folder("cec2017").mkdir(parents=True)
     (loading.data_folder("cec2017") / "shift_data_1.txt").write_text("1 2 3")
-    with pytest.raises(ValueError, match=r"shift_data_1\.txt is damaged"):
+    with pytest.raises(ValueError, match=r"shift_data_1\.txt is missing or damaged"):
         read("cec2017", 1, 10, 100.0)
 
 

@@ -1,4 +1,4 @@
-"""The basic functions of the CEC suites, each of eight points at once: row j of `z` is their coordinate j.
+"""The basic functions of the CEC suites, each of eight points at once: z[j] is their coordinate j.
 
 `z` comes shifted, scaled and rotated. `haversine(x)` is sin² πx, which serves for every cosine too.
 """
@@ -8,89 +8,125 @@ import math
 import numpy as np
 
 from optlib._kernels.elementary import exp, haversine, log, sin
-from optlib._kernels.jit import inline
+from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import Lanes, absolute, floor, multiply_add, nearest_whole, splat, sqrt, where
-from optlib._kernels.rows import lanes_at, put_lanes
-
-(
-    SPHERE, ZAKHAROV, ROSENBROCK, RASTRIGIN, LUNACEK, RIPPLES, LEVY, SCHWEFEL, ACKLEY, GRIEWANK, WEIERSTRASS,
-    KATSUURA, HAPPY_CAT, HGBAT, GRIEWANK_ROSENBROCK, SCHAFFER_F6, SCHAFFER_F7,
-) = range(17)  # fmt: skip
 
 
 @inline
 def _sums(z: np.ndarray) -> tuple[Lanes, Lanes]:
     """Σ z² and Σ z, rounded as in the organisers' code: HappyCat takes a root of what cancels in them."""
     squares = total = splat(0.0)
-    for j in range(len(z)):
-        x = lanes_at(z, j)
+    for x in z:
         squares += x * x
         total += x
     return squares, total
 
 
 @inline
-def _ripples(z: np.ndarray) -> Lanes:
+def _versines(z: np.ndarray) -> Lanes:
     """Σ 1 − cos 2πz."""
     total = splat(0.0)
-    for j in range(len(z)):
-        total += haversine(lanes_at(z, j))
+    for x in z:
+        total += haversine(x)
     return 2 * total
 
 
 @inline
 def _valley(x: Lanes, y: Lanes) -> Lanes:
-    return 100 * (x * x - y) * (x * x - y) + (x - 1) * (x - 1)
+    """Rosenbrock's term, 100 (x² − y)² + (x − 1)²."""
+    across = x * x - y
+    along = x - 1
+    return 100 * across * across + along * along
 
 
 @inline
+def _lower(x: Lanes, y: Lanes) -> Lanes:
+    return where(x < y, x, y)
+
+
+@kernel
+def sphere(z: np.ndarray) -> Lanes:
+    """Σ z²."""
+    return _sums(z)[0]
+
+
+@kernel
+def ripples(z: np.ndarray) -> Lanes:
+    """10 Σ 1 − cos 2πz."""
+    return 10 * _versines(z)
+
+
+@kernel
+def rastrigin(z: np.ndarray) -> Lanes:
+    """Σ z² + 10 (1 − cos 2πz)."""
+    return sphere(z) + ripples(z)
+
+
+@kernel
+def ackley(z: np.ndarray) -> Lanes:
+    """20 + e − 20 exp(−0.2 √mean(z²)) − exp(mean(cos 2πz))."""
+    return math.e - 20 * exp(-0.2 * sqrt(sphere(z) / len(z))) - exp(1 - _versines(z) / len(z)) + 20
+
+
+@kernel
+def happy_cat(z: np.ndarray) -> Lanes:
+    """|Σ z² − n|^¼ + (Σ z²/2 + Σ z)/n + ½."""
+    squares, total = _sums(z)
+    return sqrt(sqrt(absolute(squares - len(z)))) + (0.5 * squares + total) / len(z) + 0.5
+
+
+@kernel
+def hgbat(z: np.ndarray) -> Lanes:
+    """|(Σ z²)² − (Σ z)²|^½ + (Σ z²/2 + Σ z)/n + ½."""
+    squares, total = _sums(z)
+    return sqrt(absolute(squares * squares - total * total)) + (0.5 * squares + total) / len(z) + 0.5
+
+
+@kernel
 def zakharov(z: np.ndarray) -> Lanes:
     """Σ z² + s² + s⁴, with s = Σ i z_i/2."""
     s = splat(0.0)
-    for j in range(len(z)):
-        s = multiply_add(0.5 * (j + 1), lanes_at(z, j), s)
-    return _sums(z)[0] + s * s * (1 + s * s)
+    for i, x in enumerate(z, 1):
+        s = multiply_add(0.5 * i, x, s)
+    return sphere(z) + s * s * (1 + s * s)
 
 
-@inline
+@kernel
 def rosenbrock(z: np.ndarray) -> Lanes:
     """Σ 100 (x² − y)² + (x − 1)² over neighbours x and y."""
     total = splat(0.0)
-    for j in range(len(z) - 1):
-        total += _valley(lanes_at(z, j), lanes_at(z, j + 1))
+    for j, y in enumerate(z[1:]):
+        total += _valley(z[j], y)
     return total
 
 
-@inline
+@kernel
 def lunacek(z: np.ndarray) -> Lanes:
     """The lower of two funnels, Σ z² and n + s Σ (z + μ₀ − μ₁)². Rastrigin's ripples are added to it."""
     s = 1 - 1 / (2 * math.sqrt(len(z) + 20) - 8.2)
     apart = 2.5 + math.sqrt((2.5**2 - 1) / s)
     far = splat(0.0)
-    for j in range(len(z)):
-        x = lanes_at(z, j) + apart
-        far += x * x
-    return _lower(_sums(z)[0], len(z) + s * far)
+    for x in z:
+        far += (x + apart) * (x + apart)
+    return _lower(sphere(z), len(z) + s * far)
 
 
-@inline
+@kernel
 def levy(z: np.ndarray) -> Lanes:
     """sin² πw₁ + Σ (w − 1)² (1 + 10 sin²(πw + 1)) + (w_n − 1)² (1 + sin² 2πw_n), with w = 1 + z."""
-    total = haversine(lanes_at(z, 0))
-    last = lanes_at(z, len(z) - 1)
-    for j in range(len(z) - 1):
-        x = lanes_at(z, j)
+    total = haversine(z[0])
+    for x in z[:-1]:
         total += x * x * (1 + 10 * haversine(x + 1 / math.pi))
+    last = z[-1]
     return total + last * last * (1 + haversine(2 * last))
 
 
-@inline
+@kernel
 def schwefel(z: np.ndarray) -> Lanes:
     """418.98… n − Σ z sin √|z|. Beyond ±500 a coordinate is folded back, and pays a quadratic penalty."""
     total = splat(0.0)
     penalty = 1e-4 / len(z)
-    for j in range(len(z)):
-        x = lanes_at(z, j)
+    for x in z:
         size = absolute(x)
         beyond = where(size > 500, size - 500, 0)
         size = where(size > 500, absolute(500 * floor(size * 0.002) + 500 - size), size)
@@ -98,27 +134,25 @@ def schwefel(z: np.ndarray) -> Lanes:
     return total + 418.9828872724338 * len(z)
 
 
-@inline
+@kernel
 def griewank(z: np.ndarray) -> Lanes:
     """1 + Σ x²/4000 − Π cos(x_i/√i), given z_i = x_i/√i."""
     squares = splat(0.0)
     product = splat(1.0)
-    for j in range(len(z)):
-        x = lanes_at(z, j)
-        squares += (j + 1) * x * x
+    for i, x in enumerate(z, 1):
+        squares += i * x * x
         product *= 1 - 2 * haversine(x * (0.5 / math.pi))
     return 1 + squares / 4000 - product
 
 
-@inline
+@kernel
 def weierstrass(z: np.ndarray) -> Lanes:
     """Σ_i Σ_k 2⁻ᵏ (1 − cos 2π 3ᵏ z_i), for k = 0, …, 20.
 
     1 − cos 3θ is a cubic in 1 − cos θ. That magnifies rounding, so every seventh term is computed anew.
     """
     total = splat(0.0)
-    for j in range(len(z)):
-        x = lanes_at(z, j)
+    for x in z:
         a = haversine(x)
         b = haversine(3.0**7 * x)
         c = haversine(3.0**14 * x)
@@ -139,111 +173,60 @@ def _tripled(s: Lanes) -> Lanes:
     return s * factor * factor
 
 
-@inline
+@kernel
 def katsuura(z: np.ndarray) -> Lanes:
     """10/n² (Π (1 + i Σ_k d_k(z_i))^(10/n^1.2) − 1), where d_k is the distance to a multiple of 2⁻ᵏ."""
     n = len(z)
     product = splat(1.0)
-    for j in range(n):
-        x = lanes_at(z, j)
+    for i, x in enumerate(z, 1):
         total = splat(0.0)
         step = 0.5
         # For k = 1, …, 32, in two halves that need not wait for each other.
         coarse = absolute(x - nearest_whole(x))
-        fine = absolute(x - nearest_whole(x * 2.0**16) * 2.0**-16)
+        fine = absolute(x - nearest_whole(x * 2.0**16) / 2.0**16)
         for _ in range(16):
             coarse = _lower(coarse, step - coarse)
-            fine = _lower(fine, step * 2.0**-16 - fine)
+            fine = _lower(fine, step / 2.0**16 - fine)
             total += coarse + fine
             step /= 2
-        product *= 1 + (j + 1) * total
+        product *= 1 + i * total
     return 10 / (n * n) * (exp(10 / n**1.2 * log(product)) - 1)
 
 
-@inline
-def _lower(x: Lanes, y: Lanes) -> Lanes:
-    return where(x < y, x, y)
-
-
-@inline
+@kernel
 def griewank_rosenbrock(z: np.ndarray) -> Lanes:
     """Σ t²/4000 + 1 − cos t, where t is Rosenbrock's term of neighbours on a ring."""
     total = splat(0.0)
-    x = lanes_at(z, len(z) - 1)
-    for j in range(len(z)):
-        y = lanes_at(z, j)
-        t = _valley(x, y)
-        x = y
+    for j, y in enumerate(z):
+        t = _valley(z[j - 1], y)
         total += t * t * (1 / 4000) + 2 * haversine(t * (0.5 / math.pi))
     return total
 
 
-@inline
+@kernel
 def schaffer_f6(z: np.ndarray) -> Lanes:
     """Σ 0.5 + (sin² √s − 0.5)/(1 + 0.001 s)², with s = x² + y² of neighbours on a ring."""
     total = splat(0.0)
-    x = lanes_at(z, len(z) - 1)
-    for j in range(len(z)):
-        y = lanes_at(z, j)
+    for j, y in enumerate(z):
+        x = z[j - 1]
         s = x * x + y * y
-        x = y
-        total += 0.5 + (haversine(sqrt(s) * (1 / math.pi)) - 0.5) / ((1 + 0.001 * s) * (1 + 0.001 * s))
+        damping = 1 + 0.001 * s
+        total += 0.5 + (haversine(sqrt(s) * (1 / math.pi)) - 0.5) / (damping * damping)
     return total
 
 
-@inline
+@kernel
 def schaffer_f7(z: np.ndarray) -> Lanes:
     """The squared mean of s^0.25 (1 + sin² 50 s^0.1), with s = x² + y² of neighbours. It overwrites z."""
     # In one loop, each sine would wait for its exponential, and that for its logarithm.
-    for j in range(len(z) - 1):
-        x = lanes_at(z, j)
-        y = lanes_at(z, j + 1)
-        put_lanes(z, j, 0.05 * log(x * x + y * y))
-    for j in range(len(z) - 1):
-        put_lanes(z, j, exp(lanes_at(z, j)))
+    pairs = z[:-1]
+    for j, x in enumerate(pairs):
+        y = z[j + 1]
+        pairs[j] = 0.05 * log(x * x + y * y)
+    for j, logarithm in enumerate(pairs):
+        pairs[j] = exp(logarithm)
     total = splat(0.0)
-    for j in range(len(z) - 1):
-        root = lanes_at(z, j)
+    for root in pairs:
         square = root * root
         total += square * square * root * (1 + haversine(50 / math.pi * square))
-    return total * total / ((len(z) - 1) * (len(z) - 1))
-
-
-@inline
-def basic_function(kind: int, z: np.ndarray) -> Lanes:
-    """The function of that number. Those that need no more than a few sums stand here."""
-    if kind == ZAKHAROV:
-        return zakharov(z)
-    if kind == ROSENBROCK:
-        return rosenbrock(z)
-    if kind == LEVY:
-        return levy(z)
-    if kind == SCHWEFEL:
-        return schwefel(z)
-    if kind == GRIEWANK:
-        return griewank(z)
-    if kind == WEIERSTRASS:
-        return weierstrass(z)
-    if kind == KATSUURA:
-        return katsuura(z)
-    if kind == GRIEWANK_ROSENBROCK:
-        return griewank_rosenbrock(z)
-    if kind == SCHAFFER_F6:
-        return schaffer_f6(z)
-    if kind == SCHAFFER_F7:
-        return schaffer_f7(z)
-    if kind == LUNACEK:
-        return lunacek(z)
-    if kind == RIPPLES:
-        return 10 * _ripples(z)
-    n = len(z)
-    squares, total = _sums(z)
-    if kind == RASTRIGIN:
-        return squares + 10 * _ripples(z)
-    if kind == ACKLEY:
-        return math.e - 20 * exp(-0.2 * sqrt(squares / n)) - exp(1 - _ripples(z) / n) + 20
-    if kind == HAPPY_CAT:
-        return sqrt(sqrt(absolute(squares - n))) + (0.5 * squares + total) / n + 0.5
-    if kind == HGBAT:
-        return sqrt(absolute(squares * squares - total * total)) + (0.5 * squares + total) / n + 0.5
-    return squares
+    return total * total / len(pairs) ** 2

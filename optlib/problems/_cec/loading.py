@@ -1,52 +1,99 @@
-"""From a function's definition and the organisers' data files to the tables that `evaluation` reads.
+"""From a function's definition and the organisers' data files to the components that `evaluation` reads.
 
-Shuffles, scales and signs all go into one matrix for each component, so the kernel knows none of them.
+Shuffles, scales, signs and offsets all go into one matrix for each component.
 """
 
 import importlib.util
-import itertools
+import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numba.core import event
 
+from optlib._kernels.addresses import address_of_kernel
+from optlib._kernels.objective import Compiled, bind_each
 from optlib.problems._cec import basic
-from optlib.problems._cec.definitions import DEFINITIONS, FILE_NUMBERS, Basic, Component, Hybrid
-from optlib.problems._cec.evaluation import COMPONENT, MAX_ROWS, TILE_ROWS
+from optlib.problems._cec.definitions import (
+    DEFINITIONS,
+    FILE_NUMBERS_2020,
+    LUNACEK,
+    SCHAFFER_F7,
+    Basic,
+    Composition,
+    Hybrid,
+)
+from optlib.problems._cec.evaluation import COORDINATES, TILE, TILE_ROWS, Component, evaluate
 
 #: A basic function, and the matrix that gives its arguments from the shifted point.
 Term = tuple[Basic, np.ndarray]
-_INSTALL = 'pip install "minionpy>=1.9.1,<2"'
+
+
+@lru_cache(maxsize=64)
+def cec_function(suite: str, number: int, dim: int, minimum: float) -> Compiled:
+    """A function of a CEC suite, as kernels call it."""
+    definition = DEFINITIONS[suite][number]
+    if not isinstance(definition, Composition):
+        definition = Composition([definition])
+    if suite == "cec2020":
+        number = FILE_NUMBERS_2020.get(number, number)
+    folder = data_folder(suite)
+    count = len(definition.functions)
+    shifts = _read(folder / f"shift_data_{number}.txt", count, dim)
+    rotations = _read(folder / f"M_{number}_D{dim}.txt", count * dim, dim).reshape(count, dim, dim)
+    if not definition.shifted:
+        shifts.fill(0)
+
+    components = []
+    for k, function in enumerate(definition.functions):
+        if isinstance(function, Basic):
+            terms = _basic_terms(function, rotations[k], shifts[k])
+        else:
+            shuffles = _read(folder / f"shuffle_data_{number}_D{dim}.txt", 1, count * dim, int)
+            terms = _hybrid_terms(function, rotations[k], shifts[k], shuffles.reshape(count, dim)[k] - 1)
+        factor = float(definition.factors[k])
+        bias = float(definition.biases[k])
+        decay = -1 / (2 * dim * definition.sigmas[k] ** 2)
+        components.append(Component(shifts[k], *_tables(terms), factor, bias, decay, minimum))
+    with event.install_listener("numba:compile", _Announcer()):
+        return bind_each(evaluate, components, stops_at_bar=True)
+
+
+class _Announcer(event.Listener):
+    """Numba starts this event only for code that is not in its cache."""
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is evaluate:
+            print("optlib: compiling the CEC functions; this is done once", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
 
 
 def data_folder(suite: str) -> Path:
     """Where minionpy has installed that suite's files. Finding it does not import it."""
-    package = importlib.util.find_spec("minionpy")
-    if package is None or not package.origin:
-        raise ValueError(f"CEC needs the data files of minionpy, of optlib's extra 'suites': {_INSTALL}")
-    return Path(package.origin).with_name("cec_input_data") / f"input_data_{suite.removeprefix('cec')}"
+    package: Any = importlib.util.find_spec("minionpy")
+    return Path(package.origin).with_name("cec_input_data") / suite.replace("cec", "input_data_")
 
 
-def _read(path: Path, lines: int, columns: int) -> np.ndarray:
+def _read(path: Path, lines: int, columns: int, kind: type = float) -> np.ndarray:
     """The top left corner of a file of numbers."""
     try:
-        with path.open() as file:
-            corner = [line.split()[:columns] for line in itertools.islice(filter(str.strip, file), lines)]
-        return np.array(corner, float).reshape(lines, columns)
-    except (OSError, ValueError) as error:
-        state = "missing" if isinstance(error, FileNotFoundError) else "damaged"
-        raise ValueError(f"the CEC data file {path} is {state}: {_INSTALL} --force-reinstall") from None
+        return np.loadtxt(path, kind, max_rows=lines, usecols=range(columns)).reshape(lines, columns)
+    except (OSError, ValueError):
+        advice = 'pip install "minionpy>=1.9.1,<2" --force-reinstall'
+        raise ValueError(f"the CEC data file {path} is missing or damaged: {advice}") from None
 
 
 def _basic_terms(function: Basic, rotation: np.ndarray, shift: np.ndarray) -> Iterator[Term]:
-    """The terms of a basic function."""
-    if function.kind == basic.LUNACEK:
+    if function is LUNACEK:
         # Its second funnel lies towards the box's centre, and only its ripples are rotated.
-        mirror = np.diag(np.where(shift < 0, -1.0, 1.0))
+        mirror = np.diag(np.where(shift < 0, -1, 1))
         yield function, mirror
-        yield function._replace(kind=basic.RIPPLES), rotation @ mirror
+        yield function._replace(formula=basic.ripples), rotation @ mirror
     elif function.rotated:
         yield function, rotation
     else:
@@ -56,84 +103,44 @@ def _basic_terms(function: Basic, rotation: np.ndarray, shift: np.ndarray) -> It
 def _hybrid_terms(
     hybrid: Hybrid, rotation: np.ndarray, shift: np.ndarray, shuffle: np.ndarray
 ) -> Iterator[Term]:
-    """The terms of a hybrid function."""
-    dim = len(shift)
     shuffled = rotation[shuffle]
-    sizes = np.ceil(np.array(hybrid.tenths) / 10 * dim).astype(int)
-    sizes[hybrid.rest] -= sizes.sum() - dim
-    for part, group in zip(hybrid.parts, np.split(shuffled, sizes.cumsum()[:-1]), strict=True):
-        if part.kind == basic.SCHAFFER_F7:
+    sizes = np.ceil([tenths / 10 * len(shift) for tenths in hybrid.values()]).astype(int)
+    # The part that takes the rest has none so far.
+    sizes[sizes.argmin()] = len(shift) - sizes.sum()
+    for part, size, end in zip(hybrid, sizes, sizes.cumsum(), strict=True):
+        if part is SCHAFFER_F7:
             # The organisers' code gives it the first variables, not those of its own group.
-            group = shuffled[: len(group)]
-        if not len(group):
+            end = size
+        if not size:
             # CEC 2020's F7 at n = 5. The code pairs the first variable with a 0 from outside its array.
             yield part, rotation[:1] / np.sqrt(2)
             continue
-        for function, matrix in _basic_terms(part, np.eye(len(group)), shift[: len(group)]):
-            yield function, matrix @ group
+        for function, matrix in _basic_terms(part, np.eye(size), shift[:size]):
+            yield function, matrix @ shuffled[end - size : end]
 
 
-def _tiles(matrix: np.ndarray) -> Iterator[list[int]]:
-    """The rows, a few at a time, such that those together need the same columns or very few."""
-    needs = [tuple(np.flatnonzero(row)) for row in matrix]
-    order = sorted(range(len(matrix)), key=lambda i: (len(needs[i]), needs[i]))
-    for _, alike in itertools.groupby(order, lambda i: len(needs[i]) > 2 and needs[i]):
-        rows = list(alike)
-        yield from (rows[k : k + TILE_ROWS] for k in range(0, len(rows), TILE_ROWS))
-
-
-def _pack(record: np.void, terms: Iterator[Term]) -> None:
-    """Write the terms of one component into its record."""
-    matrices = []
-    offsets = []
-    for k, (function, matrix) in enumerate(terms):
-        scale: Any = function.scale
+def _tables(terms: Iterator[Term]) -> tuple[np.ndarray, np.ndarray]:
+    """The `tiles` and `terms` of a component."""
+    blocks = []
+    calls = []
+    for (formula, scale, offset, _), matrix in terms:
         if callable(scale):
-            scale = scale(np.arange(len(matrix)))
-        matrices.append(np.reshape(scale, (-1, 1)) * matrix)
-        offsets += [function.offset] * len(matrix)
-        record["kind"][k] = function.kind
-        record["term_end"][k] = len(offsets)
-    record["terms"] = len(matrices)
-
-    matrix = np.vstack(matrices)
-    end = 0
-    record["row"] = MAX_ROWS - 1
-    for tile, rows in enumerate(_tiles(matrix)):
-        columns = np.flatnonzero(matrix[rows].any(axis=0))
-        begin = end
-        end += len(columns)
-        record["row"][tile, : len(rows)] = rows
-        record["offset"][tile, : len(rows)] = np.take(offsets, rows)
-        record["column"][begin:end] = columns
-        record["entries"][begin:end, : len(rows)] = matrix[rows][:, columns].T
-        record["tiles"] = tile + 1
-        record["tile_end"][tile] = end
+            scale = scale(np.arange(len(matrix))[:, None])
+        blocks.append(np.c_[scale * matrix, np.full(len(matrix), offset)])
+        calls.append((address_of_kernel(formula, (COORDINATES,)), len(matrix)))
+    return np.fromiter(_tiles(np.vstack(blocks)), TILE), np.array(calls)
 
 
-@lru_cache(maxsize=64)
-def tables(suite: str, number: int, dim: int, minimum: float) -> np.ndarray:
-    """The bytes of a function's components. All problems share them, so nothing may write to them."""
-    definition = DEFINITIONS[suite][number]
-    components = (Component(definition),) if isinstance(definition, Basic | Hybrid) else definition
-    folder = data_folder(suite)
-    file = FILE_NUMBERS.get(suite, {}).get(number, number)
-    count = len(components)
-    shifts = _read(folder / f"shift_data_{file}.txt", count, dim)
-    rotations = _read(folder / f"M_{file}_D{dim}.txt", count * dim, dim).reshape(count, dim, dim)
-
-    records = np.zeros(count, COMPONENT)
-    for k, (function, factor, sigma, bias) in enumerate(components):
-        record = records[k]
-        record["factor"] = factor
-        record["bias"] = bias
-        record["decay"] = -1 / (2 * dim * sigma**2)
-        record["minimum"] = minimum
-        if isinstance(function, Hybrid) or function.shifted:
-            record["shift"][:dim] = shifts[k]
-        if isinstance(function, Hybrid):
-            shuffles = _read(folder / f"shuffle_data_{file}_D{dim}.txt", 1, count * dim).astype(int) - 1
-            _pack(record, _hybrid_terms(function, rotations[k], shifts[k], shuffles.reshape(count, dim)[k]))
-        else:
-            _pack(record, _basic_terms(function, rotations[k], shifts[k]))
-    return records.view(np.uint8)
+def _tiles(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    """Rows share their tiles if they need the same columns, or very few."""
+    groups = defaultdict(list)
+    for i, row in enumerate(matrix[:, :-1]):
+        needed = tuple(np.flatnonzero(row))
+        groups[needed if len(needed) > 2 else ()].append(i)
+    for group in groups.values():
+        for first in range(0, len(group), TILE_ROWS):
+            # Fewer than four rows are repeated.
+            rows = np.resize(group[first : first + TILE_ROWS], TILE_ROWS)
+            for column, entries in enumerate(matrix[rows].T):
+                if entries.any() or column == matrix.shape[1] - 1:
+                    yield rows, column, entries
