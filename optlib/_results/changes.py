@@ -32,13 +32,11 @@ def between(old: Recorded, new: Recorded) -> Iterator[str]:
     if old.get("source") != new.get("source") and old.get("syntax") != new.get("syntax"):
         yield "your code for it was edited"
     for use in ("imports", "reads"):
-        for name, digest in old.get(use, {}).items():
-            if new.get(use, {}).get(name, digest) != digest:
+        for name, digest in new.get(use, {}).items():
+            if old.get(use, {}).get(name, digest) != digest:
                 yield f"{name}, which it {use}, has changed"
-    for pattern, digest in new.get("depends", {}).items():
-        earlier = old.get("depends", {}).get(pattern)
-        if earlier != digest:
-            yield f"{pattern}, which it depends on, {'has changed' if earlier else 'is newly declared'}"
+    for pattern, _ in sorted(new.get("depends", {}).items() - old.get("depends", {}).items()):
+        yield f"{pattern}, which it depends on, has changed or is newly declared"
     if old["name"] == new["name"]:
         corrected = list(revisions.differences(old["code"], new["code"]))
         yield from corrected

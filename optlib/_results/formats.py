@@ -5,6 +5,7 @@ import io
 import itertools
 import json
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -124,10 +125,10 @@ def whole_lines(path: Path, fields: Sequence[str]) -> Iterator[tuple[str, list[s
                     yield text, cells
 
 
-def write_atomically(path: Path, lines: Iterable[str]) -> None:
+def write_atomically(path: Path, content: bytes | Iterable[str]) -> None:
     """Readers, and a run after a crash, see either the old file or the new one."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    data = "".join(lines).encode()
+    data = content if isinstance(content, bytes) else "".join(content).encode()
     # A file that is open in another program then stands in the way only if it must change.
     if path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data:
         return
@@ -137,6 +138,8 @@ def write_atomically(path: Path, lines: Iterable[str]) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, partial)
         _once_free(path, lambda: partial.replace(path))
     finally:
         partial.unlink(missing_ok=True)

@@ -1,6 +1,6 @@
 """Where runs are performed: local processes or a Dask cluster, behind one interface."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
@@ -17,15 +17,15 @@ class Cluster:
     """The workers of a Dask scheduler, which itself reruns the work of one that dies."""
 
     def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError("a scheduler needs Dask: install optlib with its 'dask' extra") from None
         # Given no address, Dask would start a cluster of its own.
-        if not isinstance(address, str) or ":" not in address:
+        if ":" not in str(address):
             raise ValueError(f"scheduler must be an address such as tcp://127.0.0.1:8786, got {address!r}")
         try:
+            from distributed import Client
+
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except ImportError:
+            raise ValueError("a scheduler needs Dask: install optlib with its 'dask' extra") from None
         except (OSError, ValueError) as error:
             raise ValueError(f"cannot reach a Dask scheduler at {address!r}: {error}") from None
         self._address = address
@@ -37,9 +37,9 @@ class Cluster:
         with self._connected():
             return sum(self._client.nthreads().values())
 
-    def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
+    def submit(self, *call: Any) -> Future[Any]:
         with self._connected():
-            return self._executor.submit(function, *args)
+            return self._executor.submit(*call)
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

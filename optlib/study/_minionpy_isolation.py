@@ -2,6 +2,7 @@
 
 It tells pybind11 to turn every C++ exception into RuntimeError, and extensions that were built alike share
 such rules. Where Matplotlib is one of them, as in conda's build, no figure could be drawn afterwards.
+Importing this module isolates minionpy from then on, also where a study's own code imports it.
 """
 
 import ctypes
@@ -11,7 +12,6 @@ from contextlib import contextmanager
 from importlib.machinery import ExtensionFileLoader, ModuleSpec, PathFinder
 from typing import Any
 
-_EXTENSION = "minionpy.minionpycpp"
 #: minionpy's own registries, which must outlive it.
 _own: dict[str, Any] = {}
 
@@ -26,37 +26,37 @@ def _interpreter_dict() -> dict[Any, Any]:
     return ctypes.cast(its_dict(current()), ctypes.py_object).value
 
 
-def _take_registries(state: dict[Any, Any]) -> dict[str, Any]:
-    return {key: state.pop(key) for key in list(state) if str(key).startswith("__pybind11_internals")}
+def _swap_registries(others: dict[str, Any]) -> dict[str, Any]:
+    """Put these in place of the interpreter's, which are returned."""
+    state = _interpreter_dict()
+    taken = {key: state.pop(key) for key in list(state) if str(key).startswith("__pybind11_internals")}
+    state |= others
+    return taken
 
 
 @contextmanager
 def _own_registries() -> Iterator[None]:
-    state = _interpreter_dict()
-    shared = _take_registries(state)
-    state.update(_own)
+    shared = _swap_registries(_own)
     try:
         yield
     finally:
-        _own.update(_take_registries(state))
-        state.update(shared)
+        _own.update(_swap_registries(shared))
 
 
-class _Loader(ExtensionFileLoader):
+class _Importer(ExtensionFileLoader):
+    """Finds and loads minionpy's extension, and no other module."""
+
     create_module = _own_registries()(ExtensionFileLoader.create_module)
     exec_module = _own_registries()(ExtensionFileLoader.exec_module)
 
-
-class _Finder:
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name == _EXTENSION else None
-        if spec and isinstance(spec.loader, ExtensionFileLoader):
-            spec.loader = _Loader(name, spec.loader.path)
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name != "minionpy.minionpycpp":
+            return None
+        spec: Any = PathFinder.find_spec(name, path)
+        if spec:
+            spec.loader = cls(name, spec.origin)
         return spec
 
 
-def install() -> None:
-    """Isolate minionpy from now on, also where a study's own code imports it."""
-    if _Finder not in sys.meta_path:
-        sys.meta_path.insert(0, _Finder)
+sys.meta_path.insert(0, _Importer)

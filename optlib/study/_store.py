@@ -29,13 +29,10 @@ _INHERITED = "constraint_handling_inherited"
 class Store:
     """Nothing is written before `open`. Then rows are appended as they finish, and sorted by `close`.
 
-    There is one writer at a time: the caller locks. With `vouched`, the user says that edits to their code
-    and data changed no result, and `stored` is brought up to date with those.
+    There is one writer at a time: the caller locks.
     """
 
-    def __init__(
-        self, study: Study, dim: int, folder: Path, fresh: bool = False, vouched: bool = False
-    ) -> None:
+    def __init__(self, study: Study, dim: int, folder: Path, fresh: bool = False) -> None:
         self.study = study
         self.dim = dim
         self.path = formats.rows_path(folder, study.name, dim)
@@ -68,7 +65,7 @@ class Store:
         except ValueError as error:
             self.reasons[str(error)] = ["all rows"]
         if self.rows:
-            self._compare(vouched)
+            self._compare()
 
     def _experiment(self, algorithm: AlgorithmEntry, problem: ProblemEntry) -> Experiment:
         study = self.study
@@ -100,7 +97,7 @@ class Store:
         self.rows, remarks = _stored_rows.read(self.path, self.stored)
         self.remarks += remarks
 
-    def _compare(self, vouched: bool) -> None:
+    def _compare(self) -> None:
         """Keep the rows whose meaning is the same, even if the study no longer asks for them."""
         stored = self.stored
         record = self.record
@@ -109,27 +106,24 @@ class Store:
             record |= only(stored, "complexity")
         for kind in KINDS:
             for label, entry in stored[kind].items():
-                now = record[kind].get(label, entry | {"code": revisions.current(entry["code"])})
-                if "reads" in entry:
-                    now = now | {
-                        "reads": entry["reads"] | _data_files.digests(entry["reads"], self.study.path.parent)
-                    }
-                if vouched:
-                    # The next run measures anew what the code does.
-                    entry |= only(now, *changes.EDITED)
-                    entry.pop("start", None)
-                    if kind == "problems" and "source" in entry:
-                        entry["checks"] = []
+                now = self.as_now(kind, label)
                 if why := ", ".join(changes.between(entry, now)):
                     self.set_aside(kind, label, why)
                 else:
                     record[kind][label] = now | only(entry, "version", "checks", "start")
         for pair in dict.fromkeys(key[:2] for key in self.rows):
-            if why := ", ".join(
-                revisions.since(only(stored["revisions"], *_components.of_pair(stored, *pair)))
-            ):
+            code = only(stored["revisions"], *_components.of_pair(stored, *pair))
+            if why := ", ".join(revisions.since(code)):
                 self.reasons[why].append(" on ".join(pair))
                 self.rows = {key: row for key, row in self.rows.items() if key[:2] != pair}
+
+    def as_now(self, kind: str, label: str) -> changes.Recorded:
+        """What a stored entry would be today, asked for or not, with what its data files hold now."""
+        entry = self.stored[kind][label]
+        now = self.record[kind].get(label) or entry | {"code": revisions.current(entry["code"])}
+        if "reads" not in entry:
+            return now
+        return now | {"reads": entry["reads"] | _data_files.digests(entry["reads"], self.study.path.parent)}
 
     def set_aside(self, kind: str, label: str, why: str) -> None:
         """Drop the rows of one of the "algorithms" or "problems", and what was measured with them."""

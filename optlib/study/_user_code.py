@@ -12,7 +12,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache, partial, reduce
+from functools import lru_cache, reduce
 from importlib.machinery import FileFinder, SourceFileLoader
 from itertools import accumulate
 from pathlib import Path
@@ -25,6 +25,8 @@ from optlib.study._data_files import is_own
 
 #: The folder and source of each user's module as this process last imported it.
 _imported: dict[str, tuple[Path, bytes]] = {}
+#: The source of each of the user's files in other folders, likewise.
+_imported_elsewhere: dict[str, bytes] = {}
 #: What the latest import added to `sys.path`.
 _added_places: list[str] = []
 
@@ -97,6 +99,11 @@ class UserCode:
             raise _checks.unknown(f"name in {self.module}", self.attribute, names) from None
 
     def _import(self) -> ModuleType:
+        # A worker of a cluster outlives an edit to the user's own package.
+        if any(_imported_elsewhere.get(path, source) != source for path, source in self.elsewhere.items()):
+            for name in self.modules:
+                sys.modules.pop(name, None)
+        _imported_elsewhere.update(self.elsewhere)
         wanted = {_module_name(path): (self.folder, source) for path, source in self.files.items()}
         if not wanted or (wanted.items() <= _imported.items() and self.module in sys.modules):
             return importlib.import_module(self.module)
@@ -134,25 +141,24 @@ class UserCode:
             (copy / path).parent.mkdir(parents=True, exist_ok=True)
             (copy / path).write_bytes(source)
         if self.folder.is_dir():
-            loader: Any = partial(_CopyLoader, copy, self.folder)
-            for place, _, _ in os.walk(copy):
-                sys.path_importer_cache[place] = FileFinder(place, (loader, [".py"]))
+            _run_as_originals(copy, self.folder)
         return [copy, self.folder]
 
 
-class _CopyLoader(SourceFileLoader):
-    """Runs a copy's code under the name of the original file, since code looks for its data from there."""
+def _run_as_originals(copy: Path, folder: Path) -> None:
+    """Give a copy's modules the file names of the originals, since code looks for its data from there."""
 
-    def __init__(self, copy: Path, folder: Path, name: str, path: str) -> None:
-        super().__init__(name, path)
-        self._original = folder / Path(path).relative_to(copy)
+    class Loader(SourceFileLoader):
+        def exec_module(self, module: ModuleType) -> None:
+            code: Any = self.get_code(self.name)
+            original = folder / Path(self.path).relative_to(copy)
+            self.path = module.__file__ = str(original)
+            if self.is_package(self.name):
+                module.__path__.append(str(original.parent))
+            exec(code, vars(module))
 
-    def exec_module(self, module: ModuleType) -> None:
-        code: Any = self.get_code(self.name)
-        self.path = module.__file__ = str(self._original)
-        if self.is_package(self.name):
-            module.__path__.append(str(self._original.parent))
-        exec(code, vars(module))
+    for place, _, _ in os.walk(copy):
+        sys.path_importer_cache[place] = FileFinder(place, (Loader, [".py"]))
 
 
 def forget_imports() -> None:

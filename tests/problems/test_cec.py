@@ -12,10 +12,9 @@ import pytest
 import optlib
 from optlib.problems import SUITES
 from optlib.problems._cec import loading
-from optlib.study import _minionpy_isolation
+from optlib.study import _minionpy_isolation  # noqa: F401
 from optlib.study._progress import Progress
 
-_minionpy_isolation.install()
 minionpy = pytest.importorskip("minionpy")
 
 CASES = [

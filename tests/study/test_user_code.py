@@ -3,7 +3,7 @@
 import ast
 
 import pytest
-from study_helpers import rows, run, write_study
+from study_helpers import performed_here, rows, run, write_study
 
 from optlib.study._user_code import syntax_digest
 
@@ -62,6 +62,17 @@ def test_any_other_edit_does(old, new):
 def test_a_generated_formula_of_many_terms_has_a_digest():
     source = b"def cost(x): return " + b"x + " * 900
     assert syntax_digest(source + b"1") != syntax_digest(source + b"2")
+
+
+def test_a_worker_that_outlives_an_edit_to_the_users_own_package_runs_the_new_code(tmp_path, monkeypatch):
+    (package := tmp_path / "lib" / "own_rig").mkdir(parents=True)
+    (package / "__init__.py").write_text("from own_rig.drag import K\ndef cost(x): return K")
+    monkeypatch.syspath_prepend(package.parent)
+    problems = '[{ function = "own_rig:cost", bounds = [0, 1] }]'
+    path = write_study(tmp_path, problems=problems, algorithms='"jDE"', generations=0, runs=1)
+    for constant in ("1.0", "22.0"):
+        (package / "drag.py").write_text(f"K = {constant}")
+        assert [row["fitness"] for row in rows(performed_here(path))] == [constant]
 
 
 @pytest.mark.slow

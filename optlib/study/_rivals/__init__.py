@@ -3,7 +3,7 @@
 from typing import Any
 
 from optlib import _checks
-from optlib.study import _minionpy_isolation
+from optlib.study import _minionpy_isolation  # noqa: F401  A study's own module may import minionpy.
 from optlib.study._rivals.base import Rival
 from optlib.study._rivals.minionpy import Minionpy
 from optlib.study._rivals.pycma import Pycma
@@ -11,9 +11,6 @@ from optlib.study._rivals.pygmo import Pygmo
 from optlib.study._rivals.scipy import SciPy
 
 LIBRARIES = {"pygmo": Pygmo, "minionpy": Minionpy, "scipy": SciPy, "pycma": Pycma}
-
-# A study's own module may import minionpy before anything runs.
-_minionpy_isolation.install()
 
 
 def library_of(name: str) -> str:
