@@ -6,7 +6,8 @@ import re
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Integral, Real
+from functools import lru_cache
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+@lru_cache
 def name_key(name: str) -> str:
     """A name without its letter case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]", "", name).casefold()
@@ -48,39 +50,43 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     raise unknown(name, value, choices)
 
 
-def _as_float(value: Any) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf
-
-
 def whole(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
     """An integer in a range; 1e4 counts as one."""
-    if type(value) is int and least <= value <= most:
-        return value
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a whole number, got {value!r}")
-    if not isinstance(value, Integral) and not _as_float(value).is_integer():
-        raise ValueError(f"{name} must be a whole number, got {value!r}")
-    count = int(value)  # type: ignore[call-overload]
-    if count < least:
+    if type(value) is not int:
+        _require_real(name, value, "a whole number")
+        if value % 1:
+            raise ValueError(f"{name} must be a whole number, got {value!r}")
+    if value < least:
         raise ValueError(f"{name} must be at least {least}, got {value!r}")
-    if count > most:
+    if value > most:
         raise ValueError(f"{name} must be at most {most:,}, got {value!r}")
-    return count
+    return int(value)
 
 
 def number(name: str, value: Any, least: float = -math.inf, most: float = math.inf) -> float:
     """A finite number in a closed range."""
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, got {value!r}")
-    if not math.isfinite(_as_float(value)):
+    _require_real(name, value, "a number")
+    try:
+        real = float(value)
+    except OverflowError:
+        real = math.inf
+    if not math.isfinite(real):
         raise ValueError(f"{name} must be finite, got {value!r}")
-    if not least <= float(value) <= most:
+    if not least <= real <= most:
         allowed = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
         raise ValueError(f"{name} must be {allowed}, got {value!r}")
-    return float(value)
+    return real
+
+
+def positive(name: str, value: Any) -> None:
+    """A finite number above 0."""
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, got {value!r}")
+
+
+def _require_real(name: str, value: Any, kind: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be {kind}, got {value!r}")
 
 
 def flag(name: str, value: object) -> bool:
@@ -98,8 +104,8 @@ def box(bounds: Any) -> np.ndarray:
         bounds = list(bounds) if hasattr(bounds, "__next__") else bounds
         pairs = np.array(bounds, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}") from None
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        pairs = np.empty(0)
+    if pairs.shape[1:] != (2,):
         raise ValueError(f"bounds must be one (low, high) pair per variable, got {bounds!r}")
     whole("the number of variables", len(pairs), 1, MAX_DIM)
     # For the few variables of most problems, a loop is quicker than NumPy's calls.

@@ -24,10 +24,11 @@ from optlib._failure import Failure
 _MAX_WORKERS = 4096
 #: How often a process looks whether the one that it waits for is alive.
 _POLL_SECONDS = 0.25
-#: On Windows, a process keeps the id of its dead parent.
-_ORPHANS_ARE_ADOPTED = os.name == "posix"
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _retiring = threading.Event()
+
+#: A function and its arguments.
+Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
 class WorkerDied(BrokenExecutor):
@@ -71,8 +72,9 @@ class Pool(ThreadPoolExecutor):
         self._environment = {name: os.environ.get(name, default) for name in _THREAD_SETTINGS}
         # A worker is killed in the end, which would lose what it had printed into a buffer.
         self._environment["PYTHONUNBUFFERED"] = "1"
-        self._prepare = cloudpickle.dumps((prepare or int, args))
-        self._workers: dict[int, tuple[Any, Connection]] = {}
+        self._prepare = prepare or int, args
+        #: By the thread that waits for each.
+        self._workers: dict[int, _Worker] = {}
         self._closed = False
         self._starting = threading.Lock()
 
@@ -84,87 +86,90 @@ class Pool(ThreadPoolExecutor):
         self.shutdown(wait=False, cancel_futures=True)
         with self._starting:
             self._closed = True
-            for process, _ in list(self._workers.values()):
-                _kill(process)
+            for worker in self._workers.values():
+                worker.kill()
         self.shutdown()
-        for key in list(self._workers):
-            self._dismiss(key)
+        for worker in self._workers.values():
+            worker.end()
 
-    def _perform(self, task: tuple[Any, ...]) -> Any:
-        key = threading.get_ident()
-        message = cloudpickle.dumps(task)
-        if key in self._workers and not self._workers[key][0].is_alive():
-            self._dismiss(key)
-        if key not in self._workers:
-            self._start(key)
-        return self._exchange(key, message, self.timeout)
+    def _perform(self, task: Task) -> Any:
+        worker = self._workers.get(threading.get_ident())
+        if not (worker and worker.process.is_alive()):
+            with self._starting:
+                if self._closed:
+                    raise WorkerDied("the pool was closed")
+                worker = self._workers[threading.get_ident()] = _Worker(self._environment)
+        if not worker.is_prepared:
+            worker.perform(self._prepare, math.inf)
+            worker.is_prepared = True
+        return worker.perform(task, self.timeout)
 
-    def _start(self, key: int) -> None:
+
+class _Worker:
+    """A process, and the pipe through which it gets one task at a time."""
+
+    is_prepared = False
+
+    def __init__(self, environment: dict[str, str]) -> None:
         # Unlike "spawn", loky's way to start a process does not run the user's script again.
         context = get_context("loky")
-        with self._starting:
-            if self._closed:
-                raise WorkerDied("the pool was closed")
-            ours, theirs = context.Pipe()
-            process = context.Process(
-                target=_serve, args=(theirs, os.getpid()), daemon=True, env=self._environment
-            )
-            process.start()
-            theirs.close()
-            self._workers[key] = process, ours
-        try:
-            self._exchange(key, self._prepare, math.inf)
-        except BaseException:
-            self._dismiss(key)
-            raise
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True, env=environment)
+        self.process.start()
+        theirs.close()
 
-    def _exchange(self, key: int, message: bytes, timeout: float) -> Any:
-        process, pipe = self._workers[key]
-        deadline = time.monotonic() + timeout
+    def perform(self, task: Task, timeout: float) -> Any:
+        message = cloudpickle.dumps(task)
         try:
-            pipe.send_bytes(message)
-            while (left := deadline - time.monotonic()) > 0 and not pipe.poll(min(left, _POLL_SECONDS)):
-                # A child of the worker may hold the pipe open.
-                if not process.is_alive() and not pipe.poll():
-                    raise EOFError
-            answer = pipe.recv_bytes() if left > 0 or pipe.poll() else None
+            self.pipe.send_bytes(message)
+            answer = self._answer(time.monotonic() + timeout)
         except (EOFError, OSError):
-            process.join(_POLL_SECONDS)
-            raise WorkerDied(f"the worker's process ended with exit code {self._dismiss(key)}") from None
+            self.process.join(_POLL_SECONDS)
+            self.end()
+            raise WorkerDied(f"the worker's process ended with exit code {self.process.exitcode}") from None
         if answer is None:
-            self._dismiss(key)
+            self.end()
             raise TimeoutError(f"no answer within {timeout:g} s")
         value, failure, retired = pickle.loads(answer)
         if retired:
-            self._dismiss(key)
+            self.end()
         if failure:
             raise failure.error
         return value
 
-    def _dismiss(self, key: int) -> int | None:
-        if key not in self._workers:
-            return None
-        process, pipe = self._workers.pop(key)
-        _kill(process)
-        process.join()
-        pipe.close()
-        return process.exitcode
+    def _answer(self, deadline: float) -> bytes | None:
+        while not self.pipe.poll(min(deadline - time.monotonic(), _POLL_SECONDS)):
+            if time.monotonic() >= deadline:
+                return None
+            # A child of the worker may hold the pipe open.
+            if not self.process.is_alive() and not self.pipe.poll():
+                raise EOFError
+        return self.pipe.recv_bytes()
 
-
-def _kill(process: Any) -> None:
-    """With the programs that it started, such as a simulator that hangs."""
-    with suppress(psutil.Error):
-        worker = psutil.Process(process.pid)
-        for each in [worker, *worker.children(recursive=True)] if process.is_alive() else ():
+    def kill(self) -> None:
+        """With the programs that it started, such as a simulator that hangs."""
+        if self.process.is_alive():
             with suppress(psutil.Error):
-                each.kill()
+                worker = psutil.Process(self.process.pid)
+                _kill([worker, *worker.children(recursive=True)])
+
+    def end(self) -> None:
+        self.kill()
+        self.process.join()
+        self.pipe.close()
 
 
-def _serve(pipe: Connection, parent: int) -> None:
+def _kill(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
+
+
+def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # The parent ends a daemon when it exits; but the user's function may start processes of its own.
     multiprocessing.current_process().daemon = False
-    threading.Thread(target=_exit_with, args=(parent,), daemon=True).start()
+    threading.Thread(target=_exit_with, args=(psutil.Process().parent(),), daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             message = pipe.recv_bytes()
@@ -176,15 +181,10 @@ def _serve(pipe: Connection, parent: int) -> None:
             pipe.send_bytes(answer)
 
 
-def _exit_with(parent: int) -> None:
-    if _ORPHANS_ARE_ADOPTED:
-        while os.getppid() == parent:
-            time.sleep(_POLL_SECONDS)
-    else:
-        with suppress(psutil.NoSuchProcess):
-            psutil.Process(parent).wait()
+def _exit_with(parent: psutil.Process) -> None:
+    """An orphan has another parent, or on Windows none."""
+    while psutil.Process().parent() == parent:
+        time.sleep(_POLL_SECONDS)
     # A simulator must not go on writing the files of a run that has been resumed.
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()
+    _kill(psutil.Process().children(recursive=True))
     os._exit(1)

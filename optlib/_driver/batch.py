@@ -9,11 +9,14 @@ from optlib._space.constraints import violation
 
 
 class Batch:
-    """A row for each of the `points`, with NaN where a call failed, was refused or has not been made."""
+    """A row for each of the `points`, with NaN where a call failed, was refused or has not been made.
+
+    It has as many constraint values and residuals as the batch that it is `like`, even if every call fails.
+    """
 
     #: The constraints' values, met where at most 0, and a fit's residuals; None if there are none.
-    excess: np.ndarray | None = None
-    residuals: np.ndarray | None = None
+    excess: Any = None
+    residuals: Any = None
     #: How many of the points have a result, and how many of those `keep_feasible` refused.
     count = 0
     refused = 0
@@ -26,38 +29,52 @@ class Batch:
     seconds = math.nan
     failure: Any = None
 
-    def __init__(self, points: np.ndarray, purpose: str = "search") -> None:
+    def __init__(self, points: np.ndarray, like: "Batch | None" = None) -> None:
         self.points = points
-        self.purpose = purpose
         self.values = np.empty(len(points))
         self.values.fill(math.nan)
+        if like:
+            self.excess = self._blank(like.excess)
+            self.residuals = self._blank(like.residuals)
 
     @property
     def complete(self) -> bool:
         return self.count == len(self.points)
 
-    def blank(self, width: int) -> np.ndarray:
-        """A row of NaN for each point."""
-        return np.full((len(self.points), width), math.nan)
+    @property
+    def outputs(self) -> np.ndarray:
+        """For each point, its value and then its constraints' values."""
+        if self.excess is None:
+            return self.values[:, None]
+        return np.column_stack([self.values, self.excess])
 
     def put(self, rows: Any, values: Any, excess: Any = None, residuals: Any = None) -> None:
         """Store the results at one point or several. `rows` is any index."""
         if residuals is not None:
-            width = residuals.shape[-1]
             if self.residuals is None:
-                self.residuals = self.blank(width)
-            if width != self.residuals.shape[1]:
-                raise ValueError(
-                    f"the residuals must not vary in number: {self.residuals.shape[1]}, then {width}"
-                )
+                self.residuals = self._blank(residuals)
+            usual = self.residuals.shape[1]
+            if residuals.shape[-1] != usual:
+                raise ValueError(f"the residuals must not vary in number: {usual}, then {residuals.shape[-1]}")
             self.residuals[rows] = residuals
         if excess is not None:
             if self.excess is None:
-                self.excess = self.blank(excess.shape[-1])
-            if excess.shape[-1] != self.excess.shape[1]:
-                # Of constraints that vary in number, only the violation can be kept.
-                self.excess = violation(self.excess)[:, None]
-                excess = violation(excess)[..., None]
-            self.excess[rows] = excess
+                self.excess = self._blank(excess)
+            self.excess[rows] = as_wide_as(self.excess, excess)
         self.values[rows] = values
         self.count += getattr(values, "size", 1)
+
+    def _blank(self, example: np.ndarray | None) -> Any:
+        if example is None:
+            return None
+        # A list of the broken constraints may begin empty, and then needs a column for its violation.
+        return np.full((len(self.points), example.shape[-1] or 1), math.nan)
+
+
+def as_wide_as(usual: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    """Constraint values of another number, such as a failed simulator's one NaN, become their violation."""
+    if excess.shape[-1] == usual.shape[-1]:
+        return excess
+    padded = np.zeros((*excess.shape[:-1], usual.shape[-1]))
+    padded[..., 0] = violation(excess)
+    return padded

@@ -10,7 +10,7 @@ import numpy as np
 from optlib._driver.batch import Batch
 from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
-from optlib._driver.objective import Objective, Watch
+from optlib._driver.objective import Objective
 from optlib._driver.result import Result
 from optlib._driver.returns import as_values
 from optlib._kernels.objective import Compiled, fill_values, from_python
@@ -27,50 +27,59 @@ class Evaluator:
 
     #: How many calls can run at once, as far as that can be told.
     width = 1
+    #: The `ProgressBar`, if there is one.
+    bar: Any = None
     #: The objective as machine code, if it has that form.
     compiled: Compiled | None = None
     #: How many evaluations by machine code fit in a slice.
     stride = 1
-    #: How many residuals a fit's function has been returning.
-    _residual_count = 0
+    #: The latest batch, which shows how many constraint values and residuals there are.
+    _latest: Batch | None = None
 
     def __init__(
-        self,
-        fun: Any,
-        space: Space,
-        args: tuple[Any, ...] = (),
-        vectorized: bool = False,
-        sign: float = 1.0,
-        *further: Any,
+        self, fun: Any, space: Space, args: tuple[Any, ...] = (), vectorized: bool = False, *further: Any
     ) -> None:
         self.space = space
-        self.sign = sign
-        self.screens = space.keeps_feasible
-        constraints = () if self.screens else space.constraints
-        self.objective = Objective(space.adapted(fun), args, vectorized, constraints, *further)
-        self.objective.sums_constraints = self.screens
-        self._compile()
+        self.objective = Objective(space.adapted(fun), args, vectorized, space.constraints, *further)
+        self.objective.is_screened = space.keeps_feasible
+        self._prepare()
 
-    def evaluate(
-        self, points: np.ndarray, purpose: str = "search", deadline: float = math.inf, watch: Watch = None
-    ) -> Batch:
+    def _prepare(self) -> None:
+        """Spare what calls can be spared, and compile what can be compiled."""
+        objective = self.objective
+        fun = objective.function
+        dim = self.space.dim
+        if objective.is_screened:
+            objective.constraints = ()
+        if objective.returns_constraints or objective.residuals:
+            return
+        is_design = type(fun) is Design and self.space.constraints is fun.bounds.constraints
+        is_problem = type(fun) is Problem and not objective.constraints
+        if is_design or is_problem or not objective.vectorized:
+            self.compiled = compiled_objective(fun, objective.args, dim)
+        if is_design:
+            objective.vectorized = True
+        if type(fun) is Problem:
+            self.stride = max(1, 10**7 // (dim if fun.rotate is None else dim * dim))
+
+    def evaluate(self, points: np.ndarray, purpose: str = "search", deadline: float = math.inf) -> Batch:
         """The results at the points, or at as many as the deadline on `time.perf_counter` allows.
 
-        It raises nothing, so that no result is lost: the caller must raise the batch's `error`.
+        So that no result is lost, an error is not raised: the caller must raise the batch's `error`.
         """
-        batch = Batch(points, purpose)
-        if self._residual_count:
-            batch.residuals = batch.blank(self._residual_count)
+        self.purpose = purpose
+        self.deadline = deadline
+        screen = None
+        if self.objective.is_screened:
+            screen = Screen(self.space.constraints, points, self.objective.vectorized)
+            points = points[screen.allowed]
+        batch = self._latest = Batch(points, like=self._latest)
         try:
-            if self.screens:
-                self._fill_screened(batch, deadline, watch)
-            else:
-                self._fill(batch, deadline, watch)
+            if len(points):
+                self._fill(batch)
         except BaseException as error:
             batch.error = error
-        if batch.residuals is not None:
-            self._residual_count = batch.residuals.shape[1]
-        return batch
+        return screen.merged(batch, self.objective.returns_constraints) if screen else batch
 
     def account(self, result: Result) -> None:
         """Add to a run's result what only the evaluator knows."""
@@ -78,17 +87,15 @@ class Evaluator:
     def close(self) -> None:
         """End any workers of our own."""
 
-    def _fill_screened(self, batch: Batch, deadline: float, watch: Watch) -> None:
-        screen = Screen(self.space.constraints, batch, self.objective.vectorized)
-        try:
-            if screen.allowed.any():
-                self._fill(screen.passed, deadline, watch)
-        finally:
-            screen.merged(self.objective.returns_constraints)
+    def _must_stop(self, batch: Batch) -> bool:
+        if self.bar:
+            self.bar.show(batch.count)
+        return time.perf_counter() >= self.deadline
 
-    def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
+    def _fill(self, batch: Batch) -> None:
         if self.compiled is None or self.objective.constraints:
-            self.objective.fill(batch, deadline, watch)
+            is_attended = self.bar or self.deadline < math.inf
+            self.objective.fill(batch, self._must_stop if is_attended else None)
             return
         while batch.count < len(batch.points):
             rows = slice(batch.count, batch.count + self.stride)
@@ -96,46 +103,26 @@ class Evaluator:
             began = time.perf_counter()
             fill_values(self.compiled, points, batch.values[rows])
             batch.count += len(points)
-            if self.note_speed(len(points), began) >= deadline:
+            self.note_speed(len(points), began)
+            if self._must_stop(batch):
                 return
-            if watch:
-                watch(batch)
 
-    def note_speed(self, evaluations: int, began: float) -> float:
-        """Fit the stride to a slice that has just ended, and return the time."""
-        now = time.perf_counter()
-        seconds = now - began
+    def note_speed(self, evaluations: int, began: float) -> None:
+        """Fit the stride to a slice that has just ended."""
+        seconds = time.perf_counter() - began
         fitting = int(evaluations * _SLICE_SECONDS / (seconds + 1e-7))
         # A short slice is mostly overhead, and says nothing against a longer stride.
         if fitting > self.stride or seconds > _SLICE_SECONDS:
             self.stride = max(1, fitting)
-        return now
 
-    def _compile(self) -> None:
-        objective = self.objective
-        fun = objective.function
-        dim = self.space.dim
-        if objective.returns_constraints or objective.residuals:
-            return
-        if type(fun) is Design and self.space.constraints is fun.bounds.constraints:
-            objective.vectorized = True
-        if type(fun) in (Problem, Design) or not objective.vectorized:
-            self.compiled = compiled_objective(fun, objective.args, self.sign, dim)
-        if type(fun) is Problem:
-            self.stride = max(1, 10**7 // (dim if fun.rotate is None else dim * dim))
-
-    def for_compiled_loop(self, may_call_python: bool) -> Compiled | None:
+    def for_compiled_loop(self, sign: float, may_call_python: bool) -> Compiled | None:
         """The objective and the space's rules in the form that `advance` takes, if they have it."""
-        objective = self.objective
         compiled = self.compiled
-        if objective.vectorized and type(objective.function) is not Design:
-            if self.space.constraints or objective.returns_constraints or objective.residuals:
-                return None
-            if may_call_python and not compiled:
-                compiled = from_python(self._on_bytes, self.sign)
-                # Python notices Ctrl-C by itself, so this needs no slices.
-                self.stride = sys.maxsize
-        return compiled and with_rules(compiled, self.space)
+        if not compiled and may_call_python and self.objective.vectorized and self.objective.value_alone:
+            compiled = from_python(self._on_bytes)
+            # Python notices Ctrl-C by itself, so this needs no slices.
+            self.stride = sys.maxsize
+        return compiled and with_rules(compiled._replace(sign=sign), self.space)
 
     def _on_bytes(self, data: bytes) -> bytes:
         """A vectorized objective as a compiled loop calls it."""

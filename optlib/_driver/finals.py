@@ -54,8 +54,6 @@ def small_grid(space: Space, most: float) -> np.ndarray | None:
 class Finals:
     """Successive halving, in which each round repeats the better half of the last, and then the winner."""
 
-    purpose = "finalist"
-
     def __init__(self, points: np.ndarray, calls: float, sign: float, is_grid: bool) -> None:
         self.sign = sign
         self.is_grid = is_grid
@@ -70,26 +68,25 @@ class Finals:
         self.values = np.empty((len(points), 0))
         self.broken = np.zeros(len(points))
 
-    def next_round(self) -> np.ndarray:
-        """The points to evaluate."""
+    def next_round(self) -> tuple[np.ndarray, str]:
+        """The points to evaluate, and their purpose."""
         alive = len(self.points)
         if alive == 1 or self.calls < alive:
-            self.purpose = "winner"
-            return self.points[:1].repeat(self.repeats + self.calls, axis=0)
+            return self.points[:1].repeat(self.repeats + self.calls, axis=0), "winner"
         rounds = math.ceil(math.log2(alive))
         if self.is_grid:
             # With half of the calls in each round, even the first is nearly as sure as equal shares.
             rounds = min(rounds, 2)
         each = max(1, self.calls // (alive * rounds))
         self.calls -= each * alive
-        return self.points.repeat(each, axis=0)
+        return self.points.repeat(each, axis=0), "finalist"
 
     def halve(self, batch: Batch) -> None:
         """Keep the better half of a round's points."""
         alive = len(self.points)
-        self.values = np.hstack([self.values, batch.values.reshape(alive, -1)])
-        if batch.excess is not None:
-            self.broken += violation(_means(np.array(np.split(batch.excess, alive))))
+        outputs = np.array(np.split(batch.outputs, alive))
+        self.values = np.hstack([self.values, outputs[..., 0]])
+        self.broken += violation(_means(outputs[..., 1:]))
         costs = self.sign * _means(self.values)
         kept = np.lexsort((costs, self.broken, np.isnan(costs)))[: (alive + 1) // 2]
         self.points = self.points[kept]
@@ -105,11 +102,10 @@ class Finals:
             return math.nan
         best.x = self.points[0]
         best.value = float(values.mean())
-        if batch.excess is not None:
-            rows = batch.excess[valued]
-            # A constraint without noise keeps its value exactly.
-            best.excess = rows.mean(axis=0).clip(rows.min(axis=0), rows.max(axis=0))
-            best.violation = float(violation(best.excess))
+        rows = batch.outputs[valued, 1:]
+        # A constraint without noise keeps its value exactly.
+        best.excess = rows.mean(axis=0).clip(rows.min(axis=0), rows.max(axis=0))
+        best.violation = float(violation(best.excess))
         return float(values.std(ddof=1) / math.sqrt(len(values)))
 
 

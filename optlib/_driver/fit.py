@@ -85,7 +85,7 @@ def fit(
 
     call = inspect.signature(minimize).bind(quiet, bounds, method, **options)
     call.apply_defaults()
-    run = FitRun(call.arguments)
+    run = FitRun(**call.arguments)
     run.absolute_sigma = _checks.flag("absolute_sigma", absolute_sigma)
     return run.perform()  # type: ignore[return-value]
 

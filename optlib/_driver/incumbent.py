@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Incumbent:
     #: The part of the method, or of the constraint handling, that proposed it.
     found_by: str = ""
     #: Its constraints' values, met where at most 0.
-    excess: np.ndarray | None = None
+    excess: Any = ()
 
     def beats(self, other: "Incumbent", sign: float) -> bool:
         """Under constraints, huge costs that round to one are told apart by what they were made from."""

@@ -7,25 +7,24 @@ from optlib._driver.objective import Constraints, excess_of
 
 
 class Screen:
-    """The constraints' values at some points. `passed` is a batch of those that may be evaluated."""
+    """The constraints' values at some points, and which of the points are `allowed` to be evaluated."""
 
-    def __init__(self, constraints: Constraints, batch: Batch, vectorized: bool) -> None:
-        self.batch = batch
-        self.columns = [excess_of([g], batch.points, vectorized) for g in constraints]
-        self.allowed = np.ones(len(batch.points), dtype=bool)
+    def __init__(self, constraints: Constraints, points: np.ndarray, vectorized: bool) -> None:
+        self.points = points
+        self.columns = [excess_of([g], points, vectorized) for g in constraints]
+        self.allowed = np.ones(len(points), dtype=bool)
         for g, excess in zip(constraints, self.columns, strict=True):
-            optional = np.logical_not(getattr(g, "keep_feasible", False))
-            self.allowed &= ((excess <= 0) | optional).all(axis=1)
-        self.passed = Batch(batch.points[self.allowed], batch.purpose)
+            broken = ~(excess <= 0) & getattr(g, "keep_feasible", False)
+            self.allowed &= ~broken.any(axis=1)
 
-    def merged(self, has_own: bool) -> Batch:
-        """The whole batch, once `passed` has its results. Those may end with a constraint of their own."""
-        batch = self.batch
-        passed = self.passed
+    def merged(self, passed: Batch, has_own: bool) -> Batch:
+        """The whole batch, from that of the allowed points, which may end with a constraint of their own."""
+        batch = Batch(self.points)
         batch.put(self.allowed, passed.values, None, passed.residuals)
-        batch.excess = np.hstack([*self.columns, np.zeros((len(batch.points), int(has_own)))])
+        batch.excess = np.hstack([*self.columns, np.zeros((len(self.points), int(has_own)))])
         if has_own and passed.excess is not None:
             batch.excess[self.allowed, -1] = passed.excess[:, -1]
-        batch.refused = len(batch.points) - len(passed.points)
+        batch.refused = len(self.points) - len(passed.points)
         batch.count = batch.refused + passed.count
+        batch.error = passed.error
         return batch

@@ -121,7 +121,7 @@ def minimize(
     >>> round(best["radius"], 6), best["ribs"]
     (4.0, 3)
     """
-    return Run(locals()).perform()
+    return Run(**locals()).perform()
 
 
 def last_result() -> Result | None:

@@ -1,7 +1,5 @@
 """Calling the user's functions in Python, and checking what they return."""
 
-import math
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,8 +12,8 @@ from optlib._driver.returns import WrongReturn, as_excess, as_values
 from optlib._space.constraints import violation
 
 Constraints = Sequence[Callable[[np.ndarray], Any]]
-#: Is shown a batch whenever it has gained results.
-Watch = Callable[[Batch], None] | None
+#: Is shown a batch whenever it has gained results, and says whether to leave the other points.
+MustStop = Callable[[Batch], bool]
 
 
 @dataclass
@@ -30,17 +28,22 @@ class Objective:
     returns_constraints: bool = False
     #: For a fit: what makes residuals of the function's answer. The value is then their sum of squares.
     residuals: Callable[[Any, np.ndarray], np.ndarray] | None = None
-    #: Whether only the violation of a returned g is kept, as a `Screen` needs one column.
-    sums_constraints: bool = False
+    #: Whether a `Screen` comes first. It needs a returned g as one column, so only the violation is kept.
+    is_screened: bool = False
 
-    def fill(self, batch: Batch, deadline: float = math.inf, watch: Watch = None) -> None:
-        """Evaluate the points in order, but only the first once `time.perf_counter` is past the deadline."""
+    @property
+    def value_alone(self) -> bool:
+        """Whether a point has no constraint values and no residuals."""
+        return not (self.constraints or self.returns_constraints or self.residuals)
+
+    def fill(self, batch: Batch, must_stop: MustStop | None = None) -> None:
+        """Evaluate the points in order."""
         if self.vectorized:
             self._fill_at_once(batch)
             return
         function = self.function
         args = self.args
-        value_alone = not (self.constraints or self.returns_constraints or self.residuals)
+        value_alone = self.value_alone
         copies = batch.points.copy()
         for i in range(len(copies)):
             returned = function(copies[i], *args)
@@ -49,9 +52,7 @@ class Objective:
                 batch.count += 1
             else:
                 self._store(batch, i, batch.points[i], returned)
-            if watch:
-                watch(batch)
-            if deadline < math.inf and time.perf_counter() >= deadline:
+            if must_stop and must_stop(batch):
                 return
 
     def _fill_at_once(self, batch: Batch) -> None:
@@ -85,14 +86,12 @@ class Objective:
             excess.append(as_excess(g(x.copy()), x))
         if self.returns_constraints:
             own = as_excess(own, x)
-            excess.append(violation(own)[..., None] if self.sums_constraints else own)
+            excess.append(violation(own)[..., None] if self.is_screened else own)
         batch.put(rows, values, np.concatenate(excess, axis=-1) if excess else None, residuals)
 
 
 def excess_of(constraints: Constraints, points: np.ndarray, vectorized: bool) -> Any:
-    """The constraints' values alone, a row for each point; None without constraints."""
-    if not constraints:
-        return None
+    """The constraints' values alone, a row for each point."""
     batch = Batch(points)
     Objective(lambda x: x[..., 0], (), vectorized, constraints).fill(batch)
     return batch.excess

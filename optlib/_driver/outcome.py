@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 def result_of(run: "Optimizer") -> Result:
     s = run.state
     best = run._best
-    stderr = run.noise.stderr if run.noise and s.noisy else None
-    fault = _fault(run, stderr)
+    fault = _fault(run)
     ending = s.finished if run.reason == "finished" else MESSAGES[run.reason]
     return Result(
         x=run.space.presented(best.x),
@@ -33,12 +32,12 @@ def result_of(run: "Optimizer") -> Result:
         population=run.space.presented(s.swarm.position if hasattr(s, "swarm") else s.x),
         method=run.method.name,
         found_by=best.found_by,
-        constraint_values=np.empty(0) if best.excess is None else best.excess.copy(),
-        fun_stderr=stderr,
+        constraint_values=np.array(best.excess),
+        fun_stderr=run.stderr,
     )
 
 
-def _fault(run: "Optimizer", stderr: float | None) -> str:
+def _fault(run: "Optimizer") -> str:
     """Why the best point cannot be relied on, if it cannot."""
     best = run._best
     if best.violation:
@@ -46,7 +45,7 @@ def _fault(run: "Optimizer", stderr: float | None) -> str:
         return "no point with a finite value met the constraints" + (conflict and f": {conflict}")
     if not math.isfinite(best.value):
         return "" if run.reason == "unbounded" else "the objective gave no finite value"
-    if stderr and math.isnan(stderr) and run.done:
+    if run.stderr and math.isnan(run.stderr) and run.done:
         return "the best point could not be repeated, so fun is a lucky value"
     if run.sign * best.value > run.limits.target > -math.inf:
         return "the target was not reached"

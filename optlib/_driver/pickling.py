@@ -18,7 +18,6 @@ from optlib._driver.stopping import Limits
 from optlib.methods._state import State
 from optlib.migrations import _runs
 from optlib.migrations._unpickler import Unpickler
-from optlib.migrations._unpickler import refuse as refuse
 
 FORMAT = 4
 _PLAIN: dict[str, Any] = {"limits": Limits, "_best": Incumbent, "_history": RunHistory}
@@ -63,7 +62,7 @@ def _go_on_from_population(run: Any) -> None:
         run.remark = (
             f"it went on from its population after {run.nfev:,} evaluations, since optlib has changed"
         )
-        run._orphaned = run._pending is not None
+        run._orphaned = run._is_asked and run.purpose == "search"
         if not (s.x == run._best.x).all(axis=1).any():
             s.x = np.vstack([run._best.x, s.x])
         s.given = len(s.x)

@@ -2,8 +2,10 @@
 
 from typing import Any
 
-from optlib._driver.batch import Batch
 from optlib._driver.optimizer import Optimizer
+
+_COUNT = "{elapsed}{postfix}"
+_SHARE = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 
 
 class ProgressBar:
@@ -13,21 +15,14 @@ class ProgressBar:
         from tqdm.auto import tqdm
 
         self._run = run
-        self._bar: Any = tqdm(
-            total=1,
-            bar_format="{elapsed}{postfix}"
-            if run.state.open_ended
-            else "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
-            miniters=0,
-            smoothing=0,
-        )
+        form = _COUNT if run.state.open_ended else _SHARE
+        self._bar: Any = tqdm(total=1, bar_format=form, miniters=0, smoothing=0)
+        self.close = self._bar.close
 
-    def show(self, batch: Batch | None = None) -> None:
-        """Where the run stands, with the results so far of a batch that it has not yet taken in."""
+    def show(self, more: int) -> None:
+        """Where the run stands, with some `more` evaluations that it has not yet taken in."""
         run = self._run
-        evaluations = run.nfev
-        if batch:
-            evaluations += batch.count
+        evaluations = run.nfev + more
         if run.done:
             self._bar.n = 1
         elif run.limits.generations and run.limits.evaluations:
@@ -36,6 +31,3 @@ class ProgressBar:
         best = f", best {run.best:.6g}" if run.nfev else ""
         self._bar.set_postfix_str(f"{evaluations:,} evaluations{best}", refresh=False)
         self._bar.update(0)
-
-    def close(self) -> None:
-        self._bar.close()

@@ -24,35 +24,31 @@ def advance(run: Optimizer, objective: Compiled, evaluations: Any, generations: 
     limits = run.limits
     if s.step or not run._started or run._steering:
         return False
-    if run.noise:
-        evaluations = min(evaluations, run.noise.unwatched)
     until_stall = limits.last_gain + limits.stall - s.generation
     generations = min(generations, limits.generations - s.generation, until_stall, _MOST_GENERATIONS)
-    evaluations = int(min(evaluations, limits.evaluations - run.nfev, _MOST_EVALUATIONS))
+    evaluations = int(min(evaluations, run.unwatched, limits.evaluations - run.nfev, _MOST_EVALUATIONS))
     if evaluations < 1:
         return False
     seconds = run.seconds
     s.clock = limits.clock(seconds)
     s.progress = limits.progress(s.generation, run.nfev, seconds)
     earlier = run._best
+    cut = None
     try:
         finished = run.method.advance_counted(s, objective, int(generations), evaluations, limits.target)
-    except BaseException as error:
+    except CutShort as raised:
+        cut = raised
+        finished = cut.finished
+    finally:
         # Ctrl-C or an error must not lose what the kernel has found.
         _keep_best(run, objective)
-        if not isinstance(error, CutShort):
-            raise
-        cut = error
-    else:
-        if not len(finished[0]):
-            return False
-        _keep_best(run, objective)
+    count = len(finished[0])
+    if count:
         _catch_up(run, finished, earlier)
-        return True
-    if len(cut.finished[0]):
-        _catch_up(run, cut.finished, earlier)
-    run.nfev += cut.more
-    raise cut.error
+    if cut:
+        run.nfev += cut.more
+        raise cut.error
+    return count > 0
 
 
 def _keep_best(run: Optimizer, objective: Compiled) -> None:

@@ -46,13 +46,16 @@ class Stop:
     tolerance: float = 0.0
 
     def __post_init__(self) -> None:
-        if self.seconds is not None and not _checks.number("seconds", self.seconds, least=0):
-            raise ValueError(f"seconds must be above 0, got {self.seconds!r}")
+        if self.seconds is not None:
+            _checks.positive("seconds", self.seconds)
         if self.stall is not None:
             _checks.whole("stall", self.stall, least=1)
         elif self.tolerance:
             raise ValueError(f"tolerance {self.tolerance!r} needs a stall, in generations, to apply to")
         _checks.number("tolerance", self.tolerance, least=0)
+
+
+_NO_STOP = Stop()
 
 
 class Limits:
@@ -65,9 +68,13 @@ class Limits:
         generations: int | None,
         max_evals: int | None,
         target: float | None,
-        stop: Stop,
-        open_ended: bool = False,
+        stop: Stop | None,
+        open_ended: bool,
     ) -> None:
+        if stop is None:
+            stop = _NO_STOP
+        if not isinstance(stop, Stop):
+            raise TypeError(f"stop must be an optlib.Stop, got {stop!r}")
         if generations is None and max_evals is None and stop.seconds is None and not open_ended:
             max_evals = _DEFAULT_EVALUATIONS_PER_VARIABLE * dim
         self.generations = math.inf if generations is None else _checks.whole("generations", generations)

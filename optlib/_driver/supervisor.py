@@ -1,4 +1,4 @@
-"""Evaluating call by call: here or on workers, surviving failures, and keeping a journal."""
+"""Evaluating call by call: here or on workers, and surviving failures."""
 
 import itertools
 import math
@@ -6,19 +6,15 @@ import queue
 import time
 from collections import Counter, deque
 from concurrent.futures import Executor, Future
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from optlib import _checks, _workers
 from optlib._driver import calls
 from optlib._driver.batch import Batch
 from optlib._driver.calls import FATAL, Call
 from optlib._driver.evaluation import Evaluator
-from optlib._driver.objective import Watch
 from optlib._driver.result import Result
 from optlib._failure import Failure
-
-if TYPE_CHECKING:
-    from optlib._driver.replay import Replay
 
 #: A run ends if so many calls fail before any has succeeded.
 _MOST_FIRST_FAILURES = 20
@@ -33,25 +29,19 @@ Block = Any
 class Supervisor(Evaluator):
     """An evaluator that accounts for every call as soon as it ends."""
 
-    #: With a journal: what answers for the calls that it holds, and records the others.
-    replay: "Replay | None" = None
     first_failure: Failure | None = None
     #: How many calls were still running at the time limit.
     abandoned = 0
-    #: How many constraint values a point has been having.
-    _constraint_count = 1
     _pool: _workers.Pool | None = None
 
     def __init__(self, workers: Any, catch: Any, eval_timeout: float | None, *problem: Any) -> None:
         super().__init__(*problem)
-        # A journal's row needs the constraints' values, even if they were called before the objective.
-        self.objective.constraints = self.space.constraints
         self.call = Call(self.objective, _exceptions(catch))
         self.statuses: Counter[str] = Counter()
         self._timeout = eval_timeout
         self._numbers = itertools.count()
-        if eval_timeout is not None and not _checks.number("eval_timeout", eval_timeout, least=0):
-            raise ValueError(f"eval_timeout must be above 0 seconds, got {eval_timeout!r}")
+        if eval_timeout is not None:
+            _checks.positive("eval_timeout", eval_timeout)
 
         self.width = self._cores = _workers.count("workers", -1)
         if hasattr(workers, "get_executor"):
@@ -66,11 +56,11 @@ class Supervisor(Evaluator):
         #: An executor, a function like `map`, or None for processes of our own.
         self._workers = workers
 
-    def _compile(self) -> None:
-        """Compiled code would not report each call."""
+    def _prepare(self) -> None:
+        """Compiled code would not report each call, and a journal's row needs even screened constraints."""
 
-    def for_compiled_loop(self, may_call_python: bool) -> None:
-        """Nor would a compiled loop."""
+    def for_compiled_loop(self, sign: float, may_call_python: bool) -> None:
+        """Nor would a compiled loop report each call."""
 
     def close(self) -> None:
         if self._pool:
@@ -78,41 +68,37 @@ class Supervisor(Evaluator):
             self._pool = None
 
     def account(self, result: Result) -> None:
-        statuses = self.replay.journal.statuses if self.replay else self.statuses
-        result.failures = {status: count for status, count in statuses.items() if status != "ok"}
+        result.failures = {status: count for status, count in self.statuses.items() if status != "ok"}
         for status, count in result.failures.items():
             result.message += f"; {count:,} of the calls ended in {_ENDINGS[status]}"
         if self.abandoned:
             result.message += f"; {self.abandoned} of the calls had not returned (see eval_timeout)"
         if self.first_failure:
             result.first_failure = self.first_failure.traceback
-        if self.replay:
-            self.replay.account(result)
 
-    def _fill(self, batch: Batch, deadline: float, watch: Watch) -> None:
-        rows = self.replay.fill(batch, self.statuses) if self.replay else list(range(len(batch.points)))
+    def _unknown(self, batch: Batch) -> list[int]:
+        """The rows that need a call."""
+        return list(range(len(batch.points)))
+
+    def _record(self, outcome: Batch) -> None:
+        """Count the points of a call."""
+        self.statuses[outcome.status] += len(outcome.points)
+        self.first_failure = self.first_failure or outcome.failure
+
+    def _fill(self, batch: Batch) -> None:
+        rows = self._unknown(batch)
         if self.objective.vectorized:
             size = math.ceil(len(batch.points) / self.width)
             self._blocks = deque[Block](rows[i : i + size] for i in range(0, len(rows), size))
         else:
             self._blocks = deque(_singly(rows))
-        self._batch = batch
-        self._watch = watch
-        try:
-            if callable(self._workers):
-                self._map(deadline)
-            elif rows:
-                self._submit(deadline)
-        finally:
-            # A failed call breaks every constraint.
-            if batch.excess is not None:
-                self._constraint_count = batch.excess.shape[1]
-            elif self.objective.constraints or self.objective.returns_constraints:
-                batch.excess = batch.blank(self._constraint_count)
-            has_rows = batch.excess is not None or self.objective.residuals is not None
-            batch.shapeless = has_rows and not self.statuses["ok"]
+        if callable(self._workers):
+            self._map(batch)
+        elif rows:
+            self._submit(batch)
+        batch.shapeless = not self.objective.value_alone and batch.excess is batch.residuals is None
 
-    def _receive(self, block: Block, outcome: Batch) -> BaseException | None:
+    def _receive(self, batch: Batch, block: Block, outcome: Batch) -> BaseException | None:
         """Take in what became of a call. Returns the error that is to end the run, if any."""
         if outcome.status == FATAL:
             return outcome.failure.error
@@ -120,91 +106,89 @@ class Supervisor(Evaluator):
             # Only the guilty point is to fail.
             self._blocks.extend(_singly(block))
             return None
-        self._batch.put(block, outcome.values, outcome.excess, outcome.residuals)
-        self.statuses[outcome.status] += len(outcome.points)
-        self.first_failure = self.first_failure or outcome.failure
-        if self.replay:
-            self.replay.journal.append(outcome, self._batch.purpose)
-        if self._watch:
-            self._watch(self._batch)
+        batch.put(block, outcome.values, outcome.excess, outcome.residuals)
+        self._record(outcome)
         if self.first_failure and not self.statuses["ok"] and self.statuses.total() >= _MOST_FIRST_FAILURES:
             error = self.first_failure.error
             error.add_note(f"The first {_MOST_FIRST_FAILURES} calls all failed, and this was the first.")
             return error
         return None
 
-    def _map(self, deadline: float) -> None:
+    def _map(self, batch: Batch) -> None:
         while self._blocks:
             blocks = list(self._blocks)
             self._blocks.clear()
-            outcomes = self._workers(self.call, [self._batch.points[block] for block in blocks])
+            outcomes = self._workers(self.call, [batch.points[block] for block in blocks])
             for block, outcome in zip(blocks, outcomes, strict=True):
                 if not isinstance(outcome, Batch):
-                    raise TypeError(
-                        f"workers must act as map does, and give results; it gave {outcome!r:.80}"
-                    )
-                if error := self._receive(block, outcome):
+                    raise TypeError(f"workers must act as map does, and give results; it gave {outcome!r:.80}")
+                if error := self._receive(batch, block, outcome):
                     raise error
                 # Another map has made its calls already.
-                if self._workers is map and time.perf_counter() >= deadline:
+                if self._must_stop(batch) and self._workers is map:
                     return
 
-    def _submit(self, deadline: float) -> None:
-        if not (self._workers or self._pool):
-            threads = max(1, self._cores // self.width)
-            self._pool = _workers.Pool(self.width, calls.install, self.call.pickled, threads=threads)
-            # Starting takes a while, which must not pass for a call that hangs.
-            self._pool.submit(int).result()
-            self._pool.timeout = self._timeout or math.inf
-        pool = self._pool
-        executor = pool or self._workers
-        function = calls.call_installed if pool else self.call
-        # Our own workers get a call when they are free, so that none begins after the time limit.
-        most = pool.size if pool else math.inf
+    def _submit(self, batch: Batch) -> None:
+        executor = self._workers
+        function: Any = self.call
+        most = math.inf
+        if not executor:
+            executor = self._pool or self._start_pool()
+            function = calls.call_installed
+            # Our own workers get a call when they are free, so that none begins after the time limit.
+            most = self.width
         running: dict[Future[Any], Block] = {}
         ended: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        last_moment = max(deadline, time.perf_counter()) + _GRACE_SECONDS
-        in_time = True
+        last_moment = max(self.deadline, time.perf_counter()) + _GRACE_SECONDS
         try:
-            while running or (self._blocks and in_time):
-                while self._blocks and in_time and len(running) < most:
+            while running or self._blocks:
+                while self._blocks and len(running) < most:
                     block = self._blocks.popleft()
-                    future = executor.submit(function, self._batch.points[block], next(self._numbers))
+                    future = executor.submit(function, batch.points[block], next(self._numbers))
                     running[future] = block
                     future.add_done_callback(ended.put)
                 future = ended.get(timeout=min(max(0, last_moment - time.perf_counter()), 10**6))
                 block = running.pop(future)
-                if error := self._receive(block, self._outcome(future, block)):
+                if error := self._receive(batch, block, self._outcome(future, batch.points[block])):
                     raise error
-                in_time = time.perf_counter() < deadline
+                if self._must_stop(batch):
+                    self._blocks.clear()
         except queue.Empty:
             self.abandoned = sum(future.running() for future in running)
         finally:
             if running:
-                self._salvage(running)
+                self._salvage(batch, running)
 
-    def _salvage(self, running: dict[Future[Any], Block]) -> None:
+    def _start_pool(self) -> _workers.Pool:
+        threads = max(1, self._cores // self.width)
+        pool = self._pool = _workers.Pool(self.width, calls.install, self.call.pickled, threads=threads)
+        # Starting takes a while, which must not pass for a call that hangs.
+        pool.submit(int).result()
+        pool.timeout = self._timeout or math.inf
+        return pool
+
+    def _salvage(self, batch: Batch, running: dict[Future[Any], Block]) -> None:
         """End the calls that are running, and count those that have finished."""
         for future in running:
             future.cancel()
         self.close()
         for future, block in running.items():
             if future.done() and not future.cancelled() and not future.exception():
-                self._receive(block, future.result())
+                self._receive(batch, block, future.result())
 
-    def _outcome(self, future: Future[Any], block: Block) -> Batch:
+    def _outcome(self, future: Future[Any], points: Any) -> Batch:
         error = future.exception()
         if error is None:
             outcome = future.result()
             crashed = outcome.status == FATAL and isinstance(outcome.failure.error, SystemExit)
         else:
-            outcome = Batch(self._batch.points[block])
+            outcome = Batch(points)
             outcome.status = FATAL
             outcome.failure = Failure(error, f"{type(error).__name__}: {error}\n")
             crashed = isinstance(error, _workers.WorkerDied) or type(error).__name__ == "KilledWorker"
-            if self._pool and isinstance(error, TimeoutError):
+            if self._timeout and isinstance(error, TimeoutError):
                 outcome.status = "timeout"
-                outcome.seconds = self._pool.timeout
+                outcome.seconds = self._timeout
         if crashed and (self.call.catch or self._timeout):
             outcome.status = "crashed"
         elif crashed:

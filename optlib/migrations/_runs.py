@@ -103,7 +103,7 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
         notes = dict(run.pop("_notes"))
         run["_history"] = {"values": run["_history"], "evaluations": run.pop("_counts"), "notes": notes}
         limits.update(last_gain_cost=run.pop("_gain_cost"), last_gain=run.pop("_gain_generation"))
-    run.update(_started=run["nfev"] > 0, _screen=None)
+    run.update(_started=run["nfev"] > 0, _screen=None, _is_asked=run["_pending"] is not None)
     run.setdefault("constraint_handling", "assisted")
     space = run["space"]
     space.__dict__ = {"tolerance": 1e-4, "variables": None} | vars(space)
@@ -118,7 +118,7 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
 
 
 def _attributes(record: Record) -> dict[str, Any]:
-    return {name: value for name, value in vars(record).items() if name != "_fields"}
+    return {name: value for name, value in vars(record).items() if name != "_fields" and value is not None}
 
 
 def _upgrade_steering(steering: Any) -> None:
