@@ -55,7 +55,9 @@ class Batch:
                 self.residuals = self._blank(residuals)
             usual = self.residuals.shape[1]
             if residuals.shape[-1] != usual:
-                raise ValueError(f"the residuals must not vary in number: {usual}, then {residuals.shape[-1]}")
+                raise ValueError(
+                    f"the residuals must not vary in number: {usual}, then {residuals.shape[-1]}"
+                )
             self.residuals[rows] = residuals
         if excess is not None:
             if self.excess is None:

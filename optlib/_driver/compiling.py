@@ -36,17 +36,17 @@ class _Call(NamedTuple):
     x: np.ndarray
 
 
-def compiled_objective(fun: Any, args: tuple[Any, ...], sign: float, dim: int) -> Compiled | None:
+def compiled_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Compiled | None:
     """A problem, a design or a `numba.njit` function of one point; None for what Python must call."""
     # A subclass may have changed __call__.
     if type(fun) is Problem and fun.dim == dim and not args:
-        return fun.compiled(sign)
+        return fun.compiled()
     if type(fun) is Design and fun.dim == dim:
         fun = fun._cost
     call = _call_of(fun, args, dim)
     if call is None or not isinstance(call.kinds[0], _REAL):
         return None
-    return bind(_fill_values, call, fun)._replace(sign=sign)
+    return bind(_fill_values, call, fun)
 
 
 def _compiled_constraint(g: Any, dim: int) -> Compiled | None:

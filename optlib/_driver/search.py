@@ -21,7 +21,7 @@ from optlib.methods._state import State
 
 
 class Search:
-    """`points` and `absorb` take turns. `NoisySearch` puts repeats in between, and `Optimizer` sets all up."""
+    """`points` and `absorb` take turns. `NoisySearch` adds repeats, and `Optimizer` sets the fields."""
 
     space: Space
     method: Algorithm
@@ -184,7 +184,9 @@ class Search:
 
     def _reason(self, otherwise: str = "") -> str:
         s = self.state
-        reason = self.limits.reason(self.sign * self._best.feasible_value, s.generation, self.nfev, self.seconds)
+        reason = self.limits.reason(
+            self.sign * self._best.feasible_value, s.generation, self.nfev, self.seconds
+        )
         return reason or ("finished" if s.finished else otherwise)
 
 

@@ -121,7 +121,9 @@ class Supervisor(Evaluator):
             outcomes = self._workers(self.call, [batch.points[block] for block in blocks])
             for block, outcome in zip(blocks, outcomes, strict=True):
                 if not isinstance(outcome, Batch):
-                    raise TypeError(f"workers must act as map does, and give results; it gave {outcome!r:.80}")
+                    raise TypeError(
+                        f"workers must act as map does, and give results; it gave {outcome!r:.80}"
+                    )
                 if error := self._receive(batch, block, outcome):
                     raise error
                 # Another map has made its calls already.

@@ -52,7 +52,7 @@ def both(x):
 
 def test_args_of_mixed_kinds_arrive_and_outlive_the_caller_and_the_point_is_a_copy():
     args = np.array([[0.0, 3], [2, 0]]).T, True, np.float32(0.5), (3, 0.25)
-    objective = compiled_objective(weighted, args, 1.0, 2)
+    objective = compiled_objective(weighted, args, 2)
     del args
     gc.collect()
     points, values = np.array([[1.0, 2], [4, 0]]), np.empty(2)
@@ -69,15 +69,15 @@ def test_a_function_with_its_own_signature_has_its_args_converted_and_may_change
 
     calls = np.zeros(1, np.int64)
     references = sys.getrefcount(calls)
-    assert values_at(compiled_objective(counting, (3, calls), 1.0, 2), [[1.5, 0], [2, 0]]).tolist() == [4, 6]
+    assert values_at(compiled_objective(counting, (3, calls), 2), [[1.5, 0], [2, 0]]).tolist() == [4, 6]
     assert (calls[0], sys.getrefcount(calls)) == (2, references)
-    assert compiled_objective(counting, (calls, 3), 1.0, 2) is None
+    assert compiled_objective(counting, (calls, 3), 2) is None
 
 
 @pytest.mark.parametrize(("args", "value"), [((), 6), ((4,), 12), ((4, 0.5, 0.5), 14)])
 def test_defaults_and_star_args(args, value):
     fun = numba.njit(lambda x, scale=2, *more: scale * x[0] + len(more))
-    assert values_at(compiled_objective(fun, args, 1.0, 2), [[3, 0]]) == [value]
+    assert values_at(compiled_objective(fun, args, 2), [[3, 0]]) == [value]
 
 
 @pytest.mark.parametrize(
@@ -93,7 +93,7 @@ def test_defaults_and_star_args(args, value):
     ],
 )
 def test_any_other_objective_is_left_to_python(fun, args):
-    assert compiled_objective(fun, args, 1.0, 2) is None
+    assert compiled_objective(fun, args, 2) is None
 
 
 @pytest.mark.parametrize(
