@@ -7,15 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import SkipValidation
-
 from optlib import _assets, _checks
 from optlib._results.formats import KINDS
 from optlib._results.subsets import only
 from optlib.methods._algorithm import Algorithm
 from optlib.study._entries import AlgorithmEntry, Limits, ProblemEntry
-from optlib.study._grids import BUDGETS, MAX_ENTRIES, algorithm_entries, overridden, problem_entries
-from optlib.study._schema import ONE_OR_MORE, Count, Flag, Text, Titles, by, checked, read_toml, within
+from optlib.study._grids import BUDGETS, MAX_ENTRIES, algorithm_entries, as_table, overridden, problem_entries
+from optlib.study._schema import By, Count, Flag, Text, Titles, checked, each, read_toml, within
 
 _MAX_RUNS = 10_000_000
 _RUNS = 30
@@ -77,19 +75,19 @@ class Study(Titles, Limits):
     """
 
     name: Text = ""
-    # `load` replaces the items of these two by the entries that they stand for.
-    algorithms: Annotated[list[AlgorithmEntry], SkipValidation, ONE_OR_MORE]
-    problems: Annotated[list[ProblemEntry], SkipValidation, ONE_OR_MORE]
-    dims: Annotated[Sequence[Annotated[int, by(_checks.whole, 1, _checks.MAX_DIM)]], ONE_OR_MORE] = ()
+    # `load` replaces the tables of these two by the entries that they stand for.
+    algorithms: Annotated[list[AlgorithmEntry], By(each, as_table)]
+    problems: Annotated[list[ProblemEntry], By(each, as_table)]
+    dims: Annotated[Sequence[int], By(each, _checks.whole, 1, _checks.MAX_DIM)] = ()
     runs: Count = 0
-    seed: Annotated[int, by(_checks.whole)] = 1
+    seed: Annotated[int, By(_checks.whole)] = 1
     population: Count | None = None
-    constraint_handling: Annotated[str | None, by(_checks.one_of, ("rules", "epsilon", "assisted"))] = None
+    constraint_handling: Annotated[str | None, By(_checks.one_of, ("rules", "epsilon", "assisted"))] = None
     curves: Flag = True
     points: Flag = True
     trace: Literal[True, False, "first"] = False
-    complexity: Annotated[int, by(_checks.flag)] = 0
-    quick: Annotated[Any, by(_changes)] = None
+    complexity: Annotated[int, By(_checks.flag)] = 0
+    quick: Annotated[Any, By(_changes)] = None
     path: Path
     design_dims: list[int]
 
@@ -187,9 +185,10 @@ def stated(path: Path) -> dict[str, Any]:
 
 def _expand(study: Study) -> None:
     algorithms: list[AlgorithmEntry] = []
-    for number, item in enumerate(study.algorithms, start=1):
+    given: Any
+    for number, given in enumerate(study.algorithms, start=1):
         with within(f"algorithm {number}"):
-            algorithms += algorithm_entries(item, study.path.parent, study.population)
+            algorithms += algorithm_entries(given, study.path.parent, study.population)
     labels = [algorithm.label for algorithm in algorithms]
     problems: list[ProblemEntry] = []
     for number, given in enumerate(study.problems, start=1):

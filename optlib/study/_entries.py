@@ -4,9 +4,7 @@ import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Annotated, Any
 
 from optlib import _checks
 from optlib._space.space import Space
@@ -16,7 +14,7 @@ from optlib.methods._algorithm import Algorithm
 from optlib.problems import _engineering, _suites
 from optlib.problems._problem import Problem
 from optlib.study import _data_files, _rivals
-from optlib.study._schema import Count, Flag, Text, Texts, by, within
+from optlib.study._schema import By, Count, Flag, Text, Texts, within
 from optlib.study._search_function import SearchFunction
 from optlib.study._user_code import UserCode
 
@@ -56,17 +54,19 @@ class AlgorithmEntry(Entry):
         return _registry.algorithm(self.name, **self.settings)
 
 
+def _tolerance(key: str, value: Any) -> float | str:
+    """The word "precision" means as near to the minimum as double precision can be relied on to come."""
+    return value if value == "precision" else _checks.number(key, value, 0)
+
+
 @dataclass(kw_only=True)
 class Limits:
     """The keys that end a run, of the study or of one problem."""
 
-    generations: Annotated[int | None, by(_checks.whole)] = None
+    generations: Annotated[int | None, By(_checks.whole)] = None
     max_evals: Count | None = None
     evals_per_dim: Count | None = None
-    #: "precision" is as near to the minimum as double precision can be relied on to come.
-    tolerance: (
-        Annotated[float, Field(ge=0, allow_inf_nan=False, strict=True)] | Literal["precision"] | None
-    ) = None
+    tolerance: Annotated[Any, By(_tolerance)] = None
 
 
 class _Traits(Entry):
@@ -151,7 +151,7 @@ class OwnFunction(ProblemEntry):
 
     function: str
     bounds: Any = None
-    minimum: Annotated[float | None, by(_checks.number)] = None
+    minimum: Annotated[float | None, By(_checks.number)] = None
     vectorized: Flag = False
     args: tuple[Any, ...] = ()
     integers: Any = ()

@@ -35,9 +35,8 @@ class _Heading:
     depends: Texts = ()
 
 
-def algorithm_entries(item: Any, folder: Path, population: int | None) -> Iterator[AlgorithmEntry]:
+def algorithm_entries(given: Table, folder: Path, population: int | None) -> Iterator[AlgorithmEntry]:
     """One entry, or where the name or a setting is a list, one for each combination."""
-    given = _table(item, "algorithms")
     heading = validated(_Heading, given)
     given = without(given, *vars(heading))
     for key in difflib.get_close_matches("label", given, cutoff=0.8):
@@ -58,9 +57,9 @@ def algorithm_entries(item: Any, folder: Path, population: int | None) -> Iterat
         yield entry
 
 
-def problem_entries(item: Any, folder: Path, limits: Table) -> Iterator[ProblemEntry]:
+def problem_entries(given: Table, folder: Path, limits: Table) -> Iterator[ProblemEntry]:
     """One entry, or one for each function of a suite, and each combination of names and seeds in lists."""
-    given = overridden(limits, _table(item, "problems"))
+    given = overridden(limits, given)
     if "function" not in given and ":" in str(given.get("name")):
         given["function"] = given.pop("name")
     if "function" in given or "name" not in given:
@@ -83,7 +82,8 @@ def overridden(table: Table, changes: Table) -> Table:
     return table | changes
 
 
-def _table(item: Any, kind: str) -> Table:
+def as_table(kind: str, item: Any) -> Table:
+    """An item of the file's "algorithms" or "problems", for which its name may stand."""
     if isinstance(item, str):
         return {"name": item}
     if not isinstance(item, dict):

@@ -129,7 +129,7 @@ def _chosen(value: Any, own: Sequence[Any], new: Callable[..., Iterable[Any]], *
                 each for each in own if isinstance(each, ProblemEntry) and _checks.name_key(each.name) == key
             ]
         try:
-            chosen += found or new(name, *defaults)
+            chosen += found or new({"name": name}, *defaults)
         except ValueError:
             if difflib.get_close_matches(name, labels, cutoff=0.8):
                 raise _checks.unknown("label", name, labels) from None

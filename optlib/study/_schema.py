@@ -1,4 +1,7 @@
-"""Reading a TOML file into a dataclass with a field for each key. An error is one line that names the key."""
+"""Reading a TOML file into a dataclass with a field for each key. An error is one line that names the key.
+
+Workers need those dataclasses but check nothing, so the libraries are imported where they are used.
+"""
 
 import dataclasses
 import datetime
@@ -11,18 +14,21 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-import pydantic
-
 from optlib import _checks
-from optlib._results.text import decode
 
 _LINE = r"[^\0-\x1f\x7f-\x9f\u2028\u2029]{1,200}"
-_adapter = cache(pydantic.TypeAdapter)
 
 
-def by(check: Callable[..., Any], *limits: Any) -> Any:
-    """A validator that calls `check(key, value, *limits)`, as the functions of `_checks` are called."""
-    return pydantic.PlainValidator(lambda value, info: check(info.field_name, value, *limits))
+class By:
+    """Has pydantic check a field by `check(key, value, *limits)`, the form of the functions in `_checks`."""
+
+    def __init__(self, check: Callable[..., Any], *limits: Any) -> None:
+        self._validate = lambda value, info: check(info.field_name, value, *limits)
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> Any:
+        from pydantic import PlainValidator
+
+        return PlainValidator(self._validate).__get_pydantic_core_schema__(source, handler)
 
 
 def listed(value: Any) -> list[Any]:
@@ -37,11 +43,16 @@ def text(key: str, value: Any) -> str:
     return unicodedata.normalize("NFC", value.strip())
 
 
+def each(key: str, value: Any, check: Callable[..., Any], *limits: Any) -> tuple[Any, ...]:
+    """One value or a list of them, each checked."""
+    return tuple(check(key, item, *limits) for item in listed(value))
+
+
 def _caption(key: str, value: Any) -> str:
     # TOML reads 2025-03-01 as a date, and 2025 as a number.
     if value == "" or isinstance(value, datetime.date | int):
         return str(value)
-    return ", ".join(text(key, item) for item in listed(value))
+    return ", ".join(each(key, value, text))
 
 
 def _number_format(key: str, value: Any) -> str:
@@ -50,13 +61,11 @@ def _number_format(key: str, value: Any) -> str:
     return value
 
 
-#: Marks a list for which a single value may stand.
-ONE_OR_MORE = pydantic.BeforeValidator(listed)
-Text = Annotated[str, by(text)]
-Texts = Annotated[tuple[Text, ...], ONE_OR_MORE]
-Caption = Annotated[str, by(_caption)]
-Count = Annotated[int, by(_checks.whole, 1)]
-Flag = Annotated[bool, by(_checks.flag)]
+Text = Annotated[str, By(text)]
+Texts = Annotated[tuple[str, ...], By(each, text)]
+Caption = Annotated[str, By(_caption)]
+Count = Annotated[int, By(_checks.whole, 1)]
+Flag = Annotated[bool, By(_checks.flag)]
 
 
 @dataclasses.dataclass(kw_only=True)
@@ -67,11 +76,13 @@ class Titles:
     author: Caption = ""
     date: Caption = ""
     subject: Caption = ""
-    number_format: Annotated[str, by(_number_format)] = ""
+    number_format: Annotated[str, By(_number_format)] = ""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's keys and values."""
+    from optlib._results.text import decode
+
     source = decode(path.read_bytes())
     try:
         return tomllib.loads(source)
@@ -95,11 +106,20 @@ def checked(schema: Any, table: dict[str, Any], **derived: Any) -> Any:
     return validated(schema, table, **derived)
 
 
+@cache
+def _adapter(schema: Any) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(schema)
+
+
 def validated(schema: Any, table: dict[str, Any], **derived: Any) -> Any:
     """The table as that dataclass, passing over any other key. A fault is a ValueError or a TypeError."""
+    from pydantic import ValidationError
+
     try:
         return _adapter(schema).validate_python(table | derived)
-    except pydantic.ValidationError as error:
+    except ValidationError as error:
         fault = error.errors()[0]
     if fault["type"] == "value_error":
         raise fault["ctx"]["error"]
