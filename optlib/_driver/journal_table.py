@@ -1,6 +1,5 @@
 """Reading a journal, also one that is still being written or that a spreadsheet has saved again."""
 
-import dataclasses
 import io
 import json
 import math
@@ -16,7 +15,6 @@ from unicodedata import normalize
 import numpy as np
 
 from optlib._results.cells import restore
-from optlib._results.header import find_start
 from optlib._results.numerals import number
 from optlib._results.text import encoding_of
 from optlib._space.variables import Categorical
@@ -42,6 +40,7 @@ class JournalTable:
 
     def __init__(self, file: BinaryIO, path: Any) -> None:
         self.path = path
+        self.header: list[str] = []
         text = decoded(file)
         # Line by line, so that only one copy is in memory.
         data = io.BytesIO()
@@ -49,17 +48,11 @@ class JournalTable:
         file.seek(max(0, file.tell() - 1))
         #: Whether the file is UTF-8, and ends with a whole line.
         self.is_appendable = text.encoding.startswith(("ascii", "utf-8")) and file.read() == b"\n"
-        first_row = _GOAL.search(data.getvalue())
-        # A fit's rows are so long that the usual number of them would take much memory to split.
-        data.seek(0)
-        head = data.read(first_row.end() + 2**15 if first_row else -1) + data.readline()
-        start = find_start(head, lambda cells: 3 * is_header(cells))
-        self.separator = start.separator
-        self._read_header(start.header.cells)
-        self._read(data.getvalue(), start, _TEXT)
+        has_rows = bool(_GOAL.search(data.getvalue()))
+        self._read(data.getvalue(), _TEXT)
 
         #: What the rows have said of the run, from first to last; and the latest of that.
-        self.all_settings = self._settings() if first_row or len(self) else [{}]
+        self.all_settings = self._settings() if has_rows or len(self) else [{}]
         self.settings = self.all_settings[-1]
         #: What the settings say of each variable.
         self.variables: dict[str, dict[str, Any]] = self.settings.get("variables", {})
@@ -68,14 +61,14 @@ class JournalTable:
         self.labels = {k: v["categorical"] for k, v in self.variables.items() if "categorical" in v}
         if self.labels:
             # Only now is it known which columns are text, however much they look like numbers.
-            self._read(data.getvalue(), start, _TEXT.union(self.labels))
+            self._read(data.getvalue(), _TEXT.union(self.labels))
         # From here on the columns serve, so the bytes need no memory.
-        del data, first_row
+        del data
         self.decimal = self._table.mark or "."
         names = [*self.variables, "value", *self.constraints, *OWN_COLUMNS]
         self.columns = {name: self._column(name) for name in names}
         # Only the line numbers are still needed.
-        self._table = dataclasses.replace(self._table, cells=self._table.cells[[]])
+        self._table.cells = self._table.cells[[]]
 
     def __len__(self) -> int:
         return len(self._table)
@@ -83,7 +76,7 @@ class JournalTable:
     def require(self, holds: np.ndarray, otherwise: str) -> None:
         """Refuse the first row of which something does not hold."""
         if not holds.all():
-            raise self._table.fault(holds.argmin(), otherwise)
+            raise self._table.error(self._table.cells.index[holds.argmin()], otherwise)
 
     def _read_header(self, cells: list[str]) -> None:
         if not is_header(cells):
@@ -107,19 +100,23 @@ class JournalTable:
                 raise ValueError(f"{self.path} is a journal that has lost its column {name}")
             self.header[keys.index(_folded(name))] = name
 
-    def _read(self, data: bytes, start: Any, texts: set[str]) -> None:
+    def _read(self, data: bytes, texts: set[str]) -> None:
         # This brings in pandas, which a new journal does without.
-        from optlib._results.tables import read_rows
+        from optlib._results.tables import Table
 
-        types = {j: object for j, name in enumerate(self.header) if name in texts}
-        table = read_rows(data, str(self.path), start, types, own=True, ragged=True)
-        table = self._table = dataclasses.replace(table, header=self.header)
+        table = self._table = Table(str(self.path), data, own=True)
+        table.find_header(lambda cells: 2 * is_header(cells))
+        self.separator = table.separator
+        if not self.header:
+            self._read_header(table.header)
+        table.header = self.header
+        table.load([j for j, name in enumerate(self.header) if name in texts], ragged=True)
         for name, choices in _CHOICES.items():
             fault = f"this is not a whole row, as its {name} is none of {', '.join(choices)}"
             self.require(table.texts(name, str.lower).isin(choices), f"{fault}; mend or remove it")
         numbers = table.integers("eval_number")
         order = numbers.argsort(kind="stable")
-        self._table = dataclasses.replace(self._table, cells=table.cells.iloc[order])
+        table.cells = table.cells.iloc[order]
         self.require(np.diff(numbers[order], prepend=0) > 0, "another row has this eval_number")
 
     def _settings(self) -> list[dict[str, Any]]:
@@ -141,7 +138,7 @@ class JournalTable:
             return np.array([number(text.replace(",", ".")) for text in table.texts(name)], float)
         if name not in _TEXT and name not in self.labels:
             return table.numbers(name, None if name in self.variables else math.nan)
-        cells = np.asarray(table.labels(name), object)
+        cells = np.asarray(table.texts(name, restore), object)
         part = 2
         while name in _TEXT and f"{name}_{part}" in self.header:
             more = table.texts(f"{name}_{part}")

@@ -89,10 +89,3 @@ def milliseconds(name: str) -> float | None:
     # "times" is a plural, not a time in seconds.
     unit = re.sub(f"^(?!.*times$){_TIME}(in)?", "", last_word)
     return next((size for names, size in _UNITS.items() if re.fullmatch(names, unit)), None)
-
-
-def axis_of(name: str) -> str:
-    """What a column of steps counts, by its name."""
-    if named([name], f"{EVALUATIONS}|(eval|fe|budget).*"):
-        return "evaluations"
-    return "generations" if named([name], GENERATION) else "checkpoints"

@@ -1,5 +1,6 @@
 """From the runs of many files to one comparison, in which like is ranked against like."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +9,17 @@ import pandas as pd
 
 from optlib._results import naming
 from optlib._results.layout import CELL, FIELDS, Layout
-from optlib._results.source import NONE, costs_of, groups_of, refuse, repeats
+from optlib._results.runs import NONE, costs_of, groups_of, refuse
 
-#: Until the end, names may be categories, by which a million rows are grouped much faster.
-_AS_TEXT = {"algorithm": str, "problem": str, "source": str}
 _CASE = ["problem", "dim"]
 
 
 def _refuse_idle_options(runs: pd.DataFrame, layout: Layout) -> None:
     """These options are for files that do not say. If every file says otherwise, the user is mistaken."""
-    held = {name: runs[name] for name in (*CELL, "maximize")}
-    for name, column in (held | {"minimize": ~runs.maximize, "values": runs.measure}).items():
-        if (value := getattr(layout, name)) and not (column == value).any():
+    said = runs.assign(minimize=~runs.maximize, values=runs.measure)
+    for name in (*CELL, "maximize", "minimize", "values"):
+        given = getattr(layout, name)
+        if given and (said[name] != given).all():
             raise ValueError(
                 f"{runs.place[0]}: --{name} applies to no run, since the files say otherwise; "
                 "leave it out, or see --where and --rename"
@@ -29,80 +29,61 @@ def _refuse_idle_options(runs: pd.DataFrame, layout: Layout) -> None:
 def _number_runs(runs: pd.DataFrame) -> None:
     """Number the runs that have no number, after the highest in their group. Refuse one given twice."""
     groups = groups_of(runs)
-    if (blank := runs.run == NONE).any():
+    blank = runs.run == NONE
+    if blank.any():
         highest = runs.run.clip(lower=0).groupby(groups).transform("max")
         runs["run"] = runs.run.mask(blank, highest + blank.groupby(groups).cumsum())
-    if not blank.all() and (again := repeats(groups, runs.run)).any():
-        same = runs.groupby([groups, runs.run])
+    if not blank.all() and (again := runs.duplicated([*CELL, "run"])).any():
         refuse(
-            runs.assign(place_1=same.place.transform("first"), line_1=same.line.transform("first")),
+            runs.join(runs.groupby([groups, "run"]).transform("first"), rsuffix="_1"),
             again,
             "run {run} of {algorithm!r} on {problem!r} is also in {place_1}, line {line_1}; delete one, tell "
             "them apart with --where or --names, or if they are separate runs, give --column run=none",
         )
 
 
-def _reconcile(runs: pd.DataFrame, records: dict[Path, Any], notes: list[str]) -> dict[str, Any]:
-    """Find what each case's values are. Refuses to rank errors against fitness, or high against low."""
-    cases = runs.groupby(_CASE, sort=False).ngroup()
+def _beside(runs: pd.DataFrame, others: pd.Series) -> pd.Series:
+    """Which runs share their problem and dimension with any of the `others`."""
+    return others.groupby([runs.problem, runs.dim]).transform("any")
 
-    def in_its_case(holds: pd.Series) -> pd.Series:
-        return cases.isin(cases[holds])
 
-    def listed(holds: pd.Series) -> list[Any]:
-        return list(runs.loc[holds, _CASE].drop_duplicates().itertuples(index=False, name=None))
+def _cases(runs: pd.DataFrame, chosen: pd.Series) -> list[tuple[str, int]]:
+    return list(runs.loc[chosen, _CASE].drop_duplicates().itertuples(index=False, name=None))
 
+
+def _add_minima(runs: pd.DataFrame, errors: pd.Series, records: dict[Path, Any]) -> None:
+    """Turn these errors into fitness, which needs the problem's minimum from one of our records."""
+    minima = {
+        (problem, record["dim"]): entry.get("minimum")
+        for record in records.values()
+        for problem, entry in record["problems"].items()
+    }
+    added = np.where(errors, runs.set_index(_CASE).index.map(minima.get), 0).astype(float)
     refuse(
         runs,
-        ~runs.maximize & in_its_case(runs.maximize),
-        "on {problem!r}, lower is better here, but higher elsewhere; --maximize is for files that do not say",
+        np.isnan(added),
+        "on {problem!r}, this file holds errors (f − f*), but another may hold fitness; "
+        "if all hold the same, give --values error or --values fitness",
     )
-    errors = runs.measure.isin(["error", "error?"])
-    mixed = errors & in_its_case(~errors)
-    found = {
-        "errors": listed((runs.measure == "error") & ~mixed),
-        "maximised": listed(runs.maximize),
-        "benchmarks": listed(runs.standard),
-    }
-    if mixed.any():
-        minima = {
-            (problem, record["dim"]): entry.get("minimum")
-            for record in records.values()
-            for problem, entry in record["problems"].items()
-        }
-        added = pd.Series(map(minima.get, zip(runs.problem, runs.dim, strict=True)), dtype=float).where(
-            mixed, 0
-        )
-        refuse(
-            runs,
-            added.isna(),
-            "on {problem!r}, this file holds errors (f − f*), but another may hold fitness; "
-            "if all hold the same, give --values error or --values fitness",
-        )
-        runs["fitness"] += added
-        for i, history in runs.get("history", added[:0]).dropna().items():
+    runs["fitness"] += added
+    if "history" in runs:
+        for i, history in runs.history.dropna().items():
             history.values[:] += added[i]
-        notes.append("where files hold errors, the minimum stored with optlib's own runs is added")
-    return found
 
 
 def _failed(runs: pd.DataFrame, layout: Layout, notes: list[str]) -> pd.Series:
     """The runs that are left out. An infeasible run stays, with the worst value."""
-    failed = (runs.failed | (runs.feasible & ~(costs_of(runs) < np.inf))) & layout.skip_failed
+    no_result = runs.feasible & ~(costs_of(runs) < np.inf)
+    failed = (runs.failed | no_result) & layout.skip_failed
     if failed.all():
         raise ValueError(f"{runs.place[0]}: every run failed; check the column of the fitness")
     if failed.any():
-        counts = runs.algorithm[failed].astype(str).value_counts(sort=False)
-        notes.append(
-            "failed runs left out: " + ", ".join(f"{count} of {name}" for name, count in counts.items())
-        )
+        counts = [f"{count} of {name}" for name, count in Counter(runs.algorithm[failed]).items()]
+        notes.append(f"failed runs left out: {', '.join(counts)}")
     elif runs.failed.any():
-        notes.append(
-            f"runs that say that they failed ({runs.failed.sum()}) count; --skip-failed leaves them out"
-        )
+        notes.append("runs that say that they failed count; --skip-failed leaves them out")
     if not runs.feasible.all():
-        runs["fitness"] = runs.fitness.where(runs.feasible, np.where(runs.maximize, -np.inf, np.inf))
-        notes.append(f"infeasible runs ({(~runs.feasible).sum()}) rank last, with an infinite value")
+        notes.append(f"infeasible runs ({sum(~runs.feasible)}) rank last, with an infinite value")
     return failed
 
 
@@ -135,16 +116,28 @@ def combine(runs: pd.DataFrame, layout: Layout, notes: list[str], records: dict[
         notes.append(
             'runs of one name are pooled from several folders; --names "{algorithm}/*" keeps them apart'
         )
-    found = _reconcile(runs, records, notes)
+    refuse(
+        runs,
+        ~runs.maximize & _beside(runs, runs.maximize),
+        "on {problem!r}, lower is better here, but higher elsewhere; --maximize is for files that do not say",
+    )
+    errors = runs.measure.isin(["error", "error?"])
+    mixed = errors & _beside(runs, ~errors)
+    if mixed.any():
+        _add_minima(runs, mixed, records)
+        notes.append("where files hold errors, the minimum stored with optlib's own runs is added")
     failed = _failed(runs, layout, notes)
-    runs = runs.astype(_AS_TEXT)
-    found["failed"] = runs.loc[failed, [*CELL, "run"]].reset_index(drop=True)
-    runs = runs[~failed].reset_index(drop=True)
-    if "history" in runs:
-        found["histories"] = _histories(runs, records, notes)
-    runs["seed"] = runs.seed.astype("Int64").mask(runs.seed == NONE)
-    return found | {
-        "runs": runs[[*FIELDS, "source"]],
+    # Until now names were categories, by which a million rows are grouped much faster.
+    runs = runs.astype({"algorithm": str, "problem": str, "source": str, "seed": "Int64"})
+    runs["seed"] = runs.seed.mask(runs.seed == NONE)
+    kept = runs[~failed].reset_index(drop=True)
+    return {
+        "runs": kept[[*FIELDS, "source"]],
+        "failed": runs.loc[failed, [*CELL, "run"]].reset_index(drop=True),
+        "errors": _cases(runs, (runs.measure == "error") & ~mixed),
+        "maximised": _cases(runs, runs.maximize),
+        "benchmarks": _cases(runs, runs.standard),
+        "histories": _histories(kept, records, notes) if "history" in runs else {},
         "records": records,
         "notes": list(dict.fromkeys(notes)),
     }

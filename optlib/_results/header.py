@@ -3,31 +3,31 @@
 import csv
 import io
 import re
-from collections.abc import Callable
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator
+from statistics import median_high
 from typing import NamedTuple
 
 from optlib._results.numerals import is_counting, is_value
 
-#: How many lines are searched.
-HEAD = 210
+#: In order of preference. A space stands for any run of white space.
+SEPARATORS = "\t;|, "
 # A spreadsheet's error values, such as #N/A and #DIV/0!, are not comments.
-COMMENT_MARK = "(?:#(?!N/A|[A-Z/0]+[!?])|%|//)"
-_COMMENT = re.compile(rf"^{COMMENT_MARK}\s*")
+COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|%|//) *"
 
 # A point of many variables is a long cell.
 csv.field_size_limit(2**30)
 
+#: How many of a row's cells are known names of columns.
 CountNames = Callable[[list[str]], int]
 
 
 class Row(NamedTuple):
-    """A row's first and last line, counted from 1, and its cells."""
+    """A row's first and last line, counted from 1, and its cells without any comment's mark."""
 
     line: int
     end: int
     cells: list[str]
-    starts_quoted: bool = False
+    is_comment: bool = False
 
     @property
     def filled(self) -> list[str]:
@@ -38,121 +38,104 @@ class Row(NamedTuple):
     def values(self) -> list[str]:
         return list(filter(is_value, self.filled))
 
+    def is_like(self, run: "Row") -> bool:
+        """Whether this title or comment could be a row of the table."""
+        return len(self.filled) == len(run.filled) and len(self.values) >= min(2, len(run.values)) > 0
+
 
 class Start(NamedTuple):
-    """How a table begins. A space as the separator stands for any run of white space."""
+    """How a table begins."""
 
     separator: str
-    #: It has no cells if the table has no header, and then it ends just above the first row.
+    #: If the table has none, its cells are empty and it ends just above the first row.
     header: Row
     titles: list[Row]
     #: The first rows below the header.
     rows: list[Row]
 
 
+def head_of(data: bytes) -> bytes:
+    """The lines among which the header must be. If they are very long, fewer serve."""
+    file = io.BytesIO(data)
+    lines = file.readlines(2**17) + file.readlines(1)
+    return b"".join(lines[:210])
+
+
+def cells_of(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """The cells of each row."""
+    if separator == " ":
+        # A name such as "time (ms)" stays in one piece, in a line that has no numbers after it.
+        lines = (re.sub(r" (?=[(\[](?!.* [-+.]?\d))", "", " ".join(line.split())) for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
 def split(lines: list[str], separator: str) -> list[Row]:
     """The rows that hold more than a ruled line."""
-    if separator == " ":
-        # This keeps a name such as "time (ms)" in one piece.
-        lines = [" ".join(line.split()).replace(" (", "(").replace(" [", "[") for line in lines]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = cells_of((re.sub(f"^{COMMENT}", "", line) for line in lines), separator)
     rows = []
-    line = 1
+    end = 0
     for cells in reader:
         if re.search(r"[^-=:+|`\s]", "".join(cells)):
-            rows.append(
-                Row(line, reader.line_num, [cell.strip() for cell in cells], lines[line - 1][:1] == '"')
-            )
-        line = reader.line_num + 1
+            is_comment = bool(re.match(COMMENT, lines[end]))
+            rows.append(Row(end + 1, reader.line_num, list(map(str.strip, cells)), is_comment))
+        end = reader.line_num
     return rows
 
 
-def uncommented(row: Row, separator: str) -> Row:
-    """The row without a comment's mark before it."""
-    cells = [_COMMENT.sub("", row.cells[0]), *row.cells[1:]]
-    if separator == " " and not cells[0]:
-        del cells[0]
-    return row._replace(cells=cells)
-
-
-def _as_header(row: Row, below: Row, separator: str) -> Row:
-    """R and pandas print no name above the rows' numbers."""
-    row = uncommented(row, separator)
-    # Between commas, a cell too many may be half of a number, but R quotes the rows' names.
-    numbered = below.cells[0] in ("0", "1") and (separator != "," or below.starts_quoted)
-    if numbered and len(below.filled) == len(row.cells) + 1:
-        return row._replace(cells=["", *row.cells])
-    return row
-
-
-def _heads(header: Row, below: Row) -> bool:
-    """Whether a row has a name for each value of another."""
-    width = len(below.filled)
-    return (
-        bool(below.values)
-        and width - 1 <= len(header.filled) <= len(below.cells)
-        and width <= len(header.cells)
-    )
-
-
-def _unnamed_header(rows: list[Row], data: list[Row], separator: str) -> Row:
-    """Where no name is known: the row above the values, or their first if it numbers the columns."""
-    for row in data:
-        # A title may end in a number, as in "Function 1".
-        like_the_last = len(row.filled) == len(data[-1].filled)
-        if row.values and (like_the_last or row.values == row.filled or row.filled[-2:] == row.values[-2:]):
-            break
+def _numbers_the_columns(row: Row, below: list[Row]) -> bool:
+    """Whether a row of 0, 1, 2 or 1, 2, 3 is a header. A few small whole numbers may as well be results."""
+    if not below:
+        return False
     # Above rows that begin with their numbers, a word may stand in the corner.
-    numbers = row.values if is_value(data[-1].cells[0]) else row.filled
-    if numbers and is_counting(numbers) and row != data[-1]:
-        below = [cell for other in data if other.line > row.line for cell in other.values]
-        has_index = not row.cells[0] and data[-1].cells[0]
-        fractions = len(row.filled) > 1 and not "".join(below).isdecimal()
-        # pandas writes a float's point even where it is whole, so a bare 0 above 1.0 is no value.
-        if has_index or fractions or len(row.filled) > 3 or any(cell.endswith(".0") for cell in below):
-            return row
-    above = [_as_header(other, row, separator) for other in rows if other.line < row.line]
-    if above and _heads(above[-1], row):
-        return above[-1]
-    return Row(row.line, row.line - 1, [])
+    if not is_counting(row.values if is_value(below[0].cells[0]) else row.filled):
+        return False
+    if len(row.filled) > 3 or (below[0].cells[0] and not row.cells[0]):
+        return True
+    # pandas writes a float's point even where it is whole, so a lone 0 above 1.0 is no result.
+    fraction = r"[.,]" if len(row.filled) > 1 else r"\.0$"
+    return any(re.search(fraction, cell) for other in below for cell in other.values)
 
 
-def _start(lines: list[str], separator: str, count_names: CountNames) -> tuple[tuple[int, ...], Start]:
-    """How well a separator serves, and the start under it."""
-    rows = split(lines, separator)
-    data = [row for row in rows if not _COMMENT.match(row.cells[0])]
-    merit = 0, False
-    header = Row(1, 0, [])
-    for row in rows:
-        below = next((other for other in data if other.line > row.line), row)
-        named = _as_header(row, below, separator)
-        count = count_names(named.cells)
-        heads = count > 0 and _heads(named, below)
-        # A sentence may hold many names, and a title one or two.
-        if (heads or (count > 2 and separator != " ")) and (count, heads) > merit:
-            merit = count, heads
-            header = named
-        # No title has so many.
-        if heads and count > 4:
+def _header(lines: list[str], rows: list[Row], separator: str, count_names: CountNames) -> Row:
+    """The row with the most known names, if that is two or more. Otherwise, the row above the values."""
+    plain = [row for row in rows if not row.is_comment]
+    if not plain:
+        return Row(1, len(lines), [])
+    for first in plain:
+        width = len(first.filled)
+        # A title may end in one number, as in "Function 1".
+        if first.values and (width == len(plain[-1].filled) or first.filled[-2:] == first.values[-2:]):
             break
-    if not header.cells and data:
-        header = _unnamed_header(rows, data, separator)
-    values = sum(len(row.values) for row in data[-4:])
-    cells = sum(len(row.filled) for row in data[-4:])
-    titles = [row for row in data if row.line < header.line]
+    above = rows[: rows.index(first)]
+    # R prints no name above the rows' numbers. It quotes them, which tells them from half of 1,5.
+    if re.match('"[01]"' if separator == "," else r'\s*"?[01]"?[\s;|]', lines[first.line - 1]):
+        for row in above:
+            if len(row.cells) == width - 1:
+                row.cells.insert(0, "")
+    by_names = max(rows, key=lambda row: count_names(row.cells))
+    # Between spaces, the words of a title would count as names.
+    if count_names(by_names.cells) > 1 and separator != " ":
+        return by_names
+    if count_names(first.cells) or _numbers_the_columns(first, plain[plain.index(first) + 1 :]):
+        return first
+    # The nearest row that has a name for each value is the header. A comment is the last resort.
+    for row in sorted(reversed(above), key=lambda row: row.is_comment and not count_names(row.cells)):
+        if first.values and width - 1 <= len(row.filled) <= len(first.cells) and width <= len(row.cells):
+            return row
+    return Row(first.line, first.line - 1, [""] * len(first.cells))
+
+
+def _start(lines: list[str], separator: str, count_names: CountNames) -> Start:
+    rows = split(lines, separator)
+    header = _header(lines, rows, separator, count_names)
+    titles = [row for row in rows if row.line < header.line and not row.is_comment]
+    below = [row for row in rows if row.line > header.end]
     # One of our own files may hold only names that begin as comments do.
-    below_header = [row for row in rows if row.line > header.end]
-    below_header = [row for row in data if row.line > header.end] or below_header
-    return (*merit, values, -cells), Start(separator, header, titles, below_header)
+    return Start(separator, header, titles, [row for row in below if not row.is_comment] or below)
 
 
-def head_of(data: bytes) -> bytes:
-    """The lines that are searched."""
-    return b"".join(islice(io.BytesIO(data), HEAD))
-
-
-def find_start(data: bytes, count_names: CountNames, separators: str = "\t;|, ") -> Start:
-    """The header with the most known names, under the separator that then makes the most cells numbers.
+def find_start(data: bytes, count_names: CountNames, separators: str = SEPARATORS) -> Start:
+    """The start under the separator that gives the header the most known names, or else the most numbers.
 
     `data` is UTF-8. A first line such as `sep=;` declares the separator.
     """
@@ -162,6 +145,11 @@ def find_start(data: bytes, count_names: CountNames, separators: str = "\t;|, ")
         head = head[declared.end() :]
     # A quote that a title leaves open would swallow the table.
     lines = list(io.StringIO(head.replace('"', "", head.count('"') % 2)))
-    # All the separators that do not occur give one column.
-    tried = [mark for mark in separators if mark in head or mark == separators[0]]
-    return max((_start(lines, mark, count_names) for mark in tried), key=lambda found: found[0])[1]
+    # The first separator also stands for all those that do not occur, which give one column.
+    starts = [_start(lines, mark, count_names) for mark in separators if mark in head + separators[0]]
+
+    def evidence(start: Start) -> tuple[int, int, bool]:
+        typical = median_high([start.header, *start.rows])
+        return count_names(start.header.cells), len(typical.values), typical.values == typical.filled
+
+    return max(starts, key=evidence)

@@ -16,9 +16,9 @@ class History(NamedTuple):
     axis: str = "evaluations"
 
 
-def improvements(steps: np.ndarray, values: np.ndarray, sign: int, axis: str = "evaluations") -> History:
+def improvements(steps: np.ndarray, values: np.ndarray, maximize: bool, axis: str = "evaluations") -> History:
     """The history of logged values: the first, each that beats all before it, and the last."""
-    best = sign * np.fmin.accumulate(sign * values)
+    best = (np.fmax if maximize else np.fmin).accumulate(values)
     kept = np.ones(len(best), bool)
     kept[1:-1] = best[1:-1] != best[:-2]
     return History(steps[kept], best[kept], axis)

@@ -13,8 +13,6 @@ FIELDS = ("algorithm", "problem", "dim", "run", "seed", "fitness", "evaluations"
 CELL = ["algorithm", "problem", "dim"]
 _COLUMNS = """algorithm problem dim run seed fitness evaluations time_ms time_s time_us time_ns time_min
 time_h step direction feasible"""
-#: The dimension of runs whose files state none.
-NO_DIM = 0
 
 _DIGITS = "[0-9]{1,18}"
 _IN_PATHS = {
@@ -122,7 +120,7 @@ class Layout:
             raise ValueError("--column names more than one time column; keep one")
         if self.maximize and (self.minimize or self.values == "error"):
             raise ValueError("--maximize contradicts --minimize and --values error, by which lower is better")
-        self.fields_in("")
+        names_pattern(self.names)
 
     def options(self) -> list[str]:
         """Those that must apply to some file, as they are typed."""
@@ -137,13 +135,6 @@ class Layout:
             "--keep-short": self.keep_short,
         }
         return found + [option for option, given in others.items() if given]
-
-    def fields_in(self, path: str) -> dict[str, Any] | None:
-        """What `names` finds in a path with forward slashes; None if it does not fit."""
-        found = re.search(_pattern(self.names) if self.names else "", path, re.IGNORECASE)
-        if not found:
-            return None
-        return {name: text if name in CELL[:2] else int(text) for name, text in found.groupdict().items()}
 
 
 def _text(given: object) -> str:
@@ -184,7 +175,10 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
 }
 
 
-def _pattern(names: str) -> str:
+def names_pattern(names: str | None) -> str:
+    """`--names` as a regular expression for the end of a path with forward slashes."""
+    if not names:
+        return ""
     pattern = re.escape(names.replace("\\", "/").removeprefix("./").lstrip("/"))
     pattern = re.sub(r"\\\*|\\\{\\\}", "[^/]*?", pattern)
     for name, form in _IN_PATHS.items():

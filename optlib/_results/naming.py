@@ -1,18 +1,23 @@
 """One name for each algorithm and problem, over all the files."""
 
 from typing import Any
+from unicodedata import normalize
 
 import pandas as pd
 
 from optlib._results.layout import Layout
-from optlib._results.numerals import NARROW
-from optlib._results.source import NONE, groups_of, matching, refuse
+from optlib._results.runs import NONE, groups_of, refuse
+from optlib._results.source import matching
 from optlib.problems import _catalog
 
 
 def _respelt(names: pd.Series, spelling: dict[str, str]) -> pd.Series:
     # As categories, a million rows' names are looked at once each.
     return names.astype("category").map(lambda name: spelling.get(name, name))
+
+
+def _folded(name: str) -> str:
+    return normalize("NFKC", name).casefold()
 
 
 def unify(runs: pd.DataFrame, field: str) -> None:
@@ -24,30 +29,31 @@ def unify(runs: pd.DataFrame, field: str) -> None:
     firsts: dict[str, str] = {}
     spelling = {}
     for name in names.unique():
-        first = firsts.setdefault(name.translate(NARROW).casefold(), name)
-        built_in = field == "problem" and _catalog.find(first.translate(NARROW))
-        spelling[name] = built_in.name if built_in else first
+        built_in = field == "problem" and _catalog.find(_folded(name))
+        spelling[name] = built_in.name if built_in else firsts.setdefault(_folded(name), name)
     runs[field] = _respelt(names, spelling)
-    if len(set(spelling.values())) < len(spelling):
-        if field == "problem":
-            # Without run numbers, Levy and levy are one problem.
-            names = names.astype(str).mask(runs.run == NONE, names.str.translate(NARROW).str.casefold())
-        shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
-        runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names.astype(str))
-        refuse(
-            runs,
-            shared & (runs.run == NONE),
-            f"{{{field}!r}} is also there in another letter case or form; spell them alike, or --rename one",
-        )
+    if runs[field].nunique() == len(spelling):
+        return
+    names = names.astype(str)
+    if field == "problem":
+        # Without run numbers, Levy and levy are one problem.
+        names = names.mask(runs.run == NONE, names.map(_folded))
+    shared = names.groupby(groups_of(runs, "place", "run")).transform("nunique") > 1
+    runs[field] = runs[field].mask(runs[field].isin(runs[field][shared]), names)
+    refuse(
+        runs,
+        shared & (runs.run == NONE),
+        f"{{{field}!r}} is also there in another letter case or form; spell them alike, or --rename one",
+    )
 
 
 def name_suites(runs: pd.DataFrame, notes: list[str]) -> None:
     """F1 is another function in each competition, so it gets its year where it meets other years or runs."""
-    suites = runs.suite.dropna().unique()
-    if len(suites) > 1 or runs.problem.str.startswith(f"{suites[0]}_f").any():
-        numbered = runs.suite + "_f" + runs.problem.str.extract(r"^F(\d+)$", expand=False)
+    first, *others = runs.suite.dropna().unique()
+    if others or runs.problem.str.startswith(f"{first}_f").any():
+        numbered = runs.suite + "_f" + runs.problem.str.extract(r"^F(\d+)$")[0]
         runs["problem"] = numbered.fillna(runs.problem)
-        notes.append(f"in the competitions' files, function 1 is taken as {suites[0]}_f1, and so on")
+        notes.append(f"in the competitions' files, function 1 is taken as {first}_f1, and so on")
 
 
 def rename(runs: pd.DataFrame, records: dict[Any, dict[str, Any]], layout: Layout) -> None:
@@ -58,14 +64,15 @@ def rename(runs: pd.DataFrame, records: dict[Any, dict[str, Any]], layout: Layou
         for old in list(left):
             if hits := matching(old.removeprefix(f"{field}:"), runs[field].unique()):
                 spelling |= dict.fromkeys(hits, left.pop(old))
+        if not spelling:
+            continue
         runs[field] = _respelt(runs[field], spelling)
-        for record in records.values() if spelling else ():
+        for record in records.values():
+            entries = record[f"{field}s"]
+            record[f"{field}s"] = {spelling.get(old, old): entries[old] for old in entries}
             # The curves are stored under the old names.
             record.setdefault("stored_as", {}).update(
-                {spelling[old]: old for old in record[f"{field}s"] if old in spelling}
+                {spelling[old]: old for old in entries if old in spelling}
             )
-            record[f"{field}s"] = {
-                spelling.get(old, old): entry for old, entry in record[f"{field}s"].items()
-            }
     if left and not layout.where:
         raise ValueError(f"--rename: no algorithm or problem is called {min(left)!r}")

@@ -5,13 +5,11 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 
-#: The full-width forms that East Asian keyboards type, as ASCII.
-NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 #: What stands where there is no number.
 MISSING = re.compile(r"-?|#?n/?a|nan|#[a-z/0]+[!?]|none|null|fail(ed)?", re.IGNORECASE)
 
-# Python would read the name 1_10 as 110.
-_SIGNS = NARROW | str.maketrans("−–’\u00a0\u202f\u2009_", "--'   ?")
+# Typographic and full-width signs become ASCII. An underscore must fail, as Python reads 1_10 as 110.
+_SIGNS = str.maketrans("−–－＋．ｅＥ’\u00a0\u202f\u2009_", "---+.eE'   ?")
 _TO_PYTHON = {".": _SIGNS, ",": _SIGNS | str.maketrans(".,", ",.")}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ])(\d{2,3}\1)*\d{3}(\.\d*)?")
 # Fortran writes D for E, and no letter before an exponent of three digits. The forms with # are Microsoft's.
@@ -46,7 +44,7 @@ def marks_of(cell: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, or what a failed run leaves in its place."""
-    return bool(cell and (number(cell) or marks_of(cell) or MISSING.fullmatch(cell)))
+    return bool(0 < len(cell) < 100 and (number(cell) or marks_of(cell) or MISSING.fullmatch(cell)))
 
 
 def shown_mark(cells: Iterable[str]) -> str | None:

@@ -4,18 +4,19 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from optlib._results import formats
+from optlib._results import changes, formats
 from optlib._results.combining import combine
 from optlib._results.layout import CELL, FIELDS, Layout
 from optlib._results.paths import Paths, expand_paths, fields_of
-from optlib._results.readers import coco, ioh, layouts, long, traces, workbook
-from optlib._results.source import NONE, Source
-from optlib._results.tables import NoRowsLeft
+from optlib._results.readers import coco, ioh, layouts, traces, workbook
+from optlib._results.runs import NONE
+from optlib._results.source import NoRowsLeft, Source
 from optlib._results.text import NoRuns, decode, encoding_of, read_bytes
 
 
@@ -39,20 +40,17 @@ def _decode(source: Source) -> None:
 
 def _by_its_reader(source: Source) -> pd.DataFrame:
     """A file that says what it is outranks the options, which are for the others."""
-    recorded = source.own
-    our_header = source.data.startswith(formats.line(FIELDS).encode())
-    if recorded or our_header:
-        source.own = True
-        columns = {name: wanted for name, wanted in source.layout.columns.items() if not wanted.isdecimal()}
-        separator = "," if our_header else None
-        source.layout = replace(source.layout, columns=columns, separator=separator, decimal=None)
-    if recorded:
+    if source.own:
         source.layout = replace(source.layout, shape="runs", values="fitness", maximize=False)
-        return long.read(source)
+    # Our rows may have been copied without their record.
+    source.own |= source.data.startswith(",".join(FIELDS).encode() + b"\n")
+    if source.own:
+        columns = {name: wanted for name, wanted in source.layout.columns.items() if not wanted.isdecimal()}
+        source.layout = replace(source.layout, columns=columns, separator=None, decimal=None)
     if re.match(traces.HEADER.encode(), source.data):
         raise ValueError(f"{source.place}: this is a logger's data file; give its folder, or the index there")
     try:
-        if source.path.lower().endswith(".info"):
+        if source.path.suffix.lower() == ".info":
             return coco.read(source)
         if re.match(rb'[\[\s]*\{\s*"', source.data):
             return ioh.read(source)
@@ -73,7 +71,7 @@ def _read(source: Source) -> list[pd.DataFrame]:
     # The file's name, or a wide table's header, may give a field that no column has.
     for name in source.layout.where:
         if name.lower() in FIELDS:
-            runs = runs[source.kept(name, runs[name.lower()].astype(str))]
+            runs = runs[source.wanted(name, runs[name.lower()].astype(str))]
     return [runs]
 
 
@@ -90,53 +88,57 @@ def _read_all(sources: Iterable[Source]) -> list[pd.DataFrame]:
             if source.asked:
                 raise
             failures.append(error)
-            source.note("passed over" + str(error).removeprefix(source.path).partition("; ")[0])
+            source.note("passed over" + str(error).removeprefix(source.place).partition("; ")[0])
     if failures and not frames:
         raise min(failures, key=lambda error: "readme" in str(error).lower())
     return frames
 
 
-def _sentences(notes: list[tuple[str, str]]) -> list[str]:
-    """Each note once, with the files that it is about."""
-    files = defaultdict(list)
-    for note, name in dict.fromkeys(notes):
-        files[note].append(name)
-    return [
-        f"{first} and {len(others)} more: {note}" if others else f"{first}: {note}"
-        for note, (first, *others) in files.items()
-    ]
+def _refuse_overlaps(records: dict[Path, dict[str, Any]]) -> None:
+    for (path, one), (other, two) in combinations(records.items(), 2):
+        shared = [one[kind].keys() & two[kind] for kind in ("algorithms", "problems")]
+        if one["study"] != two["study"] and one["dim"] == two["dim"] and all(shared):
+            raise ValueError(
+                f"{path} and {other} are of different studies, which both ran {min(shared[0])!r} "
+                f"on {min(shared[1])!r}; give one study's files at a time"
+            )
 
 
 def read_files(paths: Paths, layout: Layout) -> dict[str, Any]:
     """The runs in files, folders or patterns, and all that is known of them, as `analysis.Results` has it."""
     files = expand_paths(paths, layout)
-    records = {Path(path): record for path in files if (record := formats.read_record(Path(path)))}
+    records = {path: record for path in files if (record := formats.read_record(path))}
+    if "run" not in layout.columns:
+        _refuse_overlaps(records)
+    changes.refuse_clashes(records)
     used: set[str] = set()
-    notes: list[tuple[str, str]] = []
+    notes: defaultdict[str, set[str]] = defaultdict(set)
     frames = _read_all(
         Source(
-            path,
-            path,
-            Path(path).stem,
-            layout,
+            str(path),
             read_bytes(path),
-            used,
-            notes,
+            path in records,
+            path,
+            path.stem,
             fields_of(path, layout),
             asked,
-            Path(path) in records,
+            layout,
+            used,
+            notes,
         )
         for path, asked in files.items()
     )
-    if idle := [option for option in layout.options() if option not in used]:
-        seen = "".join({f"; {note}" for note, _ in notes if note.startswith("--where")})[:300]
-        raise ValueError(
-            f"{min(files)}: {idle[0]} fits nothing in the files; check it, or leave it out{seen}"
-        )
+    for option in layout.options():
+        if option not in used:
+            raise ValueError(f"{min(files)}: {option} fits nothing in the files; check it, or leave it out")
     if not sum(map(len, frames)):
         raise ValueError(f"{min(files)}: there are no runs, or none that fit every --where")
     runs = pd.concat(filter(len, frames), ignore_index=True)
     del frames
     if layout.columns.get("run", "").lower() == "none":
         runs["run"] = NONE
-    return combine(runs, layout, _sentences(notes), records)
+    sentences = []
+    for note, names in notes.items():
+        others = f" and {len(names) - 1} more" if len(names) > 1 else ""
+        sentences.append(f"{min(names)}{others}: {note}")
+    return combine(runs, layout, sentences, records)

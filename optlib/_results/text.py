@@ -2,6 +2,7 @@
 
 import io
 import os
+from pathlib import Path
 
 import chardet
 
@@ -13,13 +14,13 @@ class NoRuns(ValueError):
     """The file is something other than results. In a folder or a workbook, it is passed over."""
 
 
-def refuse_size(path: str, size: int) -> None:
+def refuse_size(path: str | Path, size: int) -> None:
     """Refuse a file past the limit."""
     if size > MAX_FILE_BYTES:
         raise ValueError(f"{path}: over the limit of {MAX_FILE_BYTES // 10**6:,} MB for a file; split it")
 
 
-def read_bytes(path: str) -> bytes:
+def read_bytes(path: str | Path) -> bytes:
     """A file's or a pipe's content, refused as soon as it or a line passes its limit."""
     content = io.BytesIO()
     try:

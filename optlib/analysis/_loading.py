@@ -1,12 +1,10 @@
 """From results files to `Results`."""
 
 import dataclasses
-import itertools
 import logging
 from pathlib import Path
-from typing import Any
 
-from optlib._results import changes, formats
+from optlib._results import formats
 from optlib._results.layout import Layout as Layout
 from optlib._results.paths import Paths, find_files
 from optlib._results.reading import read_files
@@ -79,10 +77,6 @@ def read(paths: Paths, layout: Layout | None = None, quiet: bool = False) -> Res
     <Results: 12 runs of 2 algorithms, 1 problems, dimensions [2]>
     """
     layout = layout or Layout()
-    records = {path: record for path in find_files(paths, layout) if (record := formats.read_record(path))}
-    if "run" not in layout.columns:
-        _refuse_overlaps(records)
-    changes.refuse_clashes(records)
     results = Results(**read_files(paths, layout), paired=layout.paired)
     if not quiet:
         # Python prints these on standard error, unless it is told otherwise.
@@ -135,16 +129,6 @@ def load(folder: str | Path) -> dict[str, Results]:
     """
     paths = sorted(Path(folder).glob("*.csv"))
     return read_studies([path for path in paths if next(formats.whole_lines(path, formats.ROW_FIELDS), None)])
-
-
-def _refuse_overlaps(records: dict[Path, dict[str, Any]]) -> None:
-    for (path, one), (other, two) in itertools.combinations(records.items(), 2):
-        shared = [one[kind].keys() & two[kind].keys() for kind in ("algorithms", "problems")]
-        if one["study"] != two["study"] and one["dim"] == two["dim"] and all(shared):
-            raise ValueError(
-                f"{path} and {other} are of different studies, which both ran {min(shared[0])!r} "
-                f"on {min(shared[1])!r}; give one study's files at a time"
-            )
 
 
 def _requested(results: Results) -> Results:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+from optlib._results.cells import restore
 from optlib._results.tables import read_table
 from optlib._results.text import decode
 
@@ -20,7 +21,7 @@ SAVED = {
 @pytest.mark.parametrize("form", SAVED)
 def test_every_way_of_saving_gives_the_same_cells(form):
     table = read_table(decode(SAVED[form]), "t.csv", ["name", "seed"])
-    assert list(table.labels("name")) == ["007", "#1", "=é"]
+    assert list(table.texts("name", restore)) == ["007", "#1", "=é"]
     assert table.integers("seed").tolist() == [2**53 + 1, 2, 3]
     np.testing.assert_array_equal(table.numbers("value", blank=math.nan), [0.1, 1e-300, math.nan])
 
@@ -47,7 +48,7 @@ def test_a_header_alone_and_a_missing_column():
 
 
 def test_rows_whose_names_all_begin_as_comments_do():
-    assert list(read_table("name,seed,value\n#1,1,2\n%,2,3\n", "t.csv", ["name"]).labels(0)) == ["#1", "%"]
+    assert list(read_table("name,seed,value\n#1,1,2\n%,2,3\n", "t.csv", ["name"]).texts(0)) == ["#1", "%"]
 
 
 def test_ragged_rows_are_kept_however_far_down():

@@ -1,1 +1,1 @@
-"""One reader for each layout. All give `Runs`."""
+"""One reader for each layout. All give the frame that `runs` describes."""

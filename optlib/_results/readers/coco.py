@@ -21,25 +21,21 @@ _BEST = 2
 
 def _listed(source: Source) -> dict[Path, list[dict[str, Any]]]:
     """For each data file, its finished runs, each with the settings above it."""
-    settings: dict[str, str] = {}
+    text = re.sub(r"(?m)^\s*%.*", "", source.data.decode())
+    if "Precision" not in text or "funcName" in text:
+        raise NoRuns(
+            f"{source.place}: this is not COCO's index of runs with one objective; "
+            "if it is in IOHprofiler's first format, save the runs as CSV"
+        )
+    settings = {}
     listed = defaultdict(list)
-    for number, line in enumerate(source.data.decode().splitlines(), 1):
-        if line.lstrip()[:1] in "%":
+    for line in text.splitlines():
+        if "funcId" in line:
+            settings = {name: "".join(value) for name, *value in re.findall(_SETTING, line)}
             continue
-        found = {name: "".join(value) for name, *value in re.findall(_SETTING, line)}
-        if "indicator" in found:
-            raise NoRuns(f"{source.place}: these runs have two objectives, and optlib compares runs with one")
-        if "funcName" in found or ("funcId" in found and "Precision" not in found):
-            raise ValueError(f"{source.place}: this is IOHprofiler's first format; save the runs as CSV")
-        if "funcId" in found:
-            settings = found
-        elif entry := re.match(r"(.+?\.dat)\b(.*)", line):
-            for instance, spent, result in re.findall(_RUN, entry[2]):
-                run = {"instance": int(instance), "evaluations": float(spent), "result": result}
-                listed[traces.data_file(source, entry[1])].append(settings | run)
-        else:
-            kind = ValueError if settings else NoRuns
-            raise kind(f"{source.place}, line {number}: this is not a line of COCO's index")
+        for instance, spent, result in re.findall(_RUN, line):
+            run = {"instance": int(instance), "evaluations": float(spent), "result": float(result)}
+            listed[traces.data_file(source, line.partition(",")[0])].append(settings | run)
     return listed
 
 
@@ -65,8 +61,8 @@ def _with_its_end(source: Source, run: dict[str, Any], trace: np.ndarray) -> np.
     best = np.nanmin(trace[1])
     # The first loggers, which name neither their suite nor their version, subtract the precision.
     offset = 0 if run.keys() & {"suite", "coco_version"} else float(run["Precision"])
-    if float(run["result"]) < float(f"{best - offset:.1e}"):
-        best = float(run["result"]) + offset
+    if run["result"] < float(f"{best - offset:.1e}"):
+        best = run["result"] + offset
     return np.c_[trace, [run["evaluations"], best]]
 
 
@@ -82,7 +78,7 @@ def read(source: Source) -> pd.DataFrame:
         for run, *pieces in zip(listed, *found, strict=True):
             trace = np.hstack(pieces)
             trace = _with_its_end(source, run, trace[:, trace[0].argsort(kind="stable")])
-            algorithm = run.get("algId", "").strip() or Path(source.path).resolve().parent.name
+            algorithm = run.get("algId", "").strip() or source.path.resolve().parent.name
             problem = f"{run.get('suite', 'bbob').lower()}_f{run['funcId']}"
             runs.append(traces.Run(run["instance"], algorithm, problem, int(run["DIM"]), trace))
     return traces.frame(source, runs)

@@ -3,24 +3,54 @@
 import numpy as np
 import pandas as pd
 
-from optlib._results.columns import COUNTER, INSTANCE, axis_of, named
+from optlib._results.columns import COUNTER, EVALUATIONS, GENERATION, INSTANCE, named
 from optlib._results.history import improvements
-from optlib._results.readers.rules import refuse_measures
-from optlib._results.source import SOLVED, Source, costs_of, groups_of, refuse, repeats
-from optlib._results.tables import Table
+from optlib._results.readers import rules
+from optlib._results.runs import SOLVED, costs_of, groups_of, refuse
+from optlib._results.source import Source
 
 
-def _split(
-    source: Source, order: np.ndarray, labels: np.ndarray, steps: np.ndarray, costs: np.ndarray
-) -> list[np.ndarray]:
-    """The rows of each run. In the `order`, a run ends where its label changes or its counter restarts."""
-    same = np.diff(labels[order]) == 0
+def counter_of(source: Source) -> tuple[np.ndarray | None, str]:
+    """The steps that a column counts, if one does, and what they are."""
+    counters = [source.columns[name] for name in ("step", "evaluations") if name in source.columns]
+    for j in counters + named(source.header, COUNTER):
+        axis = "checkpoints"
+        if j in (
+            source.columns.get("evaluations"),
+            *named(source.header, f"{EVALUATIONS}|(eval|fe|budget).*"),
+        ):
+            axis = "evaluations"
+        elif j in named(source.header, GENERATION):
+            axis = "generations"
+        return source.numbers(j), axis
+    return None, "checkpoints"
+
+
+def _count_rows(source: Source, labels: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """The steps, where no column counts them."""
+    runs = [labels]
+    if source.columns.keys().isdisjoint(["run", "seed"]):
+        source.note("a run is taken to start where the value gets worse; see --column step=")
+        worse = pd.Series(rules.changes(costs, labels) > 0)
+        if worse.mean() > 0.25:
+            raise source.fault("the values often get worse, so a column must count the steps or the runs")
+        runs.append(worse.groupby(labels).cumsum())
+    return pd.Series(costs).groupby(runs).cumcount().to_numpy() + 1
+
+
+def _split(source: Source, labels: np.ndarray, steps: np.ndarray, costs: np.ndarray) -> list[np.ndarray]:
+    """The rows of each run. A run ends where its label changes or its counter restarts."""
+    order = labels.argsort(kind="stable")
+    # The rows of numbered runs may come in any order.
+    if source.columns.keys() & {"run", "seed"} and pd.MultiIndex.from_arrays([labels, steps]).is_unique:
+        order = np.lexsort((steps, labels))
+    same_label = np.diff(labels[order]) == 0
     # A run may have been aborted after its first row.
-    again = (steps[order[1:]] == steps.min()) & (np.diff(costs[order]) != 0)
-    starts = (np.diff(steps[order]) < 0) | again
-    if 2 * starts[same].sum() > same.sum():
+    first_again = (steps[order[1:]] == steps.min()) & (np.diff(costs[order]) != 0)
+    restarts = (np.diff(steps[order]) < 0) | first_again
+    if 2 * restarts[same_label].sum() > same_label.sum():
         raise source.fault("most rows do not continue the one above, so this is no log; leave out --layout")
-    return np.split(order, np.flatnonzero(starts | ~same) + 1)
+    return np.split(order, np.flatnonzero(restarts | ~same_label) + 1)
 
 
 def _aborted(source: Source, last: pd.DataFrame, steps: np.ndarray) -> pd.Series:
@@ -46,38 +76,21 @@ def _aborted(source: Source, last: pd.DataFrame, steps: np.ndarray) -> pd.Series
     return aborted
 
 
-def runs_from_steps(
-    source: Source, table: Table, columns: dict[str, int], rows: pd.DataFrame
-) -> pd.DataFrame:
+def runs_from_steps(source: Source, rows: pd.DataFrame) -> pd.DataFrame:
     """A row for each run: its best feasible value, its last evaluations and time, and its history."""
-    refuse_measures(table, columns, groups_of(rows))
-    labels = groups_of(rows, "run", "seed", *map(table.texts, named(table.header, INSTANCE)))
-    costs = costs_of(rows).where(rows.feasible, np.inf).to_numpy()
-    counters = [columns[name] for name in ("step", "evaluations") if name in columns]
-    counters += named(table.header, COUNTER)
-    numbered = columns.keys() & {"run", "seed"}
-    if counters:
-        steps = table.numbers(counters[0])
-        axis = axis_of("evals" if counters[0] == columns.get("evaluations") else table.header[counters[0]])
-    else:
-        axis = "checkpoints"
-        restarts = np.zeros(len(rows))
-        if not numbered:
-            source.note("a run is taken to start where the value gets worse; see --column step=")
-            worse = pd.Series(costs).groupby(labels).diff() > 0
-            if worse.mean() > 0.25:
-                raise source.fault("the values often get worse, so a column must count the steps or the runs")
-            restarts = worse.groupby(labels).cumsum()
-        steps = rows.groupby([labels, restarts]).cumcount().to_numpy() + 1
-    order = labels.argsort(kind="stable")
-    if numbered and not repeats(labels, steps).any():
-        order = np.lexsort((steps, labels))
-    runs = _split(source, order, labels, steps, costs)
+    rules.refuse_measures(source, groups_of(rows))
+    labels = groups_of(rows, "run", "seed", *map(source.texts, named(source.header, INSTANCE)))
+    costs = costs_of(rows).to_numpy()
+    values = rows.fitness.to_numpy()
+    steps, axis = counter_of(source)
+    if steps is None:
+        steps = _count_rows(source, labels, costs)
+    runs = _split(source, labels, steps, costs)
     last = rows.assign(step=steps).iloc[[run[-1] for run in runs]].reset_index(drop=True)
     last["failed"] |= last.fitness.isna()
-    signs = np.where(last.maximize, -1, 1)
     last["history"] = [
-        improvements(steps[run], sign * costs[run], sign, axis) for run, sign in zip(runs, signs, strict=True)
+        improvements(steps[run], values[run], maximize, axis)
+        for run, maximize in zip(runs, last.maximize, strict=True)
     ]
     last["fitness"] = [history.values[-1] for history in last.history]
     last["feasible"] |= np.isfinite(last.fitness)

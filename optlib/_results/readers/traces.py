@@ -27,13 +27,13 @@ class Run(NamedTuple):
 
 def data_file(index: Source, relative: str) -> Path:
     """Where an index's data are. One written on Windows has backslashes."""
-    return Path(index.path).parent / relative.strip().replace("\\", "/")
+    return index.path.parent / relative.strip().replace("\\", "/")
 
 
 def read_traces(path: Path, column: int) -> list[np.ndarray]:
     """For each run in a data file, two rows: the evaluations logged, and the values in a column."""
     # A logger that was killed leaves a last line without its end.
-    text = decode(read_bytes(str(path))).replace("(ind)", "").rpartition("\n")[0]
+    text = decode(read_bytes(path)).replace("(ind)", "").rpartition("\n")[0]
     blocks = filter(str.strip, re.split(f"{HEADER}.*", text))
     try:
         return [
@@ -47,14 +47,14 @@ def frame(index: Source, runs: list[Run], measure: str = "error", maximize: bool
     """The runs in order of instance, so that `--paired` pairs two algorithms' runs on one instance."""
     runs.sort(key=lambda run: run.instance)
     stated: dict[str, Any] = dict(pd.DataFrame(runs, columns=Run._fields))
-    histories = [improvements(steps, values, -1 if maximize else 1) for steps, values in stated.pop("trace")]
+    histories = [improvements(steps, values, maximize) for steps, values in stated.pop("trace")]
     stated |= {
         "evaluations": [history.steps[-1] for history in histories],
         "history": pd.Series(histories),
         "maximize": maximize,
         "measure": measure,
         "standard": measure == "error",
-        "folder": Path(index.path).resolve().parent,
+        "folder": index.path.resolve().parent,
     }
     index.note(f"the logger's best values are read as {measure} values")
-    return index.frame({"fitness": [history.values[-1] for history in histories]}, stated)
+    return index.frame({"fitness": [history.values[-1] for history in histories]}, **stated)
