@@ -3,9 +3,9 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from statistics import median_high
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from optlib._results.numerals import is_counting, is_value
 
@@ -38,9 +38,12 @@ class Row(NamedTuple):
     def values(self) -> list[str]:
         return list(filter(is_value, self.filled))
 
-    def is_like(self, run: "Row") -> bool:
-        """Whether this title or comment could be a row of the table."""
-        return len(self.filled) == len(run.filled) and len(self.values) >= min(2, len(run.values)) > 0
+    def is_among(self, rows: list["Row"]) -> bool:
+        """Whether this title or comment could be one of a table's rows, to judge by the first."""
+        return any(
+            len(self.filled) == len(first.filled) and len(self.values) >= min(2, len(first.values)) > 0
+            for first in rows[:1]
+        )
 
 
 class Start(NamedTuple):
@@ -61,8 +64,8 @@ def head_of(data: bytes) -> bytes:
     return b"".join(lines[:210])
 
 
-def cells_of(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """The cells of each row."""
+def cells_of(lines: Iterable[str], separator: str) -> Any:
+    """A CSV reader of the lines."""
     if separator == " ":
         # A name such as "time (ms)" stays in one piece, in a line that has no numbers after it.
         lines = (re.sub(r" (?=[(\[](?!.* [-+.]?\d))", "", " ".join(line.split())) for line in lines)
@@ -107,6 +110,7 @@ def _header(lines: list[str], rows: list[Row], separator: str, count_names: Coun
         if first.values and (width == len(plain[-1].filled) or first.filled[-2:] == first.values[-2:]):
             break
     above = rows[: rows.index(first)]
+    above.reverse()
     # R prints no name above the rows' numbers. It quotes them, which tells them from half of 1,5.
     if re.match('"[01]"' if separator == "," else r'\s*"?[01]"?[\s;|]', lines[first.line - 1]):
         for row in above:
@@ -119,7 +123,7 @@ def _header(lines: list[str], rows: list[Row], separator: str, count_names: Coun
     if count_names(first.cells) or _numbers_the_columns(first, plain[plain.index(first) + 1 :]):
         return first
     # The nearest row that has a name for each value is the header. A comment is the last resort.
-    for row in sorted(reversed(above), key=lambda row: row.is_comment and not count_names(row.cells)):
+    for row in sorted(above, key=lambda row: row.is_comment and not count_names(row.cells)):
         if first.values and width - 1 <= len(row.filled) <= len(first.cells) and width <= len(row.cells):
             return row
     return Row(first.line, first.line - 1, [""] * len(first.cells))

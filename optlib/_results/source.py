@@ -33,7 +33,7 @@ def matching(wanted: str, present: Iterable[str]) -> list[str]:
     return [wanted] if wanted in alike else alike
 
 
-def _plain(text: str) -> float | str:
+def _plain(text: str) -> object:
     value = number(text)
     return value if pd.notna(value) else text.casefold()
 
@@ -112,7 +112,7 @@ class Source(Table):
         names = [j for name, j in self.columns.items() if name in ("algorithm", "problem")]
         self.load(names, ragged, self.layout.decimal)
         for name in self.layout.where:
-            j, *_ = called(header, name) or [self.columns.get(name.lower())]
+            j, *_ = called(header, name) or [self.columns.get(name.lower(), -1)]
             if j in self.cells:
                 self.keep(self.wanted(name, self.texts(j, restore)))
 

@@ -63,7 +63,7 @@ class Table:
         pandas could skip none of them without losing count of the lines, or reading a quote in one.
         """
         for title in self.titles:
-            if any(map(title.is_like, self.head[:1])):
+            if title.is_among(self.head):
                 raise self.error(title.line, "this looks like a run, above the table; delete it")
 
         def emptied(found: re.Match[bytes]) -> bytes:
@@ -71,7 +71,7 @@ class Table:
             for row in split([comment.decode()], self.separator):
                 if self.own and len(row.cells) == len(self.header):
                     return found[0]
-                if row.is_like(self.head[0]):
+                if row.is_among(self.head):
                     line = self.data.count(b"\n", 0, found.end()) + 1
                     raise self.error(line, "this may be a run or a comment; delete or quote it")
             return b"\n"
@@ -114,7 +114,7 @@ class Table:
         """pandas pads a short row in silence. It may be cut off, and a long one split at a decimal comma."""
         width = len(self.header)
         # Every row may have, or lack, some empty cells at its end.
-        widths = width, len(self.head[0].cells)
+        widths = [width, *(len(row.cells) for row in self.head[:1])]
         rows = filter(None, cells_of(map(bytes.decode, self._below_header()), self.separator))
         for line, cells in zip(self._lines, rows, strict=False):
             if len(cells) not in widths or any(self.header[len(cells) :]) or "".join(cells[width:]).strip():
@@ -124,7 +124,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.cells)
 
-    def error(self, line: int, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
+    def error(self, line: Any, cause: str, kind: type[ValueError] = ValueError) -> ValueError:
         """The error for a line of the file."""
         return kind(f"{self.place}, line {line}: {cause}")
 

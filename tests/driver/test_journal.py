@@ -236,7 +236,7 @@ def test_constraints_are_kept_where_one_of_them_holds_points_back(path, noisy):
         (lambda data: b"my precious notes", {}, "is not a journal"),
         (lambda data: b"a,b\n1,2", {}, "is not a journal"),
         (lambda data: data[:30], {}, "is not a journal"),
-        (lambda data: data.replace(b"\n", b"\n" * 300, 1), {}, "has lost its run_settings"),
+        (lambda data: data.replace(data.splitlines()[1], b""), {}, "has lost its run_settings"),
         (lambda data: data.replace(b",ok,", b",", 1), {}, "line 2: this is not a whole row"),
         (lambda data: data.replace(b"\n", b"\nx", 1), {}, "line 2: x0 'x.*' is not a number"),
         (lambda data: data + data.splitlines()[3], {}, "line 82: another row has this eval_number"),

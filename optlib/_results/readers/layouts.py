@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from optlib._results.readers.rules import AS_THEY_STAND
 from optlib._results.source import Source
 from optlib._results.text import NoRuns
 
-_READERS = {"wide": grid.read_wide, "matrix": matrix.read, "line": grid.read_lines}
+_READERS: dict[Any, Any] = {"wide": grid.read_wide, "matrix": matrix.read, "line": grid.read_lines}
 _MEANINGS = {
     "wide": "each column is an algorithm or a problem",
     "matrix": "the columns are runs and the rows checkpoints",
