@@ -1,7 +1,6 @@
 """`optlib init`: a folder with a study, notebooks and templates of the user's own."""
 
 import argparse
-import sys
 from pathlib import Path
 
 import nbformat
@@ -10,6 +9,7 @@ from optlib import _assets
 from optlib._results.formats import write_atomically
 from optlib.reporting import _reports
 from optlib.reporting._notebooks.document import read_notebook
+from optlib.reporting._output import tell
 
 _STARTER = _assets.NOTEBOOKS / "starter"
 
@@ -17,8 +17,7 @@ _STARTER = _assets.NOTEBOOKS / "starter"
 def init(args: argparse.Namespace) -> None:
     """Copy the starter's files into a folder. A file that is there already stays as it is."""
     root = Path(args.folder).expanduser()
-    if root.is_file():
-        raise ValueError(f"{root} is a file; name a folder")
+    root.mkdir(parents=True, exist_ok=True)
     for source in (_STARTER / "course" if args.course else _STARTER).glob("*.toml"):
         _copy(source, root / source.name)
     _copy(_STARTER / "gitignore", root / ".gitignore")
@@ -26,8 +25,7 @@ def init(args: argparse.Namespace) -> None:
         _copy(_assets.TEMPLATES / name, root / "report/templates" / name)
     _copy(_assets.NOTEBOOKS / "experiment.ipynb", root / "notebooks/experiment.ipynb")
     # Of optlib's chapters, the folder gets those that its report lists.
-    report = _reports.choose(root)
-    for name in map(_reports.chapter_name, report.chapters + report.also):
+    for name in _reports.choose(root).chapter_names:
         for source in _assets.NOTEBOOKS.rglob(f"*/{name}.ipynb"):
             _copy(source, root / "notebooks/chapters" / source.name)
     print(f"Edit {root / 'study.toml'}, then type `optlib run` in that folder")
@@ -35,7 +33,7 @@ def init(args: argparse.Namespace) -> None:
 
 def _copy(source: Path, target: Path) -> None:
     if target.exists():
-        print(f"optlib: {target} is there already, and stays", file=sys.stderr)
+        tell(f"{target} is there already, and stays")
     elif source.suffix == ".ipynb":
         # The outputs that a notebook came with are of another study, and so is the experiment's default.
         text = nbformat.writes(read_notebook(source))

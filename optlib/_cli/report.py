@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from optlib._results.formats import read_record
 from optlib._results.layout import Layout
 from optlib._results.paths import find_files
 from optlib.reporting._build import building
+from optlib.reporting._output import tell
 from optlib.reporting._reports import Report, Studies, built_in_among, choose
 
 
@@ -22,13 +22,12 @@ def report(args: argparse.Namespace) -> None:
     layout = layout_from(args)
     files = find_files(args.files, layout)
     is_plain = layout == Layout() and not args.only
-    journals = list(filter(is_journal, files))
-    if journals:
-        if journals != files:
-            raise ValueError(f"{journals[0]} is the journal of one run: report it apart from other files")
+    for journal in filter(is_journal, files):
+        if files != [journal]:
+            raise ValueError(f"{journal} is the journal of one run: report it apart from other files")
         if not is_plain:
             raise ValueError("a journal says all that its report needs: give only --out and --no-pdf")
-        _report_journals(files, out, not args.no_pdf)
+        _report_journal(journal, out, not args.no_pdf)
         return
     chosen, studies = _read(args.files, files, layout, out)
     with building(chosen, out / "report", not args.no_pdf, only=args.only) as build:
@@ -50,27 +49,22 @@ def _read(given: list[str], files: list[Path], layout: Layout, out: Path) -> tup
         with suppress(ValueError):
             return general, {"results": analysis.read(files, layout)}
     if names - listed:
-        print(f"optlib: this report has no chapter on {', '.join(sorted(names - listed))}", file=sys.stderr)
+        tell(f"this report has no chapter on {', '.join(sorted(names - listed))}")
     wanted = [file for file, record in zip(files, records, strict=True) if record["study"] in listed]
     return chosen, analysis.read_studies(wanted, layout=layout)
 
 
-def _report_journals(files: list[Path], out: Path, pdf: bool) -> None:
-    """notebooks/run.ipynb on each, as HTML and PDF under the journal's name."""
-    named: dict[str, Path] = {}
-    for path in files:
-        analysis.Journal(path)  # A fault in the file is not one of the notebook.
-        name = re.sub(r"[^A-Za-z0-9_]+", "-", path.stem).strip("-") or "run"
-        if name.lower() in ("report", "suites"):
-            name += "-journal"
-        if named.setdefault(name, path) != path:
-            raise ValueError(f"{named[name]} and {path} would both be {name}.pdf: give each its own --out")
+def _report_journal(path: Path, out: Path, pdf: bool) -> None:
+    """notebooks/run.ipynb on it, as HTML and PDF under the journal's name."""
+    analysis.Journal(path)  # A fault in the file is not one of the notebook.
+    name = re.sub(r"[^A-Za-z0-9_]+", "-", path.stem).strip("-") or "run"
+    if name.lower() in ("report", "suites"):
+        name += "-journal"
+    chosen = Report(
+        root=choose(Path(), out).root, name=name, title=f"The run in {path.name}", template="preview.tex",
+        chapters=["../run"], parameters={"journal": str(path.resolve())},
+    )  # fmt: skip
     folder = out / "report"
-    for name, path in named.items():
-        chosen = Report(
-            root=choose(Path(), out).root, name=name, title=f"The run in {path.name}", template="preview.tex",
-            chapters=("../run",), parameters={"journal": str(path.resolve())},
-        )  # fmt: skip
-        with building(chosen, folder, pdf, pages=folder) as build:
-            build.write({}, page=name)
-            print(folder / f"{name}.html", build.finish(), sep="\n")
+    with building(chosen, folder, pdf, pages=folder) as build:
+        build.write({})
+        print(folder / f"{name}.html", build.finish(), sep="\n")

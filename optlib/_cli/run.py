@@ -4,13 +4,14 @@ import argparse
 import sys
 import time
 from contextlib import closing
+from os.path import getmtime
 from pathlib import Path
 
 from optlib import _assets, analysis, study
 from optlib._results import formats
 from optlib.reporting import _reports
 from optlib.reporting._build import Build, building
-from optlib.reporting._notebooks.copies import code_cells, error_in, shareable
+from optlib.reporting._notebooks.copies import code_cells, error_in
 from optlib.reporting._notebooks.document import read_notebook
 from optlib.study._executors import Cluster
 from optlib.study._runner import is_complete
@@ -26,8 +27,8 @@ def run(args: argparse.Namespace) -> None:
     if args.quick and not (out / _QUICK).exists() and (not args.out or (out / "results/raw").exists()):
         out /= "quick"
     studies = {source: study.load(source, args.quick) for source in sources}
-    for entry in report.chapters + report.also:
-        report.chapter(entry)  # A missing one is an error before the long run.
+    for chapter in report.chapter_names:
+        report.chapter(chapter)  # A missing one is an error before the long run.
     if args.scheduler is not None:
         with closing(Cluster(args.scheduler)) as cluster:
             if not cluster.size:
@@ -42,13 +43,12 @@ def run(args: argparse.Namespace) -> None:
         start = time.perf_counter()
         files = _experiments(build, studies, out, args)
         ran = time.perf_counter()
-        # The report's other studies may have results from earlier.
-        names = {each.name for each in studies.values()}
-        for other in report.study_files.keys() - names if names <= report.study_files.keys() else ():
-            files += sorted(out.glob(f"results/raw/{other}-d[0-9]*.csv"))
+        if args.study in studies and name in report.study_files:
+            # The report's other studies may have results from earlier.
+            for other in report.study_files.keys() - {name}:
+                files += sorted(out.glob(f"results/raw/{other}-d[0-9]*.csv"))
         results = analysis.read_studies(files, as_requested=True)
-        keep = not args.quick and report.is_at_home(results, out)
-        build.write(results, keep, args.quick, f"{name}-analysis".removeprefix("report-"))
+        build.write(results, report.is_at_home(results, out), args.quick)
         written = time.perf_counter()
         product = build.finish(name)
     stages = ran - start, written - ran, time.perf_counter() - written
@@ -65,43 +65,38 @@ def _chosen(asked: str | None, out: Path) -> tuple[_reports.Report, list[str]]:
         report = named[asked]
     else:
         return _reports.choose(Path(asked).expanduser().parent, Path()), [asked]
-    sources = []
-    for name, file in report.study_files.items():
-        if file.is_file():
-            sources.append(name if file.parent == _assets.STUDIES else str(file))
-        else:
-            print(f"optlib: {file} is missing, so it is not run", file=sys.stderr)
-    if not sources:
-        raise ValueError(f"{report.root / _assets.OWN_REPORT} lists no study file that is there")
-    return report, sources
+    if not report.studies:
+        raise ValueError(f"{report.root / _assets.OWN_REPORT} lists no study file")
+    return report, list(map(str, report.study_files.values()))
 
 
 def _experiments(
     build: Build, studies: dict[str, study.Study], out: Path, args: argparse.Namespace
 ) -> list[Path]:
     """The files of their rows. Runs that fail in one dimension do not stop the others."""
-    assert build.copies
+    copies = build.execution.copies
+    assert copies
     notebook = build.report.notebook("experiment")
     raw = out / "results/raw"
-    shared = {"out": str(out)} | {key: vars(args)[key] for key in ("quick", "jobs", "scheduler", "fresh")}
+    shared = {key: vars(args)[key] for key in ("quick", "jobs", "scheduler", "fresh")}
     files: list[Path] = []
     failures = []
     for source, each in studies.items():
         paths = {dim: formats.rows_path(raw, each.name, dim) for dim in each.dims}
         files += paths.values()
-        seen = all(build.copies.is_published(path.stem, notebook) for path in paths.values())
-        if seen and not args.fresh and is_complete(each, raw, args.scheduler):
+        pages = (copies.folder / f"{path.stem}.html" for path in paths.values())
+        is_shown = all(page.is_file() and getmtime(page) >= getmtime(notebook) for page in pages)
+        if is_shown and not args.fresh and is_complete(each, raw, args.scheduler):
             continue
         for dim, path in paths.items():
-            build.copies.output.remove(f"{path.stem}.html")
-            executed = build.kernels[0].execute(
-                read_notebook(notebook), {"study": source, "dim": dim} | shared, Path.cwd()
-            )
-            executed = shareable(executed, out, build.report.root, each.path.parent)
-            copy = build.copies.save(path.stem, executed)
+            copies.remove(f"{path.stem}.html")
+            parameters = dict(shared, study=source, dim=dim, out=str(out))
+            executed = build.execution.idle[-1].execute(read_notebook(notebook), parameters, Path.cwd())
+            executed = build.execution.shareable(executed, each.path.parent)
+            copy = copies.save(path.stem, executed)
             error = error_in(code_cells(executed))
             if not error:
-                build.copies.publish(path.stem, executed, {})
+                copies.publish(path.stem, executed)
                 continue
             failures.append(RuntimeError(f"{error.evalue or error.ename} (see {copy})"))
             if error.ename != "RunsFailed":

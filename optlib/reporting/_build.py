@@ -1,13 +1,10 @@
 """The one way from results to a PDF: chapters, then blocks, then LaTeX and exports, then TeX."""
 
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-
-import jinja2
 
 from optlib import _workers, analysis
 from optlib._results.formats import locked
@@ -18,7 +15,7 @@ from optlib.reporting._notebooks.copies import Copies
 from optlib.reporting._notebooks.document import Document, digest
 from optlib.reporting._notebooks.execution import Execution, documents_of
 from optlib.reporting._notebooks.kernel import Kernel
-from optlib.reporting._output import Output
+from optlib.reporting._output import Output, tell
 from optlib.reporting._prose import checks, links, values
 from optlib.reporting._reports import Report, Studies
 
@@ -73,16 +70,13 @@ def building(
         report = report.only(only)
         folder /= "build"
     if pdf and not typeset.command():
-        print(f"optlib: {typeset.NO_TEX}", file=sys.stderr)
+        tell(typeset.NO_TEX)
     with locked(scratch / "build"), ExitStack() as stack:
         output = stack.enter_context(closing(Output(folder)))
-        copies = None
-        if pages:
-            its_output = output if pages == folder else stack.enter_context(closing(Output(pages)))
-            copies = stack.enter_context(closing(Copies(its_output)))
+        copies = stack.enter_context(closing(Copies(pages))) if pages else None
         kernels = [stack.enter_context(closing(Kernel(scratch / f"kernel-{i}.log"))) for i in range(cores)]
         try:
-            yield Build(report, output, scratch, kernels, copies, pdf, strict=not only)
+            yield Build(report, output, Execution(report, scratch, kernels, copies), pdf, strict=not only)
         except BaseException as error:
             old = folder / f"{report.name}.pdf"
             if old.exists():
@@ -96,49 +90,37 @@ class Build:
 
     report: Report
     output: Output
-    scratch: Path
-    kernels: list[Kernel]
-    copies: Copies | None
+    execution: Execution
     wants_pdf: bool
     #: Whether every link must lead somewhere. That is not asked where anything is left out.
     strict: bool
 
-    def write(
-        self, studies: Studies, keep: bool = False, quick: bool = False, page: str = "analysis"
-    ) -> Path:
+    def write(self, studies: Studies, keep: bool = False, quick: bool = False) -> Path:
         """Run the chapters on these results, and write the .tex, which is returned, and the exports.
 
-        With `keep`, store the chapters executed. The first chapter's HTML is named `page`.
+        With `keep`, store the chapters executed, unless the results are only a miniature.
         """
-        studies = self.report.its_results(studies)
-        report = _suited(self.report, studies)
+        report = self.report
+        studies = report.its_results(studies)
         miniature = quick or report.is_miniature(studies)
-        documents = documents_of(report, report.chapters, studies)
-        if keep:
-            documents += documents_of(report, report.also, studies)
-        for document in documents:
-            document.copy_name = page.removesuffix("analysis") + re.sub("[:/]", "-", document.entry)
-        for first in documents[:1]:
-            first.copy_name = page
-        documents = Execution(report, studies, self.scratch, self.copies).run(documents, self.kernels)
-
-        chapter_names = set(map(_reports.chapter_name, report.chapters))
-        printed = [document for document in documents if document.name in chapter_names]
-        if miniature or not _are_whole(printed, chapter_names, report):
+        keep = keep and not miniature
+        printed = documents_of(report, _chapters(report, studies), studies)
+        documents = printed + documents_of(report, report.also if keep else [], studies)
+        documents = self.execution.run(documents, studies)
+        if miniature or not all(document in documents and document.is_whole for document in printed):
             self.strict = False
-        values.fill(documents, map(_reports.chapter_name, self.report.chapters + report.also), miniature)
-        checks.mark(documents, self.strict, miniature)
-        try:
-            tex = self._write_latex(documents, printed, _title_page(report, studies))
-        except jinja2.TemplateError as error:
-            raise ValueError(templates.fault(error)) from None
+        printed = [document for document in printed if document in documents]
 
-        pages = {document.path.name: document.copy_name for document in reversed(documents)}
+        values.fill(documents, report.chapter_names, miniature)
+        checks.mark(documents, self.strict, miniature)
+        links.label(documents)
+        with templates.explained():
+            tex = self._write_latex(documents, printed, _title_page(report, studies))
+
         for document in documents:
-            if self.copies:
-                self.copies.publish(document.copy_name, document.stored(), pages)
-            # Of a notebook that runs for several studies, the first is stored: then its file has changed.
-            if keep and document.path.is_relative_to(report.root):
+            if self.execution.copies:
+                self.execution.copies.publish(document.copy_name, document.notebook, document.path.name)
+            if keep:
                 document.store()
         return tex
 
@@ -160,40 +142,29 @@ class Build:
         env = templates.environment(report.root)
         env.globals.update(front, digest=_DIGEST)
         exports = Exports(self.output, env, "" if report.name == "report" else f"{report.name}-")
-        source = _printing.render(printed, env.get_template(report.template), exports)
+        source = _printing.render(printed, report.template, exports)
         with_tables = exports.inlined(source)
         numbers = numbering.read(with_tables, env.get_template("references.tex").render())
         links.refresh(documents, numbers, self.output.folder.resolve() / f"{report.name}.pdf", self.strict)
-        source = source.replace(_DIGEST, digest([document.stored() for document in printed]))
-        source = fonts.with_fonts(source, with_tables, env, exports.font)
+        for document in documents:
+            document.notebook = self.execution.shareable(document.notebook)
+        source = source.replace(_DIGEST, digest([document.notebook for document in printed]))
+        source = fonts.with_fonts(source, with_tables, env, exports.write)
         exports.finish()
         return self.output.write(f"{report.name}.tex", source.encode())
 
 
-def _suited(report: Report, studies: Studies) -> Report:
-    """The report as it suits results that are not of its own studies."""
-    if report.study_files.keys() & studies.keys():
-        return report
+def _chapters(report: Report, studies: Studies) -> Sequence[str]:
+    """Of results on the suites, the general report is only that of a competition."""
     if report == _reports.choose() and all(map(_is_a_competition, studies.values())):
-        return report.but(chapters=("competition",))
-    return report.but(studies=[])
+        return ["competition"]
+    return report.chapters
 
 
 def _is_a_competition(results: "analysis.Results") -> bool:
     """Whether it has functions of the suites, and besides them only engineering designs."""
     on_suites = len(analysis.suite_functions(results))
     return on_suites > 0 and on_suites + len(results.designs) == len(results.problems)
-
-
-def _are_whole(printed: Sequence[Document], names: set[str], report: Report) -> bool:
-    """Whether all of these chapters are there, in full, and so is every chapter that they may link to."""
-    borrowed = {document.name for document in printed if not document.path.is_relative_to(report.root)}
-    linked = borrowed.intersection(_reports.built_in()["course"].chapters)
-    return (
-        not linked
-        and {document.name for document in printed} == names
-        and all(each.is_whole for each in printed)
-    )
 
 
 def _title_page(report: Report, studies: Studies) -> dict[str, str]:

@@ -7,8 +7,8 @@ import json
 import os
 import pickle
 import re
+import reprlib
 import sys
-from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -30,9 +30,9 @@ from optlib.analysis._results import Results
 from optlib.analysis._style import use_fonts_for, use_style
 from optlib.reporting import _reports, _words
 from optlib.reporting._latex.markdown import anchor, in_prose
-from optlib.reporting._notebooks.blocks import PRINTED
+from optlib.reporting._notebooks.blocks import PRINTED, Block
 from optlib.reporting._prose.values import as_json, as_markdown
-from optlib.reporting._tables.cells import Format, format_table
+from optlib.reporting._tables.cells import format_table
 from optlib.study import _parameters
 
 #: IPython's shell if a build is running this notebook, and the `number_format` of the report and of the
@@ -40,6 +40,9 @@ from optlib.study import _parameters
 _kernel = SimpleNamespace(shell=None, report_format="", study_format="")
 #: The chapters that share a kernel share the results too, and with them all that those have computed.
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
+#: Writes a value as its cell shows it.
+_brief = reprlib.Repr()
+vars(_brief).update(maxdict=6, maxstring=200, repr_float=lambda value, level: as_markdown(value))
 
 
 class MissingStudy(ValueError):
@@ -118,9 +121,7 @@ class Chapter:
         **named : number, str, list, dict or Series
             A name holds for the whole notebook. Other chapters quote it as ``{{ CHAPTER.wins }}``.
         """
-        plain = {name: as_json(value) for name, value in named.items()}
-        brief = "; ".join(f"{name} = {_brief(value)}" for name, value in plain.items())
-        _show({"text/plain": brief}, kind="values", text=json.dumps(plain))
+        _show_values(named)
 
     def check(self, claim: str, holds: Any) -> None:
         """Guard a claim that the next Markdown cell makes.
@@ -142,7 +143,7 @@ class Chapter:
         if not passed:
             text = f"✗ The results do not bear this out: {claim}"
             shown = {"text/plain": text, "text/html": f'<b style="color:#c00">{html.escape(text)}</b>'}
-        _show(shown, kind="check", text=" ".join(claim.split()), content=passed)
+        _show(shown, Block("check", claim, passed))
 
     def table(
         self,
@@ -150,17 +151,9 @@ class Chapter:
         data: pd.DataFrame | pd.Series,
         caption: str = "",
         *,
-        best: str | Mapping[Any, str] | None = None,
-        among: Any = None,
-        per: Any = None,
-        bold: Any = None,
-        marks: Any = None,
-        formats: Mapping[Any, Format] | Format | None = None,
-        headings: Mapping[Any, str] | None = None,
-        missing: str = "–",
         landscape: bool = False,
-        totals: bool = False,
         appendix: bool = False,
+        **options: Any,
     ) -> None:
         """Show a table, which links reach as #tab:NAME.
 
@@ -172,6 +165,15 @@ class Chapter:
             The cells. Labels and text are printed as they are written.
         caption : str
             Markdown.
+        landscape : bool
+            Whether the page is turned on its side.
+        appendix : bool
+            Whether the PDF prints it in the appendix, and not here.
+        **options
+            Those below.
+
+        Other Parameters
+        ----------------
         best : "min", "max" or mapping, optional
             Which value is bold, and with it any that print the same.
             A mapping gives one of the two for each row or column.
@@ -187,20 +189,14 @@ class Chapter:
         headings : mapping, optional
             Markdown to print in place of labels.
         missing : str
-            What stands for NaN.
-        landscape : bool
-            Whether the page is turned on its side.
+            What stands for NaN; by default a dash.
         totals : bool
             Whether a last row counts each column's marks +, = and −.
-        appendix : bool
-            Whether the PDF prints it in the appendix, and not here.
         """
-        cells = format_table(
-            data, best=best, among=among, per=per, bold=bold, marks=marks, formats=formats,
-            headings=headings, missing=missing, totals=totals, number_format=_number_format(),
-        )  # fmt: skip
-        block = _caption("table", name, caption, appendix)
-        _show({"text/html": cells.html()}, kind="table", content=cells, landscape=landscape, **block)
+        cells = format_table(data, number_format=_number_format(), **options)
+        block = _captioned("table", name, caption, appendix)
+        block.content = cells, landscape
+        _show({"text/html": cells.html()}, block)
 
     def figure(self, name: str, figure: Figure | Axes, caption: str = "", *, appendix: bool = False) -> None:
         """Show a figure, which links reach as #fig:NAME.
@@ -220,7 +216,7 @@ class Chapter:
         if not isinstance(drawn, Figure):
             raise TypeError(f"a figure must be Matplotlib's Figure or Axes, got {type(figure).__name__}")
         # The caption comes first, since a link scrolls to it.
-        display(_figure(drawn, **_caption("figure", name, caption, appendix)), raw=True)
+        display(_figure(drawn, _captioned("figure", name, caption, appendix)), raw=True)
         plt.close(drawn)
 
     def finding(
@@ -228,35 +224,26 @@ class Chapter:
     ) -> None:
         """A paragraph: `text` if it `holds`, or else `otherwise`. A template can repeat it by its name."""
         said = _as_prose(text if holds else otherwise)
-        _show(_markdown(said), kind="finding", name=name and _name(name), text=said)
+        _show(_markdown(said), Block("finding", said, name=name or ""))
 
     def abstract(self, text: str, *, holds: Any = True, otherwise: str | None = None) -> None:
         """A finding that the report prints in its abstract."""
         said = _as_prose(text if holds else otherwise)
         if said:
-            _show(_markdown(f"**In the abstract:** {said}"), kind="abstract", text=said)
+            _show(_markdown(f"**In the abstract:** {said}"), Block("abstract", said, part="abstract"))
 
     def value(self, name: str, value: Any) -> None:
         """A number, text, list or dict, for a template to print."""
-        plain = as_json(value)
-        _show(
-            {"text/plain": f"{name} = {_brief(plain)}"},
-            kind="value",
-            name=name,
-            text=json.dumps({name: plain}),
-        )
+        _show_values({name: value}, name)
 
     def include(self, template: str) -> None:
         """Print a template, such as background prose, at this place."""
-        _show(
-            _markdown(f"*Here the report prints `report/templates/{template}`.*"),
-            kind="include",
-            text=template,
-        )
+        shown = _markdown(f"*Here the report prints `report/templates/{template}`.*")
+        _show(shown, Block("include", template))
 
     def omit(self, reason: str = "") -> None:
         """Leave the present section out of the PDF."""
-        _show(_markdown(f"*The report leaves this section out. {reason}".strip() + "*"), kind="omit")
+        _show(_markdown(f"*The report leaves this section out. {reason}".strip() + "*"), Block("omit"))
 
     def only_if(self, condition: Any) -> None:
         """End the notebook, and leave it out of the report, unless the condition holds."""
@@ -273,7 +260,6 @@ def start_printing(shell: Any) -> None:
     formatter.for_type(Figure, _figure)
     formatter.for_type(pd.DataFrame, _bare_table)
     formatter.for_type(pd.Series, _bare_table)
-    formatter.for_type_by_name("pandas.io.formats.style", "Styler", lambda styled: _bare_table(styled.data))
 
 
 def _join_project(out: Any = None) -> _reports.Report:
@@ -288,25 +274,10 @@ def _number_format() -> str:
     return _kernel.report_format or _kernel.study_format
 
 
-def _brief(value: Any) -> str:
-    """A value as its cell shows it."""
-    if isinstance(value, dict):
-        return f"{{{_first_few([f'{key}: {_brief(item)}' for key, item in value.items()])}}}"
-    if isinstance(value, list):
-        return f"[{_first_few(list(map(_brief, value)))}]"
-    return value if isinstance(value, str) else as_markdown(value)
-
-
-def _first_few(items: list[str]) -> str:
-    if len(items) > 6:
-        items[6:] = ["…"]
-    return ", ".join(items)
-
-
-def _name(name: str) -> str:
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z0-9][\w.-]*", name, re.ASCII):
-        raise ValueError(f"a name goes into labels and links: use letters, digits and _.-, got {name!r:.60}")
-    return name
+def _show_values(named: dict[str, Any], name: str = "") -> None:
+    plain = as_json(named)
+    brief = "; ".join(f"{key} = {_brief.repr(value)}" for key, value in plain.items())
+    _show({"text/plain": brief}, Block("values", json.dumps(plain), name=name))
 
 
 def _as_prose(markdown: str | None) -> str:
@@ -328,32 +299,35 @@ def _markdown(text: str) -> dict[str, str]:
     return {"text/markdown": text} if text else {}
 
 
-def _bundle(shown: dict[str, str], **block: Any) -> dict[str, Any]:
-    return shown | {PRINTED: block} if _kernel.shell else shown
+def _bundle(shown: dict[str, str], block: Block) -> dict[str, str]:
+    if _kernel.shell:
+        shown[PRINTED] = base64.b64encode(pickle.dumps(block)).decode()
+    return shown
 
 
-def _show(shown: dict[str, str], **block: Any) -> None:
+def _show(shown: dict[str, str], block: Block) -> None:
     if shown or _kernel.shell:
-        display(_bundle(shown, **block), raw=True)
+        display(_bundle(shown, block), raw=True)
 
 
-def _caption(kind: str, name: str, caption: str, appendix: bool) -> dict[str, str]:
-    """Show it, with the anchor that links lead to. Returns the fields of its table's or figure's block."""
+def _captioned(kind: str, name: str, caption: str, appendix: bool) -> Block:
+    """Show a caption, with the anchor that links lead to. Returns the block of its table or figure."""
+    if not re.fullmatch(r"[A-Za-z0-9][\w.-]*", name, re.ASCII):
+        raise ValueError(f"a name goes into labels and links: use letters, digits and _.-, got {name!r:.60}")
+    name = f"{kind[:3]}:{name}"
     text = _as_prose(" ".join(caption.split()))
-    _show(
-        _markdown(f"{anchor(f'{kind[:3]}:{_name(name)}')}**{kind.title()}.**</span> {text}"), kind="caption"
-    )
-    return {"name": name, "text": text, "part": "further" if appendix else "body"}
+    _show(_markdown(f"{anchor(name)}**{kind.title()}.**</span> {text}"), Block("latex"))
+    return Block(kind, text, name=name, part="further" if appendix else "body")
 
 
-def _bare_table(data: pd.DataFrame | pd.Series) -> dict[str, Any]:
+def _bare_table(data: pd.DataFrame | pd.Series) -> dict[str, str]:
     most = pd.get_option("display.max_rows") or len(data)
     caption = f"The first {most} of {len(data):,} rows." if len(data) > most else ""
     cells = format_table(data.head(most), number_format=_number_format())
-    return _bundle({"text/html": cells.html() + caption}, kind="table", text=caption, content=cells)
+    return _bundle({"text/html": cells.html() + caption}, Block("table", caption, (cells, False)))
 
 
-def _figure(figure: Figure, **block: str) -> dict[str, Any]:
+def _figure(figure: Figure, block: Block | None = None) -> dict[str, str]:
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=150, pil_kwargs={"compress_level": 0})
     # With a palette, a plot takes a third of the bytes.
@@ -369,15 +343,17 @@ def _figure(figure: Figure, **block: str) -> dict[str, Any]:
         for label, single in figure.singles():
             end = re.sub(r"[^A-Za-z0-9_]+", "-", f"-{label:.80}").rstrip("-")
             files.append((f"{end}.pdf", _vectors(single)))
-    return _bundle(shown, kind="figure", content=files, **block)
+    block = block or Block("figure")
+    block.content = files
+    return _bundle(shown, block)
 
 
-def _vectors(figure: Figure) -> str:
+def _vectors(figure: Figure) -> bytes:
     """As a PDF without Type 3 fonts, which publishers refuse."""
     picture = io.BytesIO()
     with plt.rc_context({"pdf.fonttype": 42}):
         figure.savefig(picture, format="pdf", metadata={"CreationDate": None})
-    return base64.b64encode(picture.getvalue()).decode()
+    return picture.getvalue()
 
 
 # A cell imports all that it needs before it makes its `Chapter`, so the project's modules are wanted now.

@@ -1,16 +1,14 @@
 """Each table and figure as a file of its own, which the report inputs and a manuscript can too."""
 
-import base64
+import os
 import re
-import sys
-from pathlib import Path
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from optlib.reporting._notebooks.blocks import Block
-from optlib.reporting._output import Output
+from optlib.reporting._output import Output, tell
 from optlib.reporting._tables.cells import FormattedTable
 from optlib.reporting._tables.layout import Layout
 from optlib.reporting._tables.workbook import workbook
@@ -24,56 +22,58 @@ class Exports:
 
     def __init__(self, output: Output, env: jinja2.Environment, prefix: str) -> None:
         self._output = output
-        self._env = env
+        self.env = env
         self._prefix = prefix
-        self._taken: set[str] = set()
-        self._tables: dict[str, str] = {}
+        #: The files written so far, by their paths in lower case.
+        self._written: dict[str, bytes] = {}
         self._sheets: list[tuple[str, str, FormattedTable]] = []
 
-    def table(self, block: Block, label: Markup, caption: Markup, origin: Markup) -> Markup:
+    def table(self, block: Block, caption: Markup, origin: Markup) -> Markup:
         """Write its file, and return the LaTeX that inputs it. `origin` is a comment that names its cell."""
-        macros: Any = self._env.get_template("table.tex").module
-        table = FormattedTable.from_json(*block.content)
-        layout = Layout(table, block.landscape)
+        macros: Any = self.env.get_template("table.tex").module
+        label = Markup(block.label.removeprefix("tab:"))
+        layout = Layout(*block.content)
         source = origin + macros.table(label, caption, _standalone(caption), layout)
-        path = self._write("tables", label, ".tex", source.encode())
-        self._tables[path] = source
+        path = self.write(".tex", source.encode(), "tables/", label)
         if label:
-            self._sheets.append((str(label), block.text, table))
+            self._sheets.append((str(label), block.text, layout.table))
         return macros.placed(path, caption, layout, block.part == "body")
 
-    def figure(self, block: Block, label: Markup, caption: Markup) -> Markup:
+    def figure(self, block: Block, caption: Markup) -> Markup:
         """Write its files, of which the first is the whole figure, and return the LaTeX that shows that."""
-        macros: Any = self._env.get_template("chapter.tex").module
-        paths = [self._write("figures", label, end, base64.b64decode(file)) for end, file in block.content]
+        macros: Any = self.env.get_template("chapter.tex").module
+        label = Markup(block.label.removeprefix("fig:"))
+        paths = [self.write(end, content, "figures/", label) for end, content in block.content]
         return macros.figure(label, caption, paths[0], block.part == "body")
 
-    def font(self, file: Path) -> Markup:
-        return self._write("", "", file.suffix.lower(), file.read_bytes())
+    def write(self, end: str, content: bytes, folder: str = "", label: str = "") -> Markup:
+        """Under a name that is free, also on a file system that ignores case. Returns its path for LaTeX."""
+        number = len(self._written) + 1
+        name = f"{folder}{label}" if label else f"generated/{number}"
+        path = f"{self._prefix}{name}{end}"
+        if path.lower() in self._written:
+            path = f"-{number}".join(os.path.splitext(path))
+        self._written[path.lower()] = content
+        self._output.write(path, content)
+        return Markup(path)
 
     def inlined(self, source: str) -> str:
         """The document with each table in the place of its \\input."""
-        return re.sub(r"\\input\{(.*?)\}", lambda found: self._tables.get(found[1], ""), source)
+        return re.sub(
+            r"\\input\{(.*?)\}", lambda found: self._written.get(found[1].lower(), b"").decode(), source
+        )
 
     def finish(self) -> None:
         """Write the workbook, and remove the exports of earlier builds that this one lacks."""
         if self._sheets:
             try:
-                self._output.write(f"{self._prefix}tables.xlsx", workbook(self._sheets))
+                self.write(".xlsx", workbook(self._sheets), label="tables")
             except PermissionError as error:
-                print(f"optlib: the workbook is not exported, for it may be open: {error}", file=sys.stderr)
-        places = ("tables", "figures", "generated", "tables.xlsx")
-        self._output.remove_stale(*(self._prefix + place for place in places))
-
-    def _write(self, folder: str, label: str, end: str, content: bytes) -> Markup:
-        """Under a name that is free, also on a file system that ignores case. Returns its path for LaTeX."""
-        name = f"{folder}/{label}{end}" if label else f"generated/{len(self._taken) + 1}{end}"
-        if name.casefold() in self._taken:
-            stem, _, suffix = name.rpartition(".")
-            name = f"{stem}-{len(self._taken) + 1}.{suffix}"
-        self._taken.add(name.casefold())
-        self._output.write(self._prefix + name, content)
-        return Markup(self._prefix + name)
+                tell(f"the workbook is not exported, for it may be open: {error}")
+        places = tuple(self._prefix + place for place in ("tables/", "figures/", "generated/", "tables.xlsx"))
+        for path in list(self._output.digests):
+            if path.startswith(places) and path.lower() not in self._written:
+                self._output.remove(path)
 
 
 def _standalone(caption: Markup) -> Markup:

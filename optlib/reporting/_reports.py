@@ -54,6 +54,11 @@ class Report(Titles):
         folders = (str((self.root / study).resolve().parent) for study in self.studies)
         return list(dict.fromkeys([str(self.root), *folders]))
 
+    @property
+    def chapter_names(self) -> list[str]:
+        """Of all its notebooks, printed or not."""
+        return list(map(chapter_name, self.chapters + self.also))
+
     def notebook(self, name: str) -> Path:
         """The notebook with a path such as "chapters/study" below notebooks/."""
         own = self.root / "notebooks" / f"{name}.ipynb"
@@ -76,16 +81,13 @@ class Report(Titles):
 
     def its_results(self, studies: Studies) -> Studies:
         """Those of its own studies in its order, or else all. They are told of its subject."""
-        studies = {name: studies[name] for name in self.study_files if name in studies} or dict(studies)
-        if self.subject:
-            everyone = [algorithm for results in studies.values() for algorithm in results.algorithms]
-            if self.subject not in everyone:
-                raise ValueError(
-                    f"{_assets.OWN_REPORT}: {_checks.unknown('subject', self.subject, everyone)}"
-                )
-            for name, results in studies.items():
-                studies[name] = replace(results, chosen=self.subject)
-        return studies
+        studies = {name: studies[name] for name in self.study_files if name in studies} or studies
+        if not self.subject:
+            return studies
+        everyone = [algorithm for results in studies.values() for algorithm in results.algorithms]
+        if self.subject not in everyone:
+            raise _checks.unknown("subject in report.toml", self.subject, everyone)
+        return {name: replace(results, chosen=self.subject) for name, results in studies.items()}
 
     def is_miniature(self, studies: Studies) -> bool:
         """Whether one of its studies was last run with fewer runs than its file asks for."""
@@ -97,10 +99,10 @@ class Report(Titles):
         )
 
     def is_at_home(self, studies: Studies, out: Path) -> bool:
-        """Whether these are all of its own results, in its own folder. Its chapters then store them."""
+        """Whether these are all of its own results, in its own folder."""
         folders = {path.resolve().parent for results in studies.values() for path in results.records}
         in_place = out.resolve() == self.root and folders == {(self.root / "results/raw").resolve()}
-        return in_place and studies.keys() == self.study_files.keys() and not self.is_miniature(studies)
+        return in_place and studies.keys() == self.study_files.keys()
 
 
 def chapter_name(entry: str) -> str:

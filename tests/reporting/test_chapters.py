@@ -57,8 +57,8 @@ def test_init_and_run_give_a_pdf_and_an_executed_notebook(built):
     stored = (built / CHAPTER).read_text(encoding="utf-8")
     assert "<b>" in stored and "image/png" in stored and "[Table 1]" in stored
     assert len(nbformat.reads(stored, 4).cells) <= 14
-    page = (built / "results" / "notebooks" / "analysis.html").read_text(encoding="utf-8")
-    assert "15 runs of each" in page and 'href="analysis.html#tab:means"' in page
+    page = (built / "results" / "notebooks" / "comparison.html").read_text(encoding="utf-8")
+    assert "15 runs of each" in page and 'href="#tab:means"' in page
 
 
 def test_no_path_of_this_machine_is_in_a_notebook_or_its_page(own, built):

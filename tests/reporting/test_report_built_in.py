@@ -66,7 +66,7 @@ def paired_t(a, b):
 
 
 def test_the_wheels_own_notebooks_ran_and_left_html(out):
-    for name in ["de-pso-d10", "de-pso-d20", "de-pso-d30", "case-d10", "variants-d10", "analysis"]:
+    for name in ["de-pso-d10", "de-pso-d20", "de-pso-d30", "case-d10", "variants-d10", "introduction"]:
         executed = json.loads((out / "results" / "notebooks" / f"{name}.ipynb").read_text())
         assert executed["metadata"]["papermill"]["parameters"] and str(out.parents[1]) not in str(executed)
         assert "<html" in (out / "results" / "notebooks" / f"{name}.html").read_text()

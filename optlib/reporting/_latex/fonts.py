@@ -1,7 +1,6 @@
 """Scripts that Latin Modern lacks, such as Cyrillic and Chinese: from other fonts, with a Unicode engine."""
 
 import re
-import sys
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +9,7 @@ import jinja2
 
 from optlib.reporting._latex import typeset
 from optlib.reporting._latex.escape import CODE_POINT, escape
+from optlib.reporting._output import tell
 
 #: A template that loads one of these sets its own prose in whatever script it likes.
 _OWN_SCRIPTS = re.compile(r"\\usepackage.*(?:T2A|russian|greek|CJK|ctex|fontspec|polyglossia)")
@@ -22,8 +22,8 @@ _NO_ENGINE = (
 )
 
 
-def with_fonts(source: str, tables: str, env: jinja2.Environment, copy: Callable[[Path], str]) -> str:
-    """The document, with fonts for such characters in it and in its `tables`. `copy` puts one beside it."""
+def with_fonts(source: str, tables: str, env: jinja2.Environment, write: Callable[[str, bytes], str]) -> str:
+    """The document, with fonts for such characters in it and in its `tables`. `write` puts one beside it."""
     if not _OWN_SCRIPTS.search(source):
         source = re.sub(r"[^\0-\x7f]", lambda found: escape(found[0]), unicodedata.normalize("NFC", source))
     characters = dict.fromkeys(chr(int(code, 16)) for code in CODE_POINT.findall(source + tables))
@@ -39,15 +39,17 @@ def with_fonts(source: str, tables: str, env: jinja2.Environment, copy: Callable
     _warn(by_font.pop(None, ""), _NO_FONT)
     if typeset.command() and not typeset.unicode_engine():
         _warn("".join(by_font.values()), _NO_ENGINE)
-    fonts = {copy(font): list(map(ord, its)) for font, its in by_font.items() if font}
+    fonts = {
+        write(font.suffix.lower(), font.read_bytes()): list(map(ord, its))
+        for font, its in by_font.items()
+        if font
+    }
     preamble = env.get_template("fonts.tex").render(fonts=fonts)
     return source.replace("\\usepackage", f"{preamble}\\usepackage", 1)
 
 
 def _warn(characters: str, cause: str) -> None:
     if characters:
-        example = f"[U+{ord(characters[0]):04X}]"
-        print(
-            f"optlib: the PDF has code points, such as {example}, for {characters[:12]!r}: {cause}",
-            file=sys.stderr,
+        tell(
+            f"the PDF has code points, such as [U+{ord(characters[0]):04X}], for {characters[:12]!r}: {cause}"
         )

@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import mistune
@@ -10,8 +11,8 @@ from markupsafe import Markup
 
 from optlib.reporting._latex.escape import breakable, escape
 
-_Token = dict[str, Any]
-_HEADINGS = ("section", "subsection", "subsubsection", "paragraph")
+Token = dict[str, Any]
+_HEADINGS = ("section", "subsection", "subsubsection") + ("paragraph",) * 4
 _AROUND = {
     "paragraph": "%s\n\n", "block_text": "%s\n", "list_item": "\\item{} %s", "strong": r"\textbf{%s}",
     "emphasis": r"\emph{%s}", "block_quote": "\\begin{quote}\n%s\\end{quote}\n\n",
@@ -41,13 +42,24 @@ _PARSER.inline.register("literal", r"""\\["'&]""", _unparsed, before="escape")
 _PARSER.inline.rules.remove("inline_math")
 
 
-def to_latex(markdown: str, deeper: int = 0) -> Markup:
-    """Paragraphs, headings, lists, tables, formulas and links. Headings go `deeper` by so many levels."""
-    tokens = _parsed(markdown)
-    for token in tokens:
-        if token["type"] == "heading":
-            token["attrs"]["level"] += deeper
-    return Markup(_TIED.sub(r"\\nobreak{} \1\\nobreak{} ", _all(tokens).strip()))
+@cache
+def parsed(markdown: str) -> Any:
+    """A token for each paragraph, heading, list and table. They are shared, so leave them as they are."""
+    return _PARSER(re.sub(r"(?s)(?<!\\)<!--.*?-->", "", markdown))
+
+
+def to_latex(markdown: str) -> Markup:
+    """Paragraphs, headings, lists, tables, formulas and links."""
+    return Markup(latex_of(*parsed(markdown)).strip())
+
+
+def latex_of(*tokens: Token) -> str:
+    return _TIED.sub(r"\\nobreak{} \1\\nobreak{} ", "".join(map(_one, tokens)))
+
+
+def heading(title: str, level: int = 1) -> str:
+    """The command that sets a title, which is LaTeX."""
+    return f"\\{_HEADINGS[level - 1]}{{{title}}}"
 
 
 def verbatim(text: str) -> Markup:
@@ -59,19 +71,15 @@ def verbatim(text: str) -> Markup:
     return Markup(f"\\begin{{flushleft}}\\footnotesize\\ttfamily\n{rows}\n\\end{{flushleft}}\n\n")
 
 
-def label(heading: str) -> str:
-    """The label of a section: its heading in lower case, with hyphens."""
-    return "sec:" + "-".join(re.findall("[a-z0-9]+", heading.lower()))
-
-
-def headings(markdown: str) -> list[str]:
-    """The words of each."""
-    return [_words(token) for token in _parsed(markdown) if token["type"] == "heading"]
-
-
 def as_text(markdown: str) -> str:
     """Without its marks. A formula is its LaTeX."""
-    return html.unescape(" ".join(map(_words, _parsed(markdown))).strip())
+    return " ".join(map(words, parsed(markdown))).strip()
+
+
+def words(token: Token) -> str:
+    if "children" in token:
+        return "".join(map(words, token["children"]))
+    return "" if token["type"] == "inline_html" else html.unescape(token.get("raw", " "))
 
 
 def in_prose(
@@ -102,10 +110,10 @@ def without_numbers(citation: str) -> str:
     return re.sub(r" ?(?:\[|\{\[\})[\d, ]+(?:\]|\{\]\})$", "", citation)
 
 
-def own_words(kind: str, words: str) -> str:
+def own_words(kind: str, text: str) -> str:
     """What a link says if its target is not in the PDF. A number from an earlier build would mislead."""
-    is_stale = not words or _NUMBERED.fullmatch(words)
-    return f"a {KINDS[kind].lower()} that is left out" if is_stale else words
+    is_stale = not text or _NUMBERED.fullmatch(text)
+    return f"a {KINDS[kind].lower()} that is left out" if is_stale else text
 
 
 def anchor(name: str) -> str:
@@ -116,25 +124,11 @@ def anchor(name: str) -> str:
     return f'<span id="{name}" data-jupyter-id="{name}">'
 
 
-def _parsed(markdown: str) -> Any:
-    return _PARSER(re.sub(r"(?s)(?<!\\)<!--.*?-->", "", markdown))
-
-
-def _all(tokens: list[_Token]) -> str:
-    return "".join(map(_one, tokens))
-
-
-def _words(token: _Token) -> str:
-    if token["type"] == "inline_html":
-        return ""
-    return token.get("raw") or "".join(map(_words, token.get("children", ())))
-
-
-def _one(token: _Token) -> str:
+def _one(token: Token) -> str:
     kind = token["type"]
     raw = token.get("raw", "")
     attrs = token.get("attrs", {})
-    inner = _all(token.get("children", []))
+    inner = "".join(map(_one, token.get("children", ())))
     match kind:
         case "text":
             quoted = re.sub(r'(?<!\S)"(?=\w)', "“", html.unescape(raw))
@@ -152,8 +146,7 @@ def _one(token: _Token) -> str:
         case "block_code":
             return verbatim(raw)
         case "heading":
-            command = _HEADINGS[min(attrs["level"], len(_HEADINGS)) - 1]
-            return f"\\{command}{{{inner}}}\\label{{{label(_words(token))}}}\n\n"
+            return heading(inner, attrs["level"]) + "\n\n"
         case "list":
             environment = "enumerate" if attrs["ordered"] else "itemize"
             return (
@@ -174,8 +167,6 @@ def _one(token: _Token) -> str:
 
 def _link(url: str, title: str | None, text: str) -> str:
     kind, _, key = (target_of(url, title) or url.removeprefix("#")).partition(":")
-    if kind == "failed":
-        return rf"\noindent\textcolor{{red!80!black}}{{\textbf{{{text}}}}}\par\nobreak"
     if kind == "cite":
         return rf"{without_numbers(text)}~\cite{{{key}}}".lstrip("~")
     if kind in KINDS:
@@ -186,7 +177,7 @@ def _link(url: str, title: str | None, text: str) -> str:
     return text
 
 
-def _table(head: _Token, body: _Token) -> str:
+def _table(head: Token, body: Token) -> str:
     lines = [" & ".join(map(_one, row["children"])) + " \\\\\n" for row in (head, *body["children"])]
     columns = "".join((cell["attrs"]["align"] or "l")[0] for cell in head["children"])
     rows = f"\\toprule\n{lines[0]}\\midrule\n{''.join(lines[1:])}\\bottomrule\n"

@@ -2,6 +2,8 @@
 
 import re
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,12 +54,14 @@ def listing(path: str) -> Markup:
     return Markup(re.sub(r".[\u0300-\u036f]+|[^\0-\x7f]", lambda found: f"(*@{escape(found[0])}@*)", source))
 
 
-def fault(error: jinja2.TemplateError) -> str:
-    """What is wrong with a template, and where."""
-    place = ""
-    for frame in traceback.extract_tb(error.__traceback__):
-        if frame.filename.endswith(".tex"):
-            place = f"{frame.filename}, line {frame.lineno}: "
-    if isinstance(error, jinja2.TemplateNotFound):
-        return f"{place}there is no template {error.name}"
-    return f"{place}{error.message}"
+@contextmanager
+def explained() -> Iterator[None]:
+    """Say what is wrong with a template, and where."""
+    try:
+        yield
+    except jinja2.TemplateError as error:
+        place = ""
+        for frame in traceback.extract_tb(error.__traceback__):
+            if frame.filename.endswith(".tex"):
+                place = f"{frame.filename}, line {frame.lineno}: "
+        raise ValueError(f"{place}{error.message}") from None

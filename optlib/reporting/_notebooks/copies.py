@@ -1,12 +1,9 @@
 """Executed notebooks as files that can be passed on: without this machine's paths, and also as HTML."""
 
-import copy
-import hashlib
-import json
 import re
 import sys
-from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +12,7 @@ from urllib.parse import quote
 import nbformat
 
 from optlib import _assets
+from optlib._digest import digest
 from optlib.reporting._notebooks.blocks import PRINTED
 from optlib.reporting._output import Output
 
@@ -34,71 +32,63 @@ def error_in(cells: list[Any]) -> Any:
 
 def shareable(notebook: Any, *folders: Path) -> Any:
     """A copy without what only the PDF needs, in whose outputs these folders and the usual ones read "."."""
-    private = {
-        *folders,
-        Path.cwd(),
-        Path.home(),
-        Path(sys.prefix),
-        Path(sys.base_prefix),
-        _assets.PACKAGE.parent,
-    }
-    names = sorted((re.escape(str(folder)) for folder in private if folder.name), key=len, reverse=True)
-    # A traceback has the code of a colour, which ends in "m", before a path.
-    paths = re.compile(rf"(?:(?<![\w./])|(?<=\dm))(?:{'|'.join(names)})(?![\w-])")
+    usual = Path.cwd(), Path.home(), sys.prefix, sys.base_prefix, _assets.PACKAGE.parent
+    names = [re.escape(str(folder)) for folder in (*folders, *usual) if Path(folder).name]
+    # A folder comes before those that hold it. A traceback has a colour's code, such as "32m", before a path.
+    paths = re.compile(rf"(?:(?<![\w./])|(?<=\dm))(?:{'|'.join(sorted(names, reverse=True))})(?![\w-])")
 
-    def cleaned(value: Any) -> Any:
+    def cleaned(value: Any, key: str = "") -> Any:
         if isinstance(value, dict):
-            for key in value:
-                if not key.startswith("image/"):
-                    value[key] = cleaned(value[key])
+            return {key: cleaned(item, key) for key, item in value.items() if key != PRINTED}
         if isinstance(value, list):
             return list(map(cleaned, value))
-        return paths.sub(".", value) if isinstance(value, str) else value
+        if isinstance(value, str) and not key.startswith(("source", "image/")):
+            return paths.sub(".", value)
+        return value
 
-    notebook = copy.deepcopy(notebook)
-    cleaned(notebook.metadata)
-    for cell in code_cells(notebook):
-        for output in cell.outputs:
-            output.get("data", {}).pop(PRINTED, None)
-        cell.outputs = [cleaned(output) for output in cell.outputs if output.get("data") != {}]
+    notebook = nbformat.from_dict(cleaned(notebook))
+    for count, cell in enumerate(code_cells(notebook), start=1):
+        cell.outputs = [output for output in cell.outputs if output.get("data") != {}]
         if has_tag(cell, "injected-parameters"):
-            cleaned(cell)
+            cell.source = cleaned(cell.source)
+        # The counts of a kernel depend on what it ran before.
+        for counted in (cell, *cell.outputs):
+            if "execution_count" in counted:
+                counted.execution_count = count
     return notebook
 
 
-class Copies:
+class Copies(Output):
     """A folder of executed notebooks. Their HTML is written while the next notebook, or TeX, is running."""
 
-    def __init__(self, output: Output) -> None:
-        self.output = output
+    ledger = ".notebooks.json"
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
         self._writer = ThreadPoolExecutor(1)
         self._pending: list[Future[None]] = []
 
     def save(self, name: str, notebook: Any) -> Path:
-        return self.output.write(f"{name}.ipynb", nbformat.writes(notebook).encode())
+        return self.write(f"{name}.ipynb", nbformat.writes(notebook).encode())
 
-    def publish(self, name: str, notebook: Any, pages: Mapping[str, str]) -> None:
-        """Write a notebook's HTML. `pages` has the name of the page of each file that it may link to."""
-        self._pending.append(self._writer.submit(self._write_page, name, notebook, pages))
-
-    def is_published(self, name: str, since: Path) -> bool:
-        """Whether a page was written after that file last changed."""
-        page = self.output.folder / f"{name}.html"
-        return page.is_file() and page.stat().st_mtime >= since.stat().st_mtime
+    def publish(self, name: str, notebook: Any, file: str = "") -> None:
+        """Write a notebook's HTML. `file` is the name by which the notebook links to itself."""
+        self._pending.append(self._writer.submit(self._write_page, name, notebook, file))
 
     def close(self) -> None:
-        for page in self._pending:
-            page.result()
+        with closing(super()):
+            for page in self._pending:
+                page.result()
 
-    def _write_page(self, name: str, notebook: Any, pages: Mapping[str, str]) -> None:
+    def _write_page(self, name: str, notebook: Any, file: str) -> None:
+        page = self.folder / f"{name}.html"
         # The stamp spares a second for each notebook that has not changed.
-        stamp = f"<!-- {hashlib.sha256(json.dumps(notebook).encode()).hexdigest()} -->\n".encode()
-        page = self.output.folder / f"{name}.html"
+        stamp = f"<!-- {digest(notebook)} -->\n".encode()
         if not (page.is_file() and page.read_bytes().endswith(stamp)):
             html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})
-            for file, its_page in pages.items():
-                html = html.replace(f'href="{quote(file)}', f'href="{quote(its_page)}.html')
-            self.output.write(page.name, html.encode() + stamp)
+            html = html.replace(f'href="{quote(file)}#', 'href="#')
+            html = re.sub(r'(href="[^"/]+)\.ipynb', r"\1.html", html)
+            self.write(page.name, html.encode() + stamp)
 
 
 @cache

@@ -1,12 +1,12 @@
 """Running a report's chapters with papermill. Each gets the results by the parameter `report_input`."""
 
-import dataclasses
 import hashlib
 import os
 import pickle
-import queue
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import nbformat
 
 from optlib import _assets
-from optlib.reporting._notebooks.cache import Saved
+from optlib._digest import digest
+from optlib.reporting._notebooks import cache
 from optlib.reporting._notebooks.copies import Copies, code_cells, error_in, has_tag, shareable
 from optlib.reporting._notebooks.document import Document
 from optlib.reporting._notebooks.kernel import Kernel
@@ -33,7 +34,8 @@ _NO_TEXT = re.compile(r"(?s)[\[(]*(?:array\(\[+)?(?:<.*>|Text\(.*\))[\])]*(?:,\s
 
 def documents_of(report: Report, entries: Sequence[str], studies: Studies) -> list[Document]:
     """A notebook that serves any study is a chapter for each of several."""
-    names = list(report.study_files or studies)
+    # A study of the report's that has no results gets a line that says so.
+    names = list(report.study_files if report.study_files.keys() & studies.keys() else studies)
     documents = []
     for entry in entries:
         if names[1:] and ":" not in entry and _ANY_STUDY.search(report.chapter(entry).read_bytes()):
@@ -43,72 +45,72 @@ def documents_of(report: Report, entries: Sequence[str], studies: Studies) -> li
     return documents
 
 
+@dataclass
 class Execution:
-    """Runs chapters on these results. `scratch` keeps what they showed, so that they need not run again."""
+    """Runs a report's chapters. `scratch` keeps what they showed, so that they need not run again."""
 
-    def __init__(self, report: Report, studies: Studies, scratch: Path, copies: Copies | None) -> None:
-        self._report = report
-        self._scratch = scratch
-        self._copies = copies
-        self._idle: queue.LifoQueue[Kernel] = queue.LifoQueue()
-        results = pickle.dumps({name: _portable(each) for name, each in studies.items()})
-        (scratch / _assets.REPORT_INPUT).write_bytes(results)
-        self._inputs = [hashlib.sha256(results).hexdigest(), report.number_format, report.module_folders]
+    report: Report
+    scratch: Path
+    #: The kernels that are running no chapter. The last is taken first.
+    idle: list[Kernel]
+    copies: Copies | None
 
-    def run(self, documents: Sequence[Document], kernels: Sequence[Kernel]) -> list[Document]:
+    def run(self, documents: Sequence[Document], studies: Studies) -> list[Document]:
         """Give them their outputs. Returns those that have something to say of these results."""
+        results = pickle.dumps({name: _portable(each) for name, each in studies.items()})
+        (self.scratch / _assets.REPORT_INPUT).write_bytes(results)
+        inputs = hashlib.sha256(results).hexdigest(), self.report.number_format, self.report.module_folders
         # With few chapters, a second kernel's start takes longer than it saves.
-        if len(documents) < 3:
-            kernels = kernels[:1]
-        for kernel in reversed(kernels):
-            self._idle.put(kernel)
-        with ThreadPool(len(kernels)) as threads:
-            return list(filter(None, threads.imap(self._run, documents)))
+        with ThreadPool(len(self.idle) if len(documents) > 2 else 1) as threads:
+            applicable = list(filter(None, threads.imap(partial(self._run, inputs), documents)))
+        for document in applicable:
+            document.read_blocks()
+        return applicable
 
-    def _run(self, document: Document) -> Document | None:
+    def shareable(self, notebook: Any, *folders: Path) -> Any:
+        """A copy that shows neither these folders nor the build's."""
+        named = (Path(file).parent for file in self.report.parameters.values())
+        return shareable(notebook, self.report.root, self.scratch.parents[1], *named, *folders)
+
+    def _run(self, inputs: Any, document: Document) -> Document | None:
         cells = {position: cell for position, cell in document.cells.items() if cell.cell_type == "code"}
         if not cells:
             return document
-        sources = [cell.source for cell in cells.values()]
-        saved = Saved(
-            self._scratch / "chapters", f"{document.path}:{document.study}", [self._inputs, sources]
-        )
+        inputs = inputs, [cell.source for cell in cells.values()]
+        file = self.scratch / f"chapter-{digest(document.path, document.study)}.json"
         # A parameter may name a file that grows while the chapter runs.
-        kept = not self._report.parameters and saved.load()
-        outputs = kept or self._execute(document, saved)
+        kept = not self.report.parameters and cache.load(file, inputs)
+        outputs = kept or self._execute(document, file)
         applies = True
         for (position, cell), its_outputs in zip(cells.items(), outputs, strict=True):
             cell.outputs = nbformat.from_dict(its_outputs)
-            error = error_in([cell])
-            if error and error.ename == "MissingStudy":
-                document.leave_out(0, error.evalue)
-            elif error and error.ename == "NotApplicable":
-                applies = False
-            elif error:
-                raise RuntimeError(self._described(error, document.place(position), cell.source))
+            match error_in([cell]):
+                case {"ename": "MissingStudy", "evalue": reason}:
+                    document.leave_out(0, reason)
+                case {"ename": "NotApplicable"}:
+                    applies = False
+                case error if error:
+                    raise RuntimeError(self._described(error, document.place(position), cell.source))
         if not kept:
-            saved.save(outputs)
+            cache.save(file, inputs, outputs)
         return document if applies else None
 
-    def _execute(self, document: Document, saved: Saved) -> list[list[Any]]:
+    def _execute(self, document: Document, cache_file: Path) -> list[list[Any]]:
         """The outputs of each code cell."""
-        root = self._report.root
+        report = self.report
         # A chapter that a project borrows from optlib runs in that project's folder.
-        cwd = document.path.parent.resolve() if document.path.is_relative_to(root) else root
-        parameters = self._report.parameters | {"report_input": str(self._scratch / _assets.REPORT_INPUT)}
+        cwd = document.path.parent if document.is_own else report.root
+        parameters = report.parameters | {"report_input": str(self.scratch / _assets.REPORT_INPUT)}
         if document.study:
             parameters["study"] = document.study
         notebook = nbformat.from_dict(document.notebook | {"cells": list(document.cells.values())})
-        kernel = self._idle.get()
+        kernel = self.idle.pop()
         try:
-            executed = kernel.execute(notebook, parameters, cwd, _SETUP.format(str(saved.list)))
+            executed = kernel.execute(notebook, parameters, cwd, _SETUP.format(str(cache_file)))
         finally:
-            self._idle.put(kernel)
-        if self._copies:
-            folders = (Path(file).parent for file in parameters.values())
-            self._copies.save(
-                document.copy_name, shareable(executed, root, self._scratch.parents[1], *folders)
-            )
+            self.idle.append(kernel)
+        if self.copies:
+            self.copies.save(document.copy_name, self.shareable(executed))
         cells = (cell for cell in code_cells(executed) if not has_tag(cell, "injected-parameters"))
         return [list(filter(_is_worth_keeping, cell.outputs)) for cell in cells]
 
@@ -120,7 +122,7 @@ class Execution:
         within = ""
         for name, number in re.findall(r"File (.+\.py):(\d+)", traceback):
             file = Path(name).expanduser()
-            if str(file.parent) in self._report.module_folders:
+            if str(file.parent) in self.report.module_folders:
                 within = f" (in {file.name}, line {number})"
         return f"{place}: {error.ename}: {error.evalue}{within}"
 
@@ -130,7 +132,7 @@ def _portable(results: "Results") -> "Results":
     sources = {source: os.path.realpath(source) for source in results.runs.source.unique()}
     runs = results.runs.assign(source=results.runs.source.map(sources))
     records = {path.resolve(): record for path, record in results.records.items()}
-    return dataclasses.replace(results, runs=runs, records=records)
+    return replace(results, runs=runs, records=records)
 
 
 def _is_worth_keeping(output: Any) -> bool:

@@ -1,16 +1,16 @@
 """Named values in prose: `{{ wins }}` becomes a span, whose text every build refreshes."""
 
 import html
-import json
 import re
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from optlib import _checks
 from optlib.reporting import _words
 from optlib.reporting._latex.markdown import in_prose
+from optlib.reporting._output import tell
+from optlib.study._schema import within
 
 if TYPE_CHECKING:
     from optlib.reporting._notebooks.document import Document
@@ -76,57 +76,40 @@ def as_markdown(value: Any, form: str = "") -> str:
     return _words.with_powers(text)
 
 
-def named_in(document: "Document") -> dict[str, Any]:
-    """The values that a chapter's cells have named."""
-    named: dict[str, Any] = {}
-    for block in document.read_blocks():
-        if block.kind == "value":
-            named |= json.loads(block.text)
-        if block.kind == "values":
-            for name, value in json.loads(block.text).items():
-                if json.dumps(named.setdefault(name, value)) != json.dumps(value):
-                    raise ValueError(f"{document.place(block.cell)}: {name!r} already names another value")
-    return named
-
-
 def fill(documents: Sequence["Document"], listed: Iterable[str], miniature: bool) -> None:
     """Refresh the values in every Markdown cell. `listed` are all of the report's chapters, run or not."""
-    named = list(map(named_in, documents))
-    scopes: dict[str, dict[str, Any]] = {name: {} for name in listed}
-    whole = set()
-    for document, own in zip(documents, named, strict=True):
-        scopes[document.name] = own
-        if document.is_whole and not miniature:
-            whole.add(document.name)
-    for document, own in zip(documents, named, strict=True):
-        quotes = _Quotes(document.name, scopes | {document.name: own}, whole)
+    chapters: dict[str, Any] = {name: {} for name in listed}
+    chapters |= {document.name: document.values for document in documents}
+    whole = {document.name for document in documents if document.is_whole and not miniature}
+    for document in documents:
+        quotes = _Quotes(
+            document.name, chapters | {document.name: document.values}, chapters.keys() - whole, []
+        )
         for position, cell in document.kept_cells.items():
             if cell.cell_type == "markdown":
-                try:
+                with within(document.place(position)):
                     cell.source = in_prose(_PLACE, quotes.span, cell.source, quotes.check_formula)
-                except ValueError as error:
-                    raise ValueError(f"{document.place(position)}: {error}") from None
+        document.read_blocks()
         if quotes.lacking:
-            print(
-                f'optlib: {document.path.name} has "?" for {_words.joined(quotes.lacking, 4)}',
-                file=sys.stderr,
-            )
+            tell(f'{document.path.name} has "?" for {_words.joined(quotes.lacking, 4)}')
 
 
-class _Quotes:
-    """Those of one chapter. A value that is lacking reads "?", unless its chapter is among the `whole`."""
+class _Quotes(NamedTuple):
+    """Those in one chapter."""
 
-    def __init__(self, own: str, scopes: Mapping[str, dict[str, Any]], whole: set[str]) -> None:
-        self._own = own
-        self._scopes = scopes
-        self._whole = whole
-        self.lacking: list[str] = []
+    own: str
+    #: The values of each chapter.
+    chapters: Mapping[str, dict[str, Any]]
+    #: The chapters that did not run in full. A value that one of them lacks reads "?", and is no error.
+    partial: set[str]
+    lacking: list[str]
 
     def span(self, found: re.Match[str]) -> str:
         quote = found["written"] or html.unescape(found["filled"])
         parts = _QUOTE.fullmatch(quote)
         if parts:
-            return f'<span title="{html.escape(quote)}">{self._text(quote, *parts.groups(""))}</span>'
+            with within(f"{{{{ {quote} }}}}"):
+                return f'<span title="{html.escape(quote)}">{self._text(quote, *parts.groups(""))}</span>'
         if found["written"]:
             raise ValueError(f"{found[0]} must be a value's name, such as {{{{ share:.0% }}}}")
         return found[0]
@@ -136,28 +119,28 @@ class _Quotes:
         bare = re.sub(r"\\.|%.*", "", formula)
         if bare.count("{") > bare.count("}"):
             raise ValueError(f"a brace is not closed in {' '.join(formula.split()):.60}")
-        for scope, name in re.findall(r"\{\{ +(?:([\w-]+)\.)?(\w+)\S* +\}\}", formula):
-            if name in self._scopes.get(scope or self._own, ()):
+        for chapter, name in re.findall(r"\{\{ +(?:([\w-]+)\.)?(\w+)\S* +\}\}", formula):
+            if name in self.chapters.get(chapter or self.own, ()):
                 raise ValueError(f"a value cannot stand in a formula: write $n$ = {{{{ {name} }}}}")
 
-    def _text(self, quote: str, scope: str, name: str, items: str, form: str) -> str:
-        scope = scope or self._own
-        if scope not in self._scopes:
-            raise _checks.unknown("chapter", scope, self._scopes)
-        value: Any = self._scopes[scope]
-        what = "value"
-        for key in (name, *re.findall(r"\[(.+?)\]", items)):
-            if isinstance(value, list):
-                value = {str(i): value[i] for i in range(-len(value), len(value))}
-            known = value if isinstance(value, dict) else {}
-            if key not in known:
-                if scope in self._whole:
-                    raise _checks.unknown(what, key, known)
-                self.lacking.append(quote)
-                return "?"
-            value = known[key]
-            what = f"item of {name}"
+    def _text(self, quote: str, chapter: str, name: str, items: str, form: str) -> str:
+        chapter = chapter or self.own
         try:
-            return as_markdown(value, form.strip())
-        except ValueError as error:
-            raise ValueError(f"{{{{ {quote} }}}}: {error}") from None
+            value = _item(_item(self.chapters, chapter, "chapter"), name, "value")
+            for key in re.findall(r"\[(.+?)\]", items):
+                value = _item(value, key, f"item of {name}")
+        except ValueError:
+            if chapter not in self.partial:
+                raise
+            self.lacking.append(quote)
+            return "?"
+        return as_markdown(value, form.strip())
+
+
+def _item(value: Any, key: str, what: str) -> Any:
+    items = value if isinstance(value, dict) else {}
+    if isinstance(value, list):
+        items = {str(i): value[i] for i in range(-len(value), len(value))}
+    if key not in items:
+        raise _checks.unknown(what, key, items)
+    return items[key]

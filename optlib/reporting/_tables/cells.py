@@ -4,33 +4,34 @@ import html
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from optlib.reporting import _words
-from optlib.reporting._tables.bold import contests, is_number, levels
+from optlib.reporting._tables.bold import as_number, contests, levels, names
 
 #: Significant digits, a specification for `format`, "p", "markdown", or a function that returns text.
 Format = int | str | Callable[[Any], str]
 #: A column grows to so many digits to tell its best cell apart. One that asks for as many keeps them
 #: whatever the `number_format`, and grows as far as it must.
 _FINE = 7
-_SIGNS = str.maketrans("-≈", "−=")
 
 
-class TableCell(NamedTuple):
+@dataclass
+class TableCell:
     """`text` is plain unless `markdown` is set. `mark` follows it."""
 
     text: str = ""
     markdown: bool = False
     bold: bool = False
     mark: str = ""
-    #: The number before it was rounded, if it is a finite one.
-    value: float | None = None
+    #: The number before it was rounded.
+    value: float = field(default=math.nan, compare=False)
 
     def html(self) -> str:
         """With <b> for bold, since viewers such as GitHub's drop styles."""
@@ -43,7 +44,8 @@ class TableCell(NamedTuple):
         return text + html.escape(self.mark)
 
 
-class FormattedTable(NamedTuple):
+@dataclass
+class FormattedTable:
     """The first `stub` columns name the rows."""
 
     #: For each column, its heading on each level.
@@ -54,31 +56,30 @@ class FormattedTable(NamedTuple):
     #: The rows that begin a new group.
     starts: list[int]
 
-    @classmethod
-    def from_json(cls, heads: Any, rows: Any, *rest: Any) -> "FormattedTable":
-        """A table that has passed through a notebook, where its cells became lists."""
-        parts = ([list(map(TableCell._make, line)) for line in part] for part in (heads, rows))
-        return cls(*parts, *rest)  # type: ignore[arg-type]
+    @property
+    def columns(self) -> range:
+        return range(len(self.heads))
 
-    def spans(self, level: int, columns: Sequence[int]) -> Iterator[tuple[TableCell, list[int]]]:
-        """Each heading on a level, and those of the columns that it stands over."""
-        is_last = level == len(self.heads[0]) - 1
-        for _, group in itertools.groupby(columns, lambda j: j if is_last else self.heads[j][: level + 1]):
-            under = list(group)
-            yield self.heads[under[0]][level], under
+    def heading_rows(self, columns: Sequence[int]) -> list[list[tuple[TableCell, list[int]]]]:
+        """For each level, its headings, each with those of the columns that it stands over."""
+        rows = []
+        for depth in range(1, len(self.heads[0])):
+            groups = itertools.groupby(columns, lambda j: self.heads[j][:depth])
+            rows.append([(head[-1], list(under)) for head, under in groups])
+        return [*rows, [(self.heads[j][-1], [j]) for j in columns]]
 
     def html(self) -> str:
-        head = ""
-        for level in range(len(self.heads[0])):
-            head += "<tr>"
-            for cell, under in self.spans(level, range(len(self.heads))):
+        text = "<table>\n<thead>\n"
+        for headings in self.heading_rows(self.columns):
+            text += "<tr>"
+            for cell, under in headings:
                 wide = f' colspan="{len(under)}" style="text-align:center"' if under[1:] else ""
-                head += f"<th{wide}>{cell.html()}</th>"
-            head += "</tr>\n"
-        body = "".join(
-            f"<tr><td>{'</td><td>'.join(map(TableCell.html, row))}</td></tr>\n" for row in self.rows
-        )
-        return f"<table>\n<thead>\n{head}</thead>\n<tbody>\n{body}</tbody>\n</table>"
+                text += f"<th{wide}>{cell.html()}</th>"
+            text += "</tr>\n"
+        text += "</thead>\n<tbody>\n"
+        for row in self.rows:
+            text += f"<tr><td>{'</td><td>'.join(map(TableCell.html, row))}</td></tr>\n"
+        return text + "</tbody>\n</table>"
 
 
 def format_table(
@@ -95,43 +96,40 @@ def format_table(
     totals: bool = False,
     number_format: str = "",
 ) -> FormattedTable:
-    """The cells of a frame. `Chapter.table` describes the options."""
+    """The cells of a frame. `Chapter.table` describes the options, and the frame's `attrs` has defaults."""
     if not isinstance(data, pd.DataFrame | pd.Series):
         raise TypeError(f"a table must be a DataFrame or a Series, got {type(data).__name__}")
-    frame = data.to_frame(data.name or "") if isinstance(data, pd.Series) else data
-    values = frame.astype(object).to_numpy()
-    is_bold = _aligned(bold, frame, False)
-    marked = _aligned(marks, frame, "")
+    frame = _as_frame(data)
     competing = list(contests(frame, best, among, per)) if best else []
     digits = {place: contest.digits for contest in competing for place in contest.places}
+    is_bold = _aligned(bold, frame, False)
+    marked = _aligned(marks, frame, "")
 
-    texts = np.empty_like(values)
-    forms = np.empty_like(values)
-    for j, column in enumerate(frame):
+    table = _labels(frame, data.attrs.get("headings", {}) | dict(headings or {}))
+    cells: list[TableCell] = []
+    for (i, j), value in np.ndenumerate(frame.astype(object)):
+        column = frame.columns[j]
         form = _format_of(column, formats) or _format_of(column, data.attrs.get("formats"))
+        form = data.attrs.get("row_formats", {}).get(frame.index[i], form)
         # `number_format` is for the objective's values, and not for times or test statistics.
         general = "" if set(levels(column)) & set(data.attrs.get("not_values", ())) else number_format
-        for i, label in enumerate(frame.index):
-            forms[i, j] = data.attrs.get("row_formats", {}).get(label, form)
-            texts[i, j] = _text(values[i, j], forms[i, j], digits.get((i, j), 4), missing, general)
+        text = _text(value, form, digits.get(len(cells), 4), missing, general)
+        cell = TableCell(text, form == "markdown", bool(is_bold[i, j]), str(marked[i, j]), as_number(value))
+        cells.append(cell)
+        table.rows[i].append(cell)
     for contest in competing:
         # A reader cannot tell apart the cells that print the same, so they are all bold or none is.
-        printed = {texts[place] for place in contest.best}
+        printed = {cells[place].text for place in contest.best}
         for place in contest.places:
-            if texts[place] in printed:
-                is_bold[place] = True
-
-    table = _labels(frame, {**data.attrs.get("headings", {}), **(headings or {})})
-    for (i, j), value in np.ndenumerate(values):
-        exact = float(value) if is_number(value) and math.isfinite(value) else None
-        cell = TableCell(
-            texts[i, j], forms[i, j] == "markdown", bool(is_bold[i, j]), str(marked[i, j]), exact
-        )
-        table.rows[i].append(cell)
-    table.numeric.extend(any(is_number(value) and value == value for value in column) for column in values.T)
+            cells[place].bold |= cells[place].text in printed
+    table.numeric += list(frame.map(as_number).notna().any())
     if totals:
         _add_totals(table, marked)
     return table
+
+
+def _as_frame(data: Any) -> Any:
+    return data.to_frame(data.name or "") if isinstance(data, pd.Series) else data
 
 
 def _labels(frame: pd.DataFrame, headings: Mapping[Any, str]) -> FormattedTable:
@@ -142,37 +140,36 @@ def _labels(frame: pd.DataFrame, headings: Mapping[Any, str]) -> FormattedTable:
             return TableCell(headings[label], markdown=True)
         return TableCell("" if label is None else _words.label_text(label))
 
-    names = frame.index.names
-    if names == [None] and isinstance(frame.index, pd.RangeIndex) and len(frame.columns):
-        names = []
+    stub = frame.index.names
+    if stub == [None] and isinstance(frame.index, pd.RangeIndex) and len(frame.columns):
+        stub = []
     rows = []
     starts = []
     above: tuple[Any, ...] = ()
     for i, label in enumerate(frame.index):
-        parts = levels(label)[: len(names)]
+        parts = levels(label)[: len(stub)]
         row = list(map(cell, parts))
         # An outer label is written once, where its group begins.
-        for level in range(1, len(parts)):
-            if parts[:level] == above[:level]:
-                row[level - 1] = TableCell()
+        for level in range(len(parts) - 1):
+            if parts[: level + 1] == above[: level + 1]:
+                row[level] = TableCell()
         if above[1:] and parts[0] != above[0]:
             starts.append(i)
         rows.append(row)
         above = parts
-    labels = (*zip(names), *map(levels, frame.columns))
-    heads = [[each for each in map(cell, parts) if each.text] for parts in labels]
+    heads = [[each for each in map(cell, levels(label)) if each.text] for label in (*stub, *frame)]
     depth = max([1, *map(len, heads)])
     heads = [[TableCell()] * (depth - len(head)) + head for head in heads]
-    numeric = [frame.index.get_level_values(level).dtype.kind in "iuf" for level in range(len(names))]
-    return FormattedTable(heads, rows, numeric, len(names), starts)
+    numeric = [frame.index.get_level_values(level).dtype.kind in "iuf" for level in range(len(stub))]
+    return FormattedTable(heads, rows, numeric, len(stub), starts)
 
 
 def _add_totals(table: FormattedTable, marks: np.ndarray) -> None:
     """A last row that counts each column's signs, if any has them."""
     texts = [""] * table.stub
     for column in marks.T:
-        signs = [str(mark).strip().translate(_SIGNS) for mark in column]
-        counts = "/".join(str(signs.count(sign)) for sign in "+=−")
+        signs = [str(mark).strip() for mark in column]
+        counts = "/".join(str(sum(map(signs.count, spellings))) for spellings in ("+", "=≈", "−-"))
         texts.append("" if counts == "0/0/0" else counts)
     if any(texts):
         texts[0] = texts[0] or "+/=/−"
@@ -182,30 +179,27 @@ def _add_totals(table: FormattedTable, marks: np.ndarray) -> None:
 
 def _aligned(given: Any, frame: pd.DataFrame, default: Any) -> np.ndarray:
     """A value for each cell of `frame`, from a frame that may cover only some of them, or from an array."""
-    if isinstance(given, pd.Series):
-        given = given.to_frame(frame.columns[0] if frame.shape[1] == 1 else given.name)
+    given = _as_frame(given)
     if isinstance(given, pd.DataFrame):
         for stray in given.columns.difference(frame.columns, sort=False):
             raise ValueError(f"bold or marks name the column {stray!r}, which the table does not have")
-        given = given.reindex(index=frame.index, columns=frame.columns)
-    cells = np.broadcast_to(np.array(given, dtype=object), frame.shape)
-    return np.where(pd.isna(cells), default, cells)
+    return pd.DataFrame(given, frame.index, frame.columns, dtype=object).fillna(default).to_numpy()
 
 
 def _format_of(column: Any, formats: Mapping[Any, Format] | Format | None) -> Format | None:
     if not isinstance(formats, Mapping):
         return formats
-    return next((formats[key] for key in (column, *reversed(levels(column))) if key in formats), None)
+    return next((formats[name] for name in names(column) if name in formats), None)
 
 
 def _text(value: Any, form: Any, needed_digits: int, missing: str, number_format: str) -> str:
-    if pd.api.types.is_scalar(value) and pd.isna(value):
+    if pd.isna(value) is True:
         return missing
     if callable(form):
         return str(form(value))
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if not is_number(value):
+    if math.isnan(as_number(value)):
         return str(value)
     if form == "p":
         return _words.p_value(value)

@@ -39,11 +39,10 @@ class Layout:
     def __init__(self, table: FormattedTable, landscape: bool) -> None:
         self.table = table
         self.landscape = landscape
-        self._columns = list(range(len(table.heads)))
         line, page = _PAGE[landscape]
         for wrap in _WRAPS:
-            self._widths = self._column_widths(wrap)
-            if self._width(self._columns) <= line:
+            self._widths = _column_widths(table, wrap)
+            if self._width(table.columns) <= line:
                 break
         splits = self._split(line * _SQUEEZE)
         rows = range(len(table.rows))
@@ -82,27 +81,29 @@ class Layout:
     def _width(self, columns: Sequence[int]) -> float:
         return sum(self._widths[j] + _GAP for j in columns)
 
-    def _column_widths(self, wrap: float) -> list[float]:
-        """Each is as wide as its cells, and the last under a heading grows until that fits too."""
-        widths = [max((_length(row[j], wrap) for row in self.table.rows), default=0) for j in self._columns]
-        for level in reversed(range(len(self.table.heads[0]))):
-            for cell, under in self.table.spans(level, self._columns):
-                others = sum(widths[j] + _GAP for j in under[:-1])
-                widths[under[-1]] = max(widths[under[-1]], _length(cell, 0.45 * wrap) - others)
-        return widths
-
     def _split(self, room: float) -> list[list[int]]:
         """The columns of each part: those that name the rows, and as many whole groups of others as fit."""
-        stub = self._columns[: self.table.stub or 1]
-        rest = self._columns[len(stub) :]
-        if len(rest) < 4 or self._width(self._columns) <= room:
-            return [self._columns]
+        columns = list(self.table.columns)
+        stub = columns[: self.table.stub or 1]
+        rest = columns[len(stub) :]
+        if len(rest) < 4 or self._width(columns) <= room:
+            return [columns]
         room -= self._width(stub)
-        groups = [under for _, under in self.table.spans(0, rest)]
+        groups = [under for _, under in self.table.heading_rows(rest)[0]]
         if max(map(self._width, groups)) > room:
             groups = [[j] for j in rest]
         most = max(1, int(room / max(map(self._width, groups))))
-        return [[*stub, *itertools.chain(*batch)] for batch in batches(groups, most)]
+        return [sum(batch, stub) for batch in batches(groups, most)]
+
+
+def _column_widths(table: FormattedTable, wrap: float) -> list[float]:
+    """Each is as wide as its cells, and the last under a heading grows until that fits too."""
+    widths = [max((_length(row[j], wrap) for row in table.rows), default=0) for j in table.columns]
+    for headings in reversed(table.heading_rows(table.columns)):
+        for cell, (*others, last) in headings:
+            taken = sum(widths[j] + _GAP for j in others)
+            widths[last] = max(widths[last], _length(cell, 0.45 * wrap) - taken)
+    return widths
 
 
 def _length(cell: TableCell, wrap: float = math.inf) -> float:

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import math
 import re
 from collections.abc import Iterable
 from functools import cache
@@ -21,7 +22,7 @@ def workbook(tables: Iterable[tuple[str, str, FormattedTable]]) -> bytes:
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # With a fixed date, the same tables give the same bytes.
         book.set_properties({"created": datetime.datetime(2000, 1, 1)})
-        style = cache(lambda bold, form: book.add_format({"bold": bold, "num_format": form}))
+        style = cache(lambda bold, form="General": book.add_format({"bold": bold, "num_format": form}))
         taken = {"history"}  # Excel reserves this name.
         for name, caption, table in tables:
             if len(name) > _LONGEST_NAME or name.casefold() in taken:
@@ -32,25 +33,26 @@ def workbook(tables: Iterable[tuple[str, str, FormattedTable]]) -> bytes:
 
 
 def _fill(sheet: Any, caption: str, table: FormattedTable, style: Any) -> None:
-    depth = len(table.heads[0])
-    for level in range(depth):
-        for cell, under in table.spans(level, range(len(table.heads))):
-            sheet.write_string(2 + level, under[0], _text(cell), style(True, "General"))
-    for i, row in enumerate(table.rows, start=2 + depth):
-        for j, cell in enumerate(row):
-            if cell.value is not None:
+    headings = table.heading_rows(table.columns)
+    for i, row in enumerate(headings, start=2):
+        for cell, under in row:
+            sheet.write_string(i, under[0], _text(cell), style(True))
+    first_row = 2 + len(headings)
+    for i, cells in enumerate(table.rows, start=first_row):
+        for j, cell in enumerate(cells):
+            if math.isfinite(cell.value):
                 sheet.write_number(i, j, cell.value, style(cell.bold, _number_format(cell)))
-            elif cell.text or cell.mark:
-                sheet.write_string(i, j, f"{_text(cell)} {cell.mark}".strip(), style(cell.bold, "General"))
+            elif _text(cell):
+                sheet.write_string(i, j, _text(cell), style(cell.bold))
     sheet.set_column(0, len(table.heads), 12)
     sheet.autofit()
     # The caption comes last, so that it does not widen the first column.
     sheet.write_string(0, 0, as_text(caption))
-    sheet.freeze_panes(2 + depth, table.stub)
+    sheet.freeze_panes(first_row, table.stub)
 
 
 def _text(cell: TableCell) -> str:
-    return as_text(cell.text) if cell.markdown else cell.text
+    return f"{as_text(cell.text) if cell.markdown else cell.text} {cell.mark}".strip()
 
 
 def _number_format(cell: TableCell) -> str:
