@@ -1,5 +1,6 @@
 """The `optlib` command. Each subcommand's libraries load only when it is chosen."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -64,7 +65,9 @@ def _parser() -> Parser:
 
 def _save_time(command: str) -> None:
     """For a process that is the command's own."""
-    gc.set_threshold(20_000)
+    # The libraries' objects live to the end, so looking for garbage among them is wasted, above all at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # jsonschema would spend two seconds on this grammar of web addresses, which no notebook is checked by.
     if command in ("run", "report") and "rfc3987_syntax" not in sys.modules:
         sys.modules["rfc3987_syntax"] = None  # type: ignore[assignment]

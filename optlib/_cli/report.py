@@ -62,7 +62,7 @@ def _report_journal(path: Path, out: Path, pdf: bool) -> None:
         name += "-journal"
     chosen = Report(
         root=choose(Path(), out).root, name=name, title=f"The run in {path.name}", template="preview.tex",
-        chapters=["../run"], parameters={"journal": str(path.resolve())},
+        chapters=("../run",), parameters={"journal": str(path.resolve())},
     )  # fmt: skip
     folder = out / "report"
     with building(chosen, folder, pdf, pages=folder) as build:

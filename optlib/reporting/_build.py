@@ -1,6 +1,5 @@
 """The one way from results to a PDF: chapters, then blocks, then LaTeX and exports, then TeX."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass

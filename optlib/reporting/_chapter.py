@@ -42,7 +42,9 @@ _kernel = SimpleNamespace(shell=None, report_format="", study_format="")
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
 #: Writes a value as its cell shows it.
 _brief = reprlib.Repr()
-vars(_brief).update(maxdict=6, maxstring=200, repr_float=lambda value, level: as_markdown(value))
+vars(_brief).update(
+    maxdict=6, maxstring=200, fillvalue="…", repr_float=lambda value, level: as_markdown(value)
+)
 
 
 class MissingStudy(ValueError):
@@ -260,6 +262,7 @@ def start_printing(shell: Any) -> None:
     formatter.for_type(Figure, _figure)
     formatter.for_type(pd.DataFrame, _bare_table)
     formatter.for_type(pd.Series, _bare_table)
+    formatter.for_type_by_name("pandas.io.formats.style", "Styler", lambda styled: _bare_table(styled.data))
 
 
 def _join_project(out: Any = None) -> _reports.Report:

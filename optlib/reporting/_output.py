@@ -2,10 +2,8 @@
 
 import json
 import sys
-import tempfile
-import time
 from contextlib import suppress
-from functools import cached_property
+from datetime import datetime
 from pathlib import Path
 
 from optlib._digest import file_digest
@@ -27,6 +25,7 @@ class Output:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.digests: dict[str, str | None] = {}
+        self._superseded = folder / "superseded" / f"{datetime.now():%Y-%m-%d-%H%M-%S%f}"
         self._moved: list[str] = []
         with suppress(OSError, ValueError):
             self.digests = json.loads((folder / self.ledger).read_bytes())
@@ -61,9 +60,3 @@ class Output:
             kept.parent.mkdir(parents=True, exist_ok=True)
             path.rename(kept)
             self._moved.append(name)
-
-    @cached_property
-    def _superseded(self) -> Path:
-        parent = self.folder / "superseded"
-        parent.mkdir(exist_ok=True)
-        return Path(tempfile.mkdtemp(prefix=time.strftime("%Y-%m-%d-%H%M-"), dir=parent))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -22,12 +23,12 @@ from optlib.reporting._words import literal
 class PrintedChapter:
     """It prints as its body, and has its findings and values by name."""
 
-    _body: Markup
     _is_placed = False
 
     def __init__(self, document: Document, exports: Exports) -> None:
         self._document = document
         self._exports = exports
+        self._part = cache(self._print_part)
 
     def __getitem__(self, name: str) -> Any:
         document = self._document
@@ -42,14 +43,15 @@ class PrintedChapter:
 
     def __html__(self) -> Markup:
         self._is_placed = True
-        return self._body
+        return self._part("body")
 
-    def _part(self, part: str) -> Markup:
+    def _print_part(self, part: str) -> Markup:
         """Where several chapters meet in a part, each has a heading."""
         document = self._document
         latex = ""
         for block in document.blocks:
-            if block.part == part and (printed := block.warning + self._latex(block)):
+            printed = block.part == part and block.warning + self._latex(block)
+            if printed:
                 latex += f"{origin(document.place(block.cell))}{printed}"
         if not latex:
             return Markup()
@@ -86,9 +88,7 @@ class PrintedChapter:
             case "figure":
                 return f"{self._exports.figure(block, self._markdown(block.text))}\n"
             case "unprintable":
-                tell(
-                    f"{place}: the PDF cannot print {block.text}, only text, tables, and PNG, JPEG or PDF files"
-                )
+                tell(f"{place}: the PDF cannot print {block.text}, but only text, tables, PNG, JPEG and PDF")
         return ""
 
     def _markdown(self, text: str) -> Markup:
@@ -119,7 +119,7 @@ class Chapters:
         return self._chapters.get(name) or jinja2.StrictUndefined(f"the report has no chapter named {name!r}")
 
     def __html__(self) -> Markup:
-        return Markup().join(each._body for each in self._chapters.values() if not each._is_placed)
+        return Markup().join(each._part("body") for each in self._chapters.values() if not each._is_placed)
 
 
 def render(documents: Sequence[Document], template: str, exports: Exports) -> str:
@@ -127,17 +127,14 @@ def render(documents: Sequence[Document], template: str, exports: Exports) -> st
     env = exports.env
     chapters = {document.entry: PrintedChapter(document, exports) for document in documents}
     env.globals["chapters"] = Chapters(chapters)
-    for chapter in chapters.values():
-        chapter._body = chapter._part("body")
-    abstract, appendices, further = (
-        Markup().join(chapter._part(part) for chapter in chapters.values())
-        for part in ("abstract", "appendix", "further")
-    )
-    if further:
-        appendices += (
-            Markup("\\section{Further tables and figures}\\label{sec:further-tables-and-figures}") + further
-        )
-    env.globals.update(abstract=abstract, appendices=appendices)
+    # Tables and figures are exported in this order, whether or not the template prints them.
+    parts = {
+        part: Markup().join(chapter._part(part) for chapter in chapters.values())
+        for part in ("abstract", "body", "appendix", "further")
+    }
+    if parts["further"]:
+        parts["appendix"] += to_latex("# Further tables and figures") + parts["further"]
+    env.globals.update(abstract=parts["abstract"], appendices=parts["appendix"])
     # Only after a first pass is it known which chapters `<< chapters >>` must pass over.
     env.get_template(template).render()
     return env.get_template(template).render()

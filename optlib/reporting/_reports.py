@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optlib import _assets, _checks
+from optlib._results import subsets
 from optlib.study import _definition
 from optlib.study._schema import Text, Texts, Titles, checked, read_toml, within
 
@@ -81,7 +82,7 @@ class Report(Titles):
 
     def its_results(self, studies: Studies) -> Studies:
         """Those of its own studies in its order, or else all. They are told of its subject."""
-        studies = {name: studies[name] for name in self.study_files if name in studies} or studies
+        studies = subsets.only(studies, *self.study_files) or studies
         if not self.subject:
             return studies
         everyone = [algorithm for results in studies.values() for algorithm in results.algorithms]

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from projects import START
 from reports import complaints, printed, prose
 
@@ -113,6 +114,38 @@ def test_a_slip_in_prose_names_its_cell(project):
     project.write("one", *code, "> chapter.values(wins=4)")
     with pytest.raises(ValueError, match="cell 4: 'wins' already names another value"):
         project.build()
+    project.write("one", *code, TABLE.format("means", "Again.", False))
+    with pytest.raises(ValueError, match="cell 4: tab:means is named twice"):
+        project.build()
+
+
+@pytest.mark.slow
+def test_sections_are_left_out_and_pictures_pages_and_templates_come_in_their_places(project, capsys):
+    Image.new("RGB", (2, 2)).save(project.path("one").with_name("a dot.png"))
+    (folder := project.root / "report" / "templates").mkdir(parents=True)
+    (folder / "own.tex").write_text("<< chapters.one.sizes|sum >> and << chapters.one.lead >>")
+    project.write(
+        "one",
+        START,
+        "# First\nBefore\n![A dot.](a%20dot.png)\nafter. <!-- new page --> Next.\n\n## Dropped\nNone.",
+        "> chapter.omit()",
+        "### Below it\n{{ undefined }}",
+        "## Pilot\n<!-- needs: any, pilot -->",
+        "> 1 / 0",
+        "## Dropped",
+        "> chapter.value('sizes', [1, 2]); chapter.finding('lead', '*A* leads.'); chapter.include('own.tex')",
+        "> print('a_b'); pd.DataFrame({'styled': [7]}).style",
+        "See [](#sec:dropped).",
+    )
+    expected = (
+        r"section\{First.*Before.*picturefile\{generated/1\.png\}.*A dot\..*after\..*\\clearpage.*Next\..*"
+        r"subsection\{Pilot\}.*left out: there are no results of pilot.*subsection\{Dropped\}\\label.*"
+        r"\\emph\{A\} leads\..*3 and \\emph\{A\} leads\..*a\\_b.*styled"
+    )
+    source = prose(project.build())
+    assert re.search(expected, source) and "None." not in source and "Below" not in source
+    assert project.cells("one")[-1].source.startswith("See [Section 1.2]")
+    assert "one.ipynb, cell 5: the section is left out" in capsys.readouterr().err
 
 
 @pytest.mark.slow

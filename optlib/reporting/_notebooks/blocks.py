@@ -1,4 +1,4 @@
-"""An executed notebook as the blocks that the report prints: its paragraphs, and all that its cells showed."""
+"""An executed notebook as the blocks that the report prints: its prose, and all that its cells showed."""
 
 import base64
 import mimetypes
@@ -15,6 +15,8 @@ from optlib.reporting._latex import markdown
 
 #: The type under which an output carries its block, pickled.
 PRINTED = "application/vnd.optlib.block"
+#: The parts that are not printed.
+HIDDEN = ("aside", "omitted")
 #: What interrupts the prose: an image, with its caption and address, or a page break.
 _BREAK = re.compile(r'(?m)^!\[(.*)\]\(<?(.+?)>?(?: +".*")?\) *$|<!--\s*new page\s*-->')
 _RESTS_ON = re.compile(r"(?s)<!--\s*rests on:(.*?)-->")
@@ -102,29 +104,30 @@ def _of_cell(cell: Any, folder: Path) -> Iterator[Block]:
     if cell.cell_type == "raw":
         yield Block("latex", cell.source)
     if cell.cell_type == "markdown":
-        prose, *rest = _BREAK.split(cell.source)
-        yield from _of_prose(prose)
-        for caption, address, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
-            if address:
-                yield _of_output(_image(cell, unquote(address), folder), caption)
-            else:
-                yield Block("latex", r"\clearpage")
-            yield from _of_prose(after)
+        yield from _of_markdown(cell.source, cell, folder)
         for claim in _RESTS_ON.findall(cell.source):
             yield Block("rests on", claim)
     for output in cell.get("outputs", ()):
         block = _of_output(output.get("data") or {"text/plain": output.get("text", "")})
         yield block
         if block.kind == "finding":
-            yield from _of_prose(block.text)
+            yield from _of_markdown(block.text, cell, folder)
 
 
-def _of_prose(text: str) -> Iterator[Block]:
-    for token in markdown.parsed(text):
+def _of_markdown(text: str, cell: Any, folder: Path) -> Iterator[Block]:
+    prose, *rest = _BREAK.split(text, maxsplit=1)
+    for token in markdown.parsed(prose):
         if token["type"] == "heading":
             yield _heading(token)
         elif token["type"] != "blank_line":
             yield Block("paragraph", markdown.words(token), token)
+    if rest:
+        caption, address, after = rest
+        if address:
+            yield _of_output(_image(cell, unquote(address), folder), caption)
+        else:
+            yield Block("latex", r"\clearpage")
+        yield from _of_markdown(after, cell, folder)
 
 
 def _heading(token: markdown.Token) -> Block:

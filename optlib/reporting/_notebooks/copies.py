@@ -3,7 +3,6 @@
 import re
 import sys
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,6 @@ from urllib.parse import quote
 import nbformat
 
 from optlib import _assets
-from optlib._digest import digest
 from optlib.reporting._notebooks.blocks import PRINTED
 from optlib.reporting._output import Output
 
@@ -32,7 +30,7 @@ def error_in(cells: list[Any]) -> Any:
 
 def shareable(notebook: Any, *folders: Path) -> Any:
     """A copy without what only the PDF needs, in whose outputs these folders and the usual ones read "."."""
-    usual = Path.cwd(), Path.home(), sys.prefix, sys.base_prefix, _assets.PACKAGE.parent
+    usual: Any = Path.cwd(), Path.home(), sys.prefix, sys.base_prefix, _assets.PACKAGE.parent
     names = [re.escape(str(folder)) for folder in (*folders, *usual) if Path(folder).name]
     # A folder comes before those that hold it. A traceback has a colour's code, such as "32m", before a path.
     paths = re.compile(rf"(?:(?<![\w./])|(?<=\dm))(?:{'|'.join(sorted(names, reverse=True))})(?![\w-])")
@@ -76,19 +74,16 @@ class Copies(Output):
         self._pending.append(self._writer.submit(self._write_page, name, notebook, file))
 
     def close(self) -> None:
-        with closing(super()):
-            for page in self._pending:
-                page.result()
+        self._writer.shutdown()
+        super().close()
+        for page in self._pending:
+            page.result()
 
     def _write_page(self, name: str, notebook: Any, file: str) -> None:
-        page = self.folder / f"{name}.html"
-        # The stamp spares a second for each notebook that has not changed.
-        stamp = f"<!-- {digest(notebook)} -->\n".encode()
-        if not (page.is_file() and page.read_bytes().endswith(stamp)):
-            html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})
-            html = html.replace(f'href="{quote(file)}#', 'href="#')
-            html = re.sub(r'(href="[^"/]+)\.ipynb', r"\1.html", html)
-            self.write(page.name, html.encode() + stamp)
+        html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})
+        html = html.replace(f'href="{quote(file)}#', 'href="#')
+        html = re.sub(r'(href="[^"/]+)\.ipynb', r"\1.html", html)
+        self.write(f"{name}.html", html.encode())
 
 
 @cache

@@ -17,8 +17,9 @@ from optlib import _assets
 #: A kernel takes seconds to start, so notebooks share one. This gives each its folder and no variables,
 #: while the libraries stay loaded and a study's workers stay ready.
 _RESET = """
-import gc, os, sys
-gc.set_threshold(20_000)
+import atexit, gc, os, sys
+gc.set_threshold(100_000)
+atexit.register(gc.freeze)
 os.chdir({cwd!r})
 if {home!r} not in sys.path:
     sys.path.insert(0, {home!r})

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from optlib import _checks
 from optlib.reporting import _words
 from optlib.reporting._latex.escape import escape
-from optlib.reporting._notebooks.blocks import Block
+from optlib.reporting._notebooks.blocks import HIDDEN, Block
 from optlib.reporting._notebooks.document import Document
 from optlib.reporting._output import tell
 
@@ -28,7 +28,7 @@ def mark(documents: Sequence[Document], strict: bool, miniature: bool) -> None:
                     _mark(document, block)
     for document in documents:
         for block in document.blocks:
-            if block.kind == "rests on" and block.part != "omitted":
+            if block.kind == "rests on" and block.part not in HIDDEN:
                 claim = _plain(block.text)
                 if not holds.get(claim, True):
                     _mark(document, block)
@@ -50,14 +50,14 @@ def _mark(document: Document, claim: Block) -> None:
     later = [
         block
         for block in document.blocks
-        if block.kind == "paragraph" and block.cell >= claim.cell and block.part not in ("aside", "omitted")
+        if block.kind == "paragraph" and block.cell >= claim.cell and block.part not in HIDDEN
         if document.cells[block.cell].cell_type == "markdown"
     ]
     quoting = [
         each for each in later if each.cell == later[0].cell and _plain(claim.text) in _plain(each.text)
     ]
     marked = (quoting or later or [claim])[0]
-    marked.warning += _WARNING % escape(claim.text.strip())
+    marked.warning += _WARNING % escape(" ".join(claim.text.split()))
 
 
 def _plain(text: str) -> str:

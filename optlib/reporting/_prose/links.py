@@ -12,6 +12,7 @@ import nbformat
 from optlib import _checks
 from optlib.reporting._latex import markdown
 from optlib.reporting._latex.numbering import Numbering, reference_as_markdown
+from optlib.reporting._notebooks.blocks import HIDDEN
 from optlib.reporting._notebooks.document import Document, Target, is_list_of_references
 from optlib.reporting._output import tell
 from optlib.study._schema import within
@@ -24,10 +25,11 @@ _UNQUOTED = "/?:@!&'+,;"
 
 
 def label(documents: Sequence[Document]) -> None:
-    """Label tables, figures and sections. Where an earlier chapter has the same name, the label says whose."""
+    """Label tables, figures and sections. Where an earlier chapter has the name, the label says whose."""
     taken = set()
     for document in documents:
-        for block in document.blocks:
+        # A name means what is printed, before what is left out.
+        for block in sorted(document.blocks, key=lambda block: block.part in HIDDEN):
             if block.name in document.targets:
                 # Of two equal headings, links lead to the first.
                 if block.kind != "heading":

@@ -64,7 +64,7 @@ class FormattedTable:
         """For each level, its headings, each with those of the columns that it stands over."""
         rows = []
         for depth in range(1, len(self.heads[0])):
-            groups = itertools.groupby(columns, lambda j: self.heads[j][:depth])
+            groups = itertools.groupby(columns, lambda j: self.heads[j][:depth])  # noqa: B023
             rows.append([(head[-1], list(under)) for head, under in groups])
         return [*rows, [(self.heads[j][-1], [j]) for j in columns]]
 
