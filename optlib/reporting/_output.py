@@ -35,10 +35,7 @@ class Output:
         path = self.folder / name
         if not (path.is_file() and path.read_bytes() == content):
             self._move_aside_unless_ours(name)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial = path.with_name(f".{path.name}.partial")
-            partial.write_bytes(content)
-            partial.replace(path)
+            write_atomically(path, content)
         self.digests[name] = file_digest(path)
         return path
 

@@ -139,7 +139,8 @@ def test_sections_are_left_out_and_pictures_pages_and_templates_come_in_their_pl
     )
     expected = (
         r"section\{First.*Before.*picturefile\{generated/1\.png\}.*A dot\..*after\..*\\clearpage.*Next\..*"
-        r"subsection\{Pilot\}.*left out: there are no results of pilot.*subsection\{Dropped\}\\label.*"
+        r"subsection\{Pilot\}.*left out: there are no results of the study pilot.*"
+        r"subsection\{Dropped\}\\label.*"
         r"\\emph\{A\} leads\..*3 and \\emph\{A\} leads\..*a\\_b.*styled"
     )
     source = prose(project.build())

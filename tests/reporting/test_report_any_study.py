@@ -239,7 +239,7 @@ def test_maximised_values_of_no_stated_dimension(tmp_path):
 def test_a_name_that_the_pdf_cannot_print_is_a_warning(tmp_path, monkeypatch, capsys, name, engine, said):
     monkeypatch.setattr(typeset, "unicode_engine", lambda: engine)
     monkeypatch.setattr(typeset, "command", lambda: ["latexmk"])
-    fonts.with_fonts(templates.latex(name), "", templates.environment(), str)
+    fonts.with_fonts(templates.latex(name), "", templates.environment(), lambda end, font: end)
     warning = capsys.readouterr().err
     assert (said in warning and repr(name) in warning) if said else not warning
 

@@ -78,7 +78,8 @@ class Document:
             needed = ",".join(_NEEDS.findall(cell.source)).split(",")
             missing = [name for name in map(str.strip, needed) if name and name not in studies]
             if missing and position in self.cells:
-                self.leave_out(position, f"there are no results of {_words.joined(missing)}")
+                noun = "studies" if missing[1:] else "study"
+                self.leave_out(position, f"there are no results of the {noun} {_words.joined(missing)}")
 
     def leave_out(self, start: int, reason: str) -> None:
         """Put a line with the reason in the place of a section. All the others build on the first one."""
