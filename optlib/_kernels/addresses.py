@@ -21,21 +21,10 @@ def emit_call(context: Any, builder: Any, result: Any, parameters: Any, address:
     """Numba's own convention is used, so that an exception reaches Python."""
     convention = context.call_conv
     function = builder.inttoptr(address, convention.get_function_type(result, parameters).as_pointer())
-    given = cgutils.unpack_tuple(builder, arguments)
-    status, value = convention.call_function(builder, function, result, parameters, given)
+    status, value = convention.call_function(builder, function, result, parameters, arguments)
     with builder.if_then(status.is_error, likely=False):
         convention.return_status_propagate(builder, status)
     return value
-
-
-def caller(result: Any, *parameters: Any) -> Any:
-    """`call(address, arguments)`, for functions with these Numba types."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit_call(context, builder, result, parameters, *args)
-
-    signature = result(types.intp, types.Tuple(parameters))
-    return intrinsic(lambda typing, address, arguments: (signature, lower))
 
 
 @intrinsic
@@ -44,6 +33,7 @@ def call_typed(typing: Any, kinds: Any, address: Any, arguments: Any) -> Any:
     result, *parameters = kinds.instance_type
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit_call(context, builder, result, parameters, *args[1:])
+        given = cgutils.unpack_tuple(builder, args[2])
+        return emit_call(context, builder, result, parameters, args[1], given)
 
     return result(kinds, address, types.Tuple(parameters)), lower

@@ -6,7 +6,7 @@ from optlib._kernels.elementary import haversine, log
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import WIDTH, Lanes, any_lane, count_from, floor, rarely, splat, sqrt, where
 from optlib._kernels.random import uniform, uniform_pair
-from optlib._kernels.rows import copy_row, load, row, store
+from optlib._kernels.rows import copy_row, load, row
 
 #: Stopping at the exact end of the longest run would cost a mispredicted branch each time.
 _STEPS_UNCHECKED = 10
@@ -51,16 +51,17 @@ def draw_distinct(draws: np.ndarray, count: int, size: int, more: int, stream: n
     for k in range(count):
         choices = size + (more if k == count - 1 else 0)
         for i in range(0, size, WIDTH):
+            members = i, draws.shape[1] - i
             pick = floor(uniform(stream) * choices)
             while True:
                 # 0 where the pick is taken: AVX2 is slow to carry a mask round a loop.
                 free = pick - count_from(i)
                 for earlier in range(k):
-                    free = where(pick == load(row(draws, earlier), i), 0, free)
+                    free = where(pick == load(row(draws, earlier), members), 0, free)
                 if not rarely(any_lane(free == 0)):
                     break
                 pick = where(free == 0, floor(uniform(stream) * choices), pick)
-            store(row(draws, k), i, pick)
+            row(draws, k)[members] = pick
 
 
 @inline
@@ -69,7 +70,7 @@ def drop_at_random(points: np.ndarray, held: int, most: float, stream: np.ndarra
     removed = 0
     while held > most:
         if removed % WIDTH == 0:
-            store(spare, 0, uniform(stream))
+            spare[0, WIDTH] = uniform(stream)
         copy_row(row(points, held - 1), row(points, int(spare[removed % WIDTH] * held)))
         held -= 1
         removed += 1

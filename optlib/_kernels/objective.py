@@ -14,7 +14,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from optlib._kernels.addresses import address_of_kernel, caller
+from optlib._kernels.addresses import address_of_kernel, call_typed
 from optlib._kernels.callback import call_python
 from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import rarely
@@ -24,8 +24,7 @@ POINT = types.float64[::1]
 _BATCH = types.float64[:, ::1], POINT, types.float64, types.float64
 _BYTES = types.uint8[::1]
 NO_DATA = np.empty(0, np.uint8)
-
-_call = caller(types.none, *_BATCH, _BYTES)
+_KINDS = types.Tuple((types.none, *_BATCH, _BYTES))
 
 
 class Compiled(NamedTuple):
@@ -112,7 +111,7 @@ def _in_python(points: np.ndarray, values: np.ndarray, sign: float, bar: float, 
 @inline
 def evaluate(objective: Compiled, points: np.ndarray, values: np.ndarray) -> None:
     """The objective's own values, one for each row."""
-    _call(objective.address, (points, values, 1.0, -math.inf, objective.data))
+    call_typed(_KINDS, objective.address, (points, values, 1.0, -math.inf, objective.data))
 
 
 @inline
@@ -122,7 +121,7 @@ def evaluate_until(
     """`evaluate`, up to the first point with sign × value < bar. Returns how many were evaluated."""
     at_once = objective.stops_at_bar or bar == -math.inf
     if at_once:
-        _call(objective.address, (points, values, sign, bar, objective.data))
+        call_typed(_KINDS, objective.address, (points, values, sign, bar, objective.data))
     for i in range(len(points)):
         if not at_once:
             evaluate(objective, rows(points, i, 1), rows(values, i, 1))

@@ -6,27 +6,19 @@ A stream is an array of one uint64, the counter.
 import numpy as np
 
 from optlib._kernels.jit import inline
-from optlib._kernels.lanes import (
-    WIDTH,
-    Lanes,
-    as_floats,
-    as_words,
-    first_lanes,
-    first_of,
-    where,
-    word_indices,
-)
+from optlib._kernels.lanes import WIDTH, WORD_VECTOR, WORDS, Lanes, as_floats, as_words, primitive
 
-_GAMMA = np.uint64(0x9E3779B97F4A7C15)
-_STRIDE = np.uint64(int(_GAMMA) * WIDTH % 2**64)
+#: What the counter grows by, for each of eight numbers.
+_STEPS = [k * 0x9E3779B97F4A7C15 % 2**64 for k in range(1, WIDTH + 1)]
+_steps = primitive(WORDS(), lambda builder: WORD_VECTOR(_STEPS))
+_STRIDE = np.uint64(_STEPS[-1])
 _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
 @inline
-def _words(stream: np.ndarray, lanes: int) -> Lanes:
-    """Only the first `lanes` are random, which spares AVX2 half of the work on a short span."""
-    z = as_words(where(first_lanes(lanes), as_floats(word_indices(1) * _GAMMA), 0.0)) + stream[0]
+def _words(stream: np.ndarray) -> Lanes:
+    z = stream[0] + _steps()
     stream[0] += _STRIDE
     z = (z ^ (z >> 30)) * _MIX_1
     z = (z ^ (z >> 27)) * _MIX_2
@@ -40,21 +32,15 @@ def _fraction_of_32_bits(bits: Lanes) -> Lanes:
 
 
 @inline
-def uniform(stream: np.ndarray, lanes: int = WIDTH) -> Lanes:
+def uniform(stream: np.ndarray) -> Lanes:
     """Eight draws from [0, 1), of 52 bits each."""
-    return as_floats(_words(stream, lanes) >> 12 | as_words(1.0)) - 1
+    return as_floats(_words(stream) >> 12 | as_words(1.0)) - 1
 
 
 @inline
-def one_uniform(stream: np.ndarray) -> float:
-    """The first of eight draws."""
-    return first_of(uniform(stream))
-
-
-@inline
-def uniform_pair(stream: np.ndarray, lanes: int = WIDTH) -> tuple[Lanes, Lanes]:
+def uniform_pair(stream: np.ndarray) -> tuple[Lanes, Lanes]:
     """Twice eight draws from [0, 1), of 32 bits each, for the price of eight."""
-    z = _words(stream, lanes)
+    z = _words(stream)
     return _fraction_of_32_bits(z >> 32), _fraction_of_32_bits(z & 0xFFFFFFFF)
 
 

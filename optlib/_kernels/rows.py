@@ -4,11 +4,14 @@ A row can be indexed by a span, so that a line on eight numbers reads like a lin
 
     for j in spans(len(x)):
         y[j] = 2 * x[j] + 1
+
+Lanes beyond the span are read as 0, and are not written.
 """
 
 import operator
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack
+from functools import partial, reduce
 from typing import Any, TypeAlias
 
 import numba
@@ -21,12 +24,13 @@ from numba.extending import intrinsic, lower_builtin, type_callable
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import (
+    FLOAT_VECTOR,
     FLOATS,
-    INDICES,
+    I32,
+    I64,
     MASK,
-    VECTOR,
     WIDTH,
-    Lanes,
+    WORD_VECTOR,
     align_stack,
     as_bits,
     broadcast,
@@ -43,8 +47,6 @@ from optlib._kernels.lanes import (
 #: The spans that walk a row also say how many lanes they may need, 8 or 4: a constant, once inlined.
 Span: TypeAlias = tuple[int, ...]
 
-_I32 = ir.IntType(32)
-_I64 = ir.IntType(64)
 _ROW = types.float64[::1]
 _FEATURES = numba.config.CPU_FEATURES
 if _FEATURES is None:
@@ -93,125 +95,88 @@ def along_row(step: Callable[..., None]) -> Any:
     return inline(lambda n, *args: fold(n, None, *args))
 
 
-def _window(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any, Any]:
-    """Where row[j] is, how many numbers are wanted, and the lanes of a span that walks a row, or None."""
-    row = context.make_array(_ROW)(context, builder, args[0])
-    if signature.args[1] == types.intp:
-        return builder.gep(row.data, [args[1]]), builder.sub(row.nitems, args[1]), None
-    j, count, *lanes = cgutils.unpack_tuple(builder, args[1])
-    return builder.gep(row.data, [j]), count, lanes[0] if lanes else None
-
-
-def _mask(builder: Any, count: Any, lanes: Any) -> Any:
-    indices = INDICES
-    if lanes is not None:
+def _mask(builder: Any, span: Any) -> Any:
+    _, count, *lanes = cgutils.unpack_tuple(builder, span)
+    indices = WORD_VECTOR(list(range(WIDTH)))
+    if lanes:
         # No count exceeds this, so LLVM drops all work on those lanes.
-        never = ir.Constant(INDICES.type, [2**63 - 1] * WIDTH)
-        indices = builder.select(builder.icmp_signed("<", INDICES, broadcast(builder, lanes)), INDICES, never)
+        never = broadcast(builder, I64(2**63 - 1))
+        needed = builder.icmp_signed("<", indices, broadcast(builder, *lanes))
+        indices = builder.select(needed, indices, never)
     return builder.icmp_signed("<", indices, broadcast(builder, count))
 
 
-def _part(builder: Any, values: Any, first: int, count: int) -> Any:
-    order = ir.Constant(ir.VectorType(_I32, count), list(range(first, first + count)))
-    return builder.shuffle_vector(values, values, order)
-
-
-def _write(builder: Any, values: Any, address: Any) -> None:
-    builder.store(values, builder.bitcast(address, values.type.as_pointer()), align=8)
-
-
-def _write_first(builder: Any, values: Any, address: Any, count: Any) -> None:
-    """Write `count` lanes, fewer than all, in pieces of 4, 2 and 1."""
-    half = values.type.count // 2
-    if not half:
-        return
-    front = _part(builder, values, 0, half)
-    back = _part(builder, values, half, half)
-    with builder.if_else(builder.icmp_signed(">=", count, _I64(half))) as (more, fewer):
-        with more:
-            _write(builder, front, address)
-            _write_first(builder, back, builder.gep(address, [_I64(half)]), builder.sub(count, _I64(half)))
-        with fewer:
-            _write_first(builder, front, address, count)
-
-
-def _is_row(row: Any) -> bool:
-    return isinstance(row, types.Array) and (row.dtype, row.ndim, row.layout) == (types.float64, 1, "C")
-
-
-def _place(at: Any) -> Any:
-    if isinstance(at, types.BaseTuple):
-        return types.UniTuple(types.intp, len(at))
-    return types.intp
+def _first(context: Any, builder: Any, row: Any, span: Any) -> Any:
+    """The address of the span's first number."""
+    data = context.make_array(_ROW)(context, builder, row).data
+    return builder.gep(data, [builder.extract_value(span, 0)])
 
 
 def _load(context: Any, builder: Any, signature: Any, args: Any, filling: float = 0.0) -> Any:
-    address, count, lanes = _window(context, builder, signature, args)
-    rest = ir.Constant(VECTOR[FLOATS], [filling] * WIDTH)
-    operands = builder.bitcast(address, rest.type.as_pointer()), _I32(8), _mask(builder, count, lanes)
-    return call_llvm(builder, f"llvm.masked.load.v{WIDTH}f64.p0", rest.type, *operands, rest)
+    row, span = args
+    place = builder.bitcast(_first(context, builder, row, span), FLOAT_VECTOR.as_pointer())
+    operands = place, I32(8), _mask(builder, span), FLOAT_VECTOR([filling] * WIDTH)
+    return call_llvm(builder, "llvm.masked.load.v8f64.p0", FLOAT_VECTOR, *operands)
 
 
-def _loader(filling: float) -> Any:
-    lower = partial(_load, filling=filling)
-    return intrinsic(lambda typing, row, at: (FLOATS(row, _place(at)), lower) if _is_row(row) else None)
-
-
-#: `load(row, at)` is row[at : at + 8], where `at` is an index or a `Span`. Lanes past the end read as 1,
-#: which is in every elementary function's fast range.
-load = _loader(1.0)
-#: `load` with 0 past the end, which saves AVX2 an instruction. `row[span]` is the same.
-fetch = _loader(0.0)
-_costs = _loader(np.inf)
-
-
-def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    address, count, lanes = _window(context, builder, signature, args)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    row, span, values = args
+    first = _first(context, builder, row, span)
+    place = builder.bitcast(first, FLOAT_VECTOR.as_pointer())
+    _, count, *lanes = cgutils.unpack_tuple(builder, span)
     # A masked store is slow on several processors, so only a row's tail may use one.
-    with builder.if_else(builder.icmp_signed(">=", count, _I64(WIDTH))) as (then, otherwise):
-        with then:
-            _write(builder, args[2], address)
-        with otherwise:
-            if lanes is None or not SPLIT:
-                place = builder.bitcast(address, args[2].type.as_pointer())
-                name = f"llvm.masked.store.v{WIDTH}f64.p0"
-                call_llvm(builder, name, ir.VoidType(), args[2], place, _I32(8), _mask(builder, count, lanes))
+    with builder.if_else(builder.icmp_signed(">=", count, I64(WIDTH))) as (whole, tail):
+        with whole:
+            builder.store(values, place, align=8)
+        with tail, ExitStack() as nested:
+            if SPLIT and lanes:
+                for k in map(I64, range(WIDTH - 1)):
+                    nested.enter_context(builder.if_then(builder.icmp_signed("<", k, count)))
+                    builder.store(builder.extract_element(values, k), builder.gep(first, [k]))
             else:
-                _write_first(builder, args[2], address, count)
-    return context.get_dummy_value()
-
-
-@intrinsic
-def store(typing: Any, row: Any, at: Any, values: Any) -> Any:
-    """row[at : at + 8] = values, leaving out lanes past the end. `row[span] = values` is the same."""
-    return (types.none(row, _place(at), FLOATS), _store) if _is_row(row) else None
+                operands = values, place, I32(8), _mask(builder, span)
+                call_llvm(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), *operands)
 
 
 # A row has one axis, so Numba gives no other meaning to an index of two or three numbers.
-_SPANS = types.UniTuple(types.intp, 2), types.UniTuple(types.intp, 3)
-for _span in _SPANS:
-    lower_builtin(operator.getitem, _ROW, _span)(_load)
-    lower_builtin(operator.setitem, _ROW, _span, FLOATS)(_store)
+for _length in (2, 3):
+    lower_builtin(operator.getitem, _ROW, types.UniTuple(types.intp, _length))(_load)
+    lower_builtin(operator.setitem, _ROW, types.UniTuple(types.intp, _length), FLOATS)(_store)
+
+
+def _span(at: Any) -> Any:
+    """The type of a span, whichever integers it was made of."""
+    return types.UniTuple(types.intp, len(at))
+
+
+def _is_span_of_row(row: Any, at: Any) -> bool:
+    return row == _ROW and isinstance(at, types.BaseTuple) and len(at) > 1
 
 
 @type_callable(operator.getitem)
 def _type_of_item(context: Any) -> Any:
-    return lambda row, at: FLOATS if row == _ROW and at in _SPANS else None
+    return lambda row, at: FLOATS(row, _span(at)) if _is_span_of_row(row, at) else None
 
 
 @type_callable(operator.setitem)
 def _type_of_assignment(context: Any) -> Any:
-    return lambda row, at, values: types.none if values == FLOATS else None
+    return lambda row, at, values: types.none(row, _span(at), FLOATS) if _is_span_of_row(row, at) else None
+
+
+def _loader(filling: float) -> Any:
+    lower = partial(_load, filling=filling)
+    return intrinsic(lambda typing, row, at: (FLOATS(row, _span(at)), lower) if row.is_c_contig else None)
+
+
+#: `load(row, span)` is `row[span]` with 1 beyond the span: every elementary function is fast there.
+load = _loader(1.0)
+_load_costs = _loader(np.inf)
 
 
 @intrinsic
 def within(typing: Any, at: Any) -> Any:
-    """The lanes that a span which walks a row covers."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _mask(builder, *cgutils.unpack_tuple(builder, args[0])[1:])
-
-    return MASK(_place(at)), lower
+    """The lanes that a span covers."""
+    return MASK(_span(at)), lambda context, builder, signature, args: _mask(builder, *args)
 
 
 @intrinsic
@@ -226,18 +191,15 @@ def row(typing: Any, matrix: Any, i: Any) -> Any:
 
 
 @intrinsic
-def stacked_row(typing: Any, upper: Any, count: Any, lower: Any, i: Any) -> Any:
-    """Row i of upper[:count] with `lower` beneath it. It has no branch, for i may be as likely in either."""
+def either(typing: Any, condition: Any, a: Any, b: Any) -> Any:
+    """`a if condition else b` without a branch, for a condition that is as often true as false."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        take = context.get_function(operator.getitem, signature.return_type(upper, types.uintp))
-        above = take(builder, (args[0], args[3]))
-        below = take(builder, (args[2], builder.sub(args[3], args[1])))
-        chosen = builder.select(builder.icmp_signed("<", args[3], args[1]), above, below)
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        chosen = builder.select(*args)
         chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
         return chosen
 
-    return upper.copy(ndim=1)(upper, types.intp, lower, types.intp), emit
+    return a(types.boolean, a, a), lower
 
 
 @intrinsic
@@ -245,24 +207,29 @@ def rows(typing: Any, array: Any, first: Any, count: Any) -> Any:
     """array[first : first + count], without a slice's checks."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        view = context.make_array(array)(context, builder, args[0])
-        rest = cgutils.unpack_tuple(builder, view.shape)[1:]
-        width = rest[0] if rest else _I64(1)
-        view.data = builder.gep(view.data, [builder.mul(args[1], width)])
-        view.shape = cgutils.pack_array(builder, [args[2], *rest])
-        view.nitems = builder.mul(args[2], width)
-        view.meminfo = cgutils.get_null_value(view.meminfo.type)  # It holds no reference to be counted.
-        return view._getvalue()
+        whole = context.make_array(array)(context, builder, args[0])
+        rest = cgutils.unpack_tuple(builder, whole.shape)[1:]
+        data = builder.gep(whole.data, [reduce(builder.mul, rest, args[1])])
+        return array_at(context, builder, array, data, [args[2], *rest])
 
-    return (array(array, types.intp, types.intp), lower) if array.layout == "C" and array.ndim <= 2 else None
+    return (array(array, types.intp, types.intp), lower) if array.is_c_contig else None
+
+
+def array_at(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
+    """A contiguous array of one or two axes, which does not own its data."""
+    array = context.make_array(kind)(context, builder)
+    itemsize = I64(context.get_abi_sizeof(data.type.pointee))
+    strides = [*(builder.mul(columns, itemsize) for columns in shape[1:]), itemsize]
+    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+    return array._getvalue()
 
 
 @inline
 def least(cost: np.ndarray) -> float:
     """The lowest, or infinity if there is none."""
-    lowest: Lanes = splat(np.inf)
-    for i in range(0, len(cost), WIDTH):
-        costs = _costs(cost, i)
+    lowest = splat(np.inf)
+    for i in spans(len(cost)):
+        costs = _load_costs(cost, i)
         lowest = where(costs < lowest, costs, lowest)
     return least_of(lowest)
 
@@ -271,10 +238,10 @@ def least(cost: np.ndarray) -> float:
 def index_of_least(cost: np.ndarray) -> int:
     """The first of the lowest. Two passes, because each record on the way would be a mispredicted branch."""
     lowest = least(cost)
-    for i in range(0, len(cost), WIDTH):
-        found = as_bits(_costs(cost, i) == lowest)
+    for i in spans(len(cost)):
+        found = as_bits(_load_costs(cost, i) == lowest)
         if found:
-            return i + trailing_zeros(found)
+            return i[0] + trailing_zeros(found)
     return 0
 
 
@@ -282,9 +249,8 @@ def index_of_least(cost: np.ndarray) -> int:
 def greatest(values: np.ndarray) -> float:
     """The highest of numbers that are not negative."""
     highest = splat(0.0)
-    for i in range(0, len(values), WIDTH):
-        each = fetch(values, i)
-        highest = where(each > highest, each, highest)
+    for i in spans(len(values)):
+        highest = where(values[i] > highest, values[i], highest)
     return -least_of(0 - highest)
 
 
@@ -298,37 +264,15 @@ def look_up(table: np.ndarray, indices: np.ndarray, count: int, found: np.ndarra
         found[i] = table[index]
 
 
-def along_ring(step: Callable[..., Lanes]) -> Any:
-    """Turn `step(span, *args) -> lanes` into `f(points, i, start, length, *args)`.
-
-    That writes `length` adjacent coordinates of points[i] from `start`, wrapping round at the end.
-    """
-    compiled_step = inline(step)
-
-    @inline
-    def write(at: Span, points: np.ndarray, i: int, *args: Any) -> None:
-        values = compiled_step(at, *args)
-        x = row(points, i)
-        j, count, lanes = at
-        if SPLIT and not rarely((len(points) - 1 - i) * len(x) < WIDTH):
-            # Writing back what is there, even in the next row, is quicker than a masked store.
-            whole = j, lanes, lanes
-            store(x, whole, where(within(at), values, fetch(x, whole)))
-        else:
-            store(x, (j, count), values)
-
-    def cover(points: np.ndarray, i: int, j: int, left: int, *args: Any) -> None:
-        n = points.shape[1]
-        while left:
-            count = min(left, n - j, WIDTH)
-            if SPLIT and count <= HALF:
-                write((j, count, HALF), points, i, *args)
-            else:
-                write((j, count, WIDTH), points, i, *args)
-            j = j + count if j + count < n else 0
-            left -= count
-
-    return inline(cover)
+@inline
+def store_short(x: np.ndarray, at: Span, values: Any) -> None:
+    """x[at] = values, for spans whose length cannot be foreseen. Eight more numbers must follow x."""
+    if SPLIT:
+        # Writing back what is there is quicker than a masked store.
+        whole = at[0], WIDTH
+        x[whole] = where(within(at), values, x[whole])
+    else:
+        x[at] = values
 
 
 @along_row

@@ -3,21 +3,8 @@
 import numpy as np
 
 from optlib._kernels.jit import inline, kernel
-from optlib._kernels.lanes import WIDTH, as_bits, first_lanes, trailing_zeros
-from optlib._kernels.rows import copy_row, fetch, row
-
-_BITS = 64
-
-
-@inline
-def _winners_from(first: int, size: int, cost: np.ndarray, costs: np.ndarray, strict: bool) -> int:
-    """Which of the next 64 members are beaten, a bit each: a branch each would often be mispredicted."""
-    winners = 0
-    for i in range(first, min(first + _BITS, size), WIDTH):
-        new = fetch(costs, i)
-        old = fetch(cost, i)
-        winners |= as_bits((new < old if strict else new <= old) & first_lanes(size - i)) << (i - first)
-    return winners
+from optlib._kernels.lanes import WIDTH, as_bits, trailing_zeros
+from optlib._kernels.rows import copy_row, row, within
 
 
 @kernel
@@ -25,8 +12,13 @@ def replace_beaten(
     x: np.ndarray, cost: np.ndarray, points: np.ndarray, costs: np.ndarray, strict: bool
 ) -> None:
     """Put each point in its member's place if it is no worse, or with `strict`, better."""
-    for first in range(0, len(x), _BITS):
-        winners = _winners_from(first, len(x), cost, costs, strict)
+    for first in range(0, len(x), 64):
+        # A bit for each of 64 members: a branch for each would often be mispredicted.
+        winners = 0
+        for k in range(0, min(64, len(x) - first), WIDTH):
+            at = first + k, len(x) - first - k
+            wins = costs[at] < cost[at] if strict else costs[at] <= cost[at]
+            winners |= as_bits(wins & within(at)) << k
         while winners:
             i = first + trailing_zeros(winners)
             winners &= winners - 1

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+from optlib._kernels.lanes import I64
+from optlib._kernels.rows import array_at
 
 
 def on_stack(dtype: Any, count: int) -> Any:
@@ -12,12 +14,7 @@ def on_stack(dtype: Any, count: int) -> Any:
     kind = dtype[::1]
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        item = context.get_data_type(dtype)
-        room = cgutils.alloca_once(builder, item, count)
-        size = context.get_constant(types.intp, context.get_abi_sizeof(item))
-        array = context.make_array(kind)(context, builder)
-        shape = [size.type(count)]
-        context.populate_array(array, data=room, shape=shape, strides=[size], itemsize=size, meminfo=None)
-        return array._getvalue()
+        room = cgutils.alloca_once(builder, context.get_data_type(dtype), count)
+        return array_at(context, builder, kind, room, [I64(count)])
 
     return intrinsic(lambda typing: (kind(), lower))

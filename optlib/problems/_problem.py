@@ -221,7 +221,7 @@ def _value_at(address: int, data: np.ndarray, one_point: np.ndarray) -> float:
 
 def logged(problem: Problem, improvements: Improvements) -> Problem:
     """A copy of the problem that notes its improvements, also inside compiled loops."""
-    state = problem._objective, improvements.log, id(improvements.drain)
+    state = problem._objective, improvements.tally, id(improvements.write)
     twin = object.__new__(type(problem))
     vars(twin).update(vars(problem))
     twin._objective = bind(_evaluate_and_log, state, improvements, stops_at_bar=True)
@@ -230,6 +230,6 @@ def logged(problem: Problem, improvements: Improvements) -> Problem:
 
 @kernel
 def _evaluate_and_log(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: Any) -> None:
-    objective, log, drain = data[0]
+    objective, tally, write = data[0]
     count = evaluate_until(objective, points, values, sign, bar)
-    log_improvements(log, drain, rows(values, 0, count))
+    log_improvements(tally, write, rows(values, 0, count))

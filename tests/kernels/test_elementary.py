@@ -11,7 +11,7 @@ import pytest
 from optlib._kernels import elementary
 from optlib._kernels.elementary import EXP_RANGE, SIN_RANGE
 from optlib._kernels.lanes import WIDTH
-from optlib._kernels.rows import index_of_least, load, store
+from optlib._kernels.rows import index_of_least, load, spans
 
 COUNT = 40_000
 #: The most by which a value may differ from libm's.
@@ -25,8 +25,8 @@ def compiled(name):
 
     @numba.njit
     def apply(x, y):
-        for j in range(0, len(x), WIDTH):
-            store(y, j, function(load(x, j)))
+        for j in spans(len(x)):
+            y[j] = function(load(x, j))
 
     return apply
 

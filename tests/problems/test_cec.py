@@ -102,9 +102,8 @@ def test_missing_and_damaged_data_are_named(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", ["L-SHADE", "L-SRTDE", "DE/best/1/exp", "PSO/inertia", "CMA-ES"])
 @pytest.mark.parametrize("name", ["cec2017_f3", "bbob_f10"])
-def test_improvements_are_logged_to_the_evaluation(name, method, monkeypatch):
+def test_improvements_are_logged_to_the_evaluation(name, method):
     pytest.importorskip("ioh")
-    monkeypatch.setattr("optlib._kernels.improvements._ROOM", 7)
     p, seen, progress = optlib.problem(name, 10), [], Progress({})
     options = {"method": method, "max_evals": 3000, "seed": 1}
     optlib.minimize(lambda x: seen.append(p(x)) or seen[-1], p.bounds, **options)

@@ -1,11 +1,14 @@
 """The state of a DE that adapts F and CR, and a population that shrinks."""
 
 import math
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from optlib import _checks
 from optlib._kernels.jit import inline
+from optlib._kernels.lanes import WIDTH
 from optlib._kernels.ranking import drop_worst
 from optlib.methods._algorithm import Count, optional
 from optlib.methods._state import State
@@ -70,6 +73,8 @@ class Adaptive(Evolution):
 
     state_type = AdaptiveState
     _logged = ("population", "F", "CR")
+    #: The steps that a user's subclass may write in Python.
+    _overridable: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         cls: type = type(self)
@@ -87,24 +92,20 @@ class Adaptive(Evolution):
                 f"{parent.__name__} has no {min(unused)} to override; it has {instead} and accept"
             )
 
-    def _first_memory(self) -> tuple[list[float], list[float]]:
-        """M_F and M_CR at the start."""
-        raise NotImplementedError
-
     def start(self, s: AdaptiveState) -> None:
         w = s.workspace = s.workspace or Workspace()
-        memory_F, memory_CR = self._first_memory()
+        # Each algorithm has its own M_F and M_CR to start with.
+        memory_F, memory_CR = self._first_memory()  # type: ignore[attr-defined]
         s.memory_F = memory_F
         s.memory_CR = memory_CR
         s.notes["F"] = math.fsum(memory_F) / len(memory_F)
         s.notes["CR"] = math.fsum(memory_CR) / len(memory_CR)
-        size = w.first_size = len(s.x) // self._populations
-        w.F = np.full(size, memory_F[0])
-        w.CR = np.full(size, memory_CR[0])
-        w.cell = np.zeros(size, np.int64)
-        w.slot = 0
+        s.F = memory_F[0]
+        s.CR = memory_CR[0]
+        s.cell = w.slot = 0
         s.archive = s.x[:0]
         self._collect(s)
+        w.first_size = w.size
 
     def _bind(self, s: AdaptiveState, w: Any) -> None:
         if not w.memory_F.shape == w.memory_CR.shape == (max(1, w.memory_F.size),):
@@ -115,12 +116,14 @@ class Adaptive(Evolution):
         for name in ("F", "CR", "cell"):
             values = getattr(w, name)
             if values.ndim > 1 or len(values) < w.size:
-                setattr(w, name, np.resize(values, w.size))
+                setattr(w, name, values.take(np.arange(w.size), mode="wrap"))
 
     def _allocate(self, s: State, w: Any) -> None:
         super()._allocate(s, w)
         w.order = np.arange(w.size, dtype=np.uint32)[None].repeat(self._populations, axis=0)
         w.survivors = np.zeros(w.size, np.int64)
+        w.donors = np.zeros((3, w.size + WIDTH))
+        w.most_F = w.weight = 1.0
 
     def _conclude(self, s: AdaptiveState, w: Any) -> None:
         s.notes["F"] = w.noted_F
@@ -138,20 +141,21 @@ class Shrinking(Adaptive):
     """A population that shrinks to `final`, by dropping its worst."""
 
     population: Annotated[int | None, optional(Count)] = None  # type: ignore[assignment]
-    final: Count = 4
+    final: Annotated[int, partial(_checks.whole, least=4, most=_checks.MAX_POPULATION)] = 4
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.final < 4:
-            raise ValueError(f"final must be at least 4 for {self.name}, got {self.final}")
+    #: Members for each variable at the start, unless `population` is given.
+    _per_variable: ClassVar[int] = 18
 
     @property
     def least_population(self) -> int:
-        return max(4, self.final)
+        return self.final
+
+    def initial_size(self, dim: int) -> int:
+        return self.population or max(self._per_variable * dim, self.final)
 
     def start(self, s: AdaptiveState) -> None:
         super().start(s)
-        s.notes["population"] = len(s.x) // self._populations
+        s.notes["population"] = s.workspace.size
 
 
 @inline

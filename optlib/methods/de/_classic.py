@@ -5,7 +5,7 @@ of y differences of random members.
 """
 
 from functools import partial
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from optlib._kernels.distributions import draw_distinct, geometric
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import Lanes, count_from, floor, rarely, splat, where
 from optlib._kernels.random import uniform
-from optlib._kernels.rows import Span, copy, index_of_least, least, row, rows, spans
+from optlib._kernels.rows import Span, copy, index_of_least, least, row, spans
 from optlib._kernels.selection import replace_beaten
 from optlib.methods._algorithm import Count, Probability, Scale, choice
 from optlib.methods._state import State
@@ -26,7 +26,6 @@ from optlib.methods.de._workspace import Workspace
 MUTATIONS = ("best", "rand", "rand-to-best", "current-to-best", "blend-to-best")
 #: The base may be a random member, the best, or member i itself.
 RANDOM, BEST, CURRENT = range(3)
-_NO_NOISE = np.empty((0, 0))
 
 
 class Recipe(NamedTuple):
@@ -39,7 +38,7 @@ class Recipe(NamedTuple):
     differences: int = 1
     crossover: str = "bin"
     #: A row to add to each mutant.
-    noise: np.ndarray = _NO_NOISE
+    noise: np.ndarray | None = None
 
 
 class _Member(NamedTuple):
@@ -59,7 +58,7 @@ class _Member(NamedTuple):
     pull: float
     F: float
     CR: float
-    j_rand: int
+    j_rand: float
 
 
 @inline
@@ -68,40 +67,13 @@ def _donor(s: Workspace, k: int, i: int) -> int:
 
 
 @inline
-def _member(s: Workspace, i: int, y: int, has_noise: bool, best: np.ndarray) -> _Member:
-    a = c = row(s.x, _donor(s, 2 * y - 2, i))
-    b = d = row(s.x, _donor(s, 2 * y - 1, i))
-    if y > 1:
-        c = row(s.x, _donor(s, 0, i))
-        d = row(s.x, _donor(s, 1, i))
-    base = row(s.x, int(s.base[i]))
-    return _Member(
-        i,
-        row(s.x, i),
-        base,
-        best,
-        a,
-        b,
-        c,
-        d,
-        y,
-        has_noise,
-        s.pull[i],
-        s.trial_F[i],
-        s.trial_CR[i],
-        int(s.j_rand[i]),
-    )
-
-
-@inline
 def _mutant(j: Span, s: Workspace, m: _Member) -> Lanes:
     """v = x_base + pull (x̂ − x_base) + F Δ."""
     delta = m.a[j] - m.b[j]
     if m.differences > 1:
         delta += m.c[j] - m.d[j]
-        if rarely(m.differences > 2):
-            for k in range(1, m.differences - 1):
-                delta += row(s.x, _donor(s, 2 * k, m.i))[j] - row(s.x, _donor(s, 2 * k + 1, m.i))[j]
+    for k in range(1, m.differences - 1):
+        delta += row(s.x, _donor(s, 2 * k, m.i))[j] - row(s.x, _donor(s, 2 * k + 1, m.i))[j]
     v = m.base[j]
     if m.pull:
         v += m.pull * (m.best[j] - v)
@@ -119,34 +91,55 @@ _exponential_trial = exponential(_mutant)
 def _choose_donors(s: Workspace, best: int) -> None:
     """Two members for each difference, and one for a random base, all distinct and none of them i."""
     count = 2 * s.differences
-    if least(rows(s.base_kind, 0, s.size)) == RANDOM:
+    if least(s.base_kind[: s.size]) == RANDOM:
         count += 1
     if count >= s.size:
         raise ValueError("there are too few members for this recipe's donors to differ")
     draw_distinct(s.donors, count, s.size, 0, s.stream)
+    base = row(s.donors, 2 * s.differences)
     for i in spans(s.size):
         fixed = where(s.base_kind[i] == BEST, best, count_from(i[0]))
-        s.base[i] = where(s.base_kind[i] == RANDOM, row(s.donors, count - 1)[i], fixed)
+        base[i] = where(s.base_kind[i] == RANDOM, base[i], fixed)
 
 
 @inline
-def _fill_trials(s: Workspace, y: int, has_noise: bool, best: np.ndarray, rule: int) -> None:
-    n = len(s.low)
+def _member(s: Workspace, i: int, y: int, has_noise: bool, best: int) -> _Member:
+    return _Member(
+        i,
+        row(s.x, i),
+        row(s.x, _donor(s, 2 * y, i)),
+        row(s.x, best),
+        row(s.x, _donor(s, 2 * y - 2, i)),
+        row(s.x, _donor(s, 2 * y - 1, i)),
+        row(s.x, int(s.donors[0, i])),
+        row(s.x, int(s.donors[1, i])),
+        y,
+        has_noise,
+        s.pull[i],
+        s.trial_F[i],
+        s.trial_CR[i],
+        s.j_rand[i],
+    )
+
+
+@inline
+def _fill_trials(s: Workspace, y: int, has_noise: bool, best: int, rule: int) -> None:
     if s.exponential:
-        copy(s.size * n, row(s.x, 0), row(s.trials, 0))
+        copy(s.x.size, row(s.x, 0), row(s.trials, 0))
         for i in range(s.size):
-            member = _member(s, i, y, has_noise, best)
-            _exponential_trial(s.trials, i, member.j_rand, int(s.length[i]), s, member, rule)
+            _exponential_trial(int(s.length[i]), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i))
     else:
         for i in range(s.size):
-            _binomial_trial(n, splat(0.0), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i))
+            _binomial_trial(
+                len(s.low), splat(0.0), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i)
+            )
 
 
 class Classic(Evolution):
     """Trials by a `Recipe`, each of which replaces its parent if it is no worse."""
 
-    _overridable: ClassVar[tuple[str, ...]] = ("recipe",)
-    _rows = ("trial_F", "trial_CR", "base_kind", "base", "pull", "j_rand", "length")
+    _python_steps = frozenset({"recipe"})
+    _rows = ("costs", "trial_F", "trial_CR", "base_kind", "pull", "j_rand", "length")
 
     @step
     def _make_trials(self: Any, s: Workspace) -> None:
@@ -159,15 +152,14 @@ class Classic(Evolution):
                 s.length[i] = geometric(s.trial_CR[i], len(s.low), s.stream)
         else:
             draw_j_rand(s)
-        x_best = row(s.x, best)
-        has_noise = len(s.noise) > 0
         # The compiler makes a faster loop of the first two cases, in which it knows y.
-        if s.differences == 1 and not has_noise:
-            _fill_trials(s, np.intp(1), has_noise, x_best, self._repair_rule)
-        elif s.differences == 2 and not has_noise:
-            _fill_trials(s, np.intp(2), has_noise, x_best, self._repair_rule)
+        has_noise = s.has_noise != 0
+        if has_noise or s.differences > 2:
+            _fill_trials(s, s.differences, has_noise, best, self._repair_rule)
+        elif s.differences == 1:
+            _fill_trials(s, np.intp(1), has_noise, best, self._repair_rule)
         else:
-            _fill_trials(s, s.differences, has_noise, x_best, self._repair_rule)
+            _fill_trials(s, np.intp(2), has_noise, best, self._repair_rule)
 
     @step
     def _replace(self: Any, s: Workspace) -> None:
@@ -189,10 +181,9 @@ class Classic(Evolution):
         w.base_kind[:size] = recipe.base
         w.pull[:size] = recipe.pull
         w.exponential = recipe.crossover == "exp"
-        if recipe.noise is not _NO_NOISE:
+        w.has_noise = recipe.noise is not None
+        if w.has_noise:
             w.noise = np.full(s.x.shape, recipe.noise, float)
-        else:
-            w.noise = _NO_NOISE
         if recipe.differences != w.differences:
             w.differences = _checks.whole("differences", recipe.differences, least=1)
             w.donors = np.zeros((2 * w.differences + 1, size))
@@ -305,10 +296,12 @@ class DE(Strategy):
         return self.strategy(s, self.F, self.CR)
 
     @property
-    def _unused_steps(self) -> frozenset[str]:
+    def _python_steps(self) -> frozenset[str]:
         """A recipe that never changes is asked for only once."""
-        is_fixed = type(self).recipe is DE.recipe and "strategy" not in self._overridden
-        return frozenset({"recipe"} if is_fixed and self.gamma != "rising" else ())
+        changes = self.gamma == "rising" or type(self).recipe is not DE.recipe
+        if changes or type(self).strategy is not DE.strategy:
+            return super()._python_steps
+        return frozenset()
 
     def _bind(self, s: State, w: Any) -> None:
         super()._bind(s, w)

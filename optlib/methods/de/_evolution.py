@@ -1,26 +1,25 @@
 """How Python runs a DE's compiled generation, and keeps the state and the workspace in step."""
 
-import ctypes
 import math
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from optlib._kernels.jit import kernel
 from optlib._kernels.lanes import WIDTH
-from optlib._kernels.objective import Compiled
-from optlib._kernels.struct import contiguous, found_at
+from optlib._kernels.objective import NO_DATA, Compiled
+from optlib._kernels.struct import CompiledMethod, contiguous
 from optlib.methods._algorithm import CutShort, Generations, choice
 from optlib.methods._state import State
 from optlib.methods.de._generation import Generation, evolve
-from optlib.methods.de._steps import overridden, run, settings_of
+from optlib.methods.de._steps import settings_of
 from optlib.methods.de._trials import REPAIRS
-from optlib.methods.de._workspace import SETTINGS, WORKSPACE, Workspace
+from optlib.methods.de._workspace import Settings, Workspace
 
 Repair = Annotated[str, choice(*REPAIRS)]
 
-_settings_at = found_at(SETTINGS)
-_workspace_at = found_at(WORKSPACE)
+_evolve = CompiledMethod(
+    evolve, Settings, Workspace, Compiled(0, NO_DATA, False), (1.0,) * 3, 1, 1.0, np.eye(2)
+)
 
 
 class Evolution(Generation):
@@ -29,10 +28,12 @@ class Evolution(Generation):
     repair: Repair = "resample"
 
     calls_python = True
-    #: The steps that a user's subclass may write in Python.
-    _overridable: ClassVar[tuple[str, ...]] = ()
+    #: The steps that this algorithm runs in Python.
+    _python_steps: ClassVar[Any] = frozenset()
+    #: Whether a subclass's own `propose` finds the population and archive cut to size, and F and CR drawn.
+    _prepares_own_propose: ClassVar[bool] = False
     #: The rows of the workspace that its steps use.
-    _rows: ClassVar[tuple[str, ...]] = ()
+    _rows: ClassVar[tuple[str, ...]]
     #: How many populations lie end to end in `s.x`.
     _populations: ClassVar[int] = 1
     #: The notes that the compiled loop logs, after the lowest cost and the evaluations spent.
@@ -42,53 +43,51 @@ class Evolution(Generation):
     def least_population(self) -> int:
         return 4
 
+    @property
+    def _repair_rule(self) -> int:
+        return REPAIRS.index(self.repair)
+
     def propose(self, s: State) -> np.ndarray:
         w = self._collect(s)
-        w.trials = np.empty((w.size, len(s.low)))
-        run(w.settings._propose[0], w)
+        Generation._propose.run(w.settings, w)
         self._publish(s, w)
-        if "population" in s.notes:
-            s.notes["population"] = w.size
-        return w.trials[: w.end - w.begin]
+        return w.trials[: w.end - w.begin].copy()
 
     def accept(self, s: State, points: np.ndarray, costs: np.ndarray) -> None:
         w = self._collect(s)
         # A subclass's own `propose` makes a trial for each member.
-        is_foreign = w.end == w.begin
-        shape = (w.size if is_foreign else w.end - w.begin), len(s.low)
-        w.trials = contiguous(points)
-        w.costs = contiguous(costs)
-        if w.trials.shape != shape or w.costs.shape != shape[:1]:
-            raise ValueError(f"selection needs one trial per member: got {w.trials.shape} for {shape}")
-        if is_foreign:
+        has_own_propose = w.end == w.begin
+        if has_own_propose:
             w.begin = 0
             w.end = w.size
-        run(w.settings._accept[0], w)
+        trials = w.trials[: w.end - w.begin]
+        if np.shape(points) != trials.shape or len(costs) != len(trials):
+            raise ValueError(
+                f"selection needs one trial per member: got {np.shape(points)} for {trials.shape}"
+            )
+        trials[:] = points
+        w.costs[: len(trials)] = costs
+        Generation._accept.run(w.settings, w)
         self._publish(s, w)
         if w.begin == 0:
             self._conclude(s, w)
-        if is_foreign:
-            self._after_foreign_trials(s)
+        if has_own_propose and self._prepares_own_propose:
+            Generation._prepare.run(w.settings, w)
+            self._publish(s, w)
 
     def advance_counted(
         self, s: State, objective: Compiled, generations: int, evaluations: int, target: float
     ) -> Generations:
         w = self._collect(s)
-        w.trials = np.empty((w.size, len(s.low)))
-        w.costs = np.empty(w.size)
-        w.best_x = np.empty(len(s.low))
-        w.best_cost = math.inf
         w.generation = generation = s.generation
         w.evaluations = spent = s.evaluations
         snapshots: list[dict[str, float]] = []
         w.notes = snapshots
-        settings = w.settings
         # No DE has fewer than three members.
         log = np.empty((min(generations, evaluations // 3), 5))
         error = None
         try:
-            addresses = ctypes.addressof(settings), ctypes.addressof(w)
-            _evolve(*addresses, objective, (s.clock, evaluations, target), log)
+            _evolve.run(w.settings, w, objective, s.clock, evaluations, target, log)
         except BaseException as raised:
             error = raised
         w.notes = None
@@ -96,12 +95,11 @@ class Evolution(Generation):
         # The driver counts these.
         s.generation = generation
         s.evaluations = spent
-        s.best_evaluated = w.best_x, w.best_cost
+        s.best_evaluated = w.best_x.copy(), w.best_cost
         log = log[: w.generation - generation]
-        finished = log[:, 0], log[:, 1], self._columns(s, log, snapshots)
+        finished = log[:, 0], log[:, 1], {name: self._column(s, name, log, snapshots) for name in s.notes}
         if error:
-            logged = int(log[-1, 1]) if len(log) else 0
-            raise CutShort(error, finished, w.evaluations - spent - logged)
+            raise CutShort(error, finished, w.evaluations - spent - int(log[:, 1].max(initial=0)))
         return finished
 
     def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
@@ -113,17 +111,11 @@ class Evolution(Generation):
         finally:
             s.best_evaluated = None
 
-    def _columns(self, s: State, log: np.ndarray, snapshots: list[dict[str, float]]) -> dict[str, np.ndarray]:
-        """Each note, for each generation that the loop has run."""
-        columns = {}
-        for name, note in s.notes.items():
-            if snapshots:
-                columns[name] = np.array([notes.get(name, math.nan) for notes in snapshots[: len(log)]])
-            elif name in self._logged:
-                columns[name] = log[:, 2 + self._logged.index(name)]
-            else:
-                columns[name] = np.full(len(log), note)
-        return columns
+    def _column(self, s: State, name: str, log: np.ndarray, snapshots: list[dict[str, float]]) -> np.ndarray:
+        """A note, for each generation that the loop has run."""
+        if name in self._logged and not snapshots:
+            return log[:, 2 + self._logged.index(name)]
+        return np.array([notes.get(name, math.nan) for notes in snapshots or [s.notes] * len(log)])
 
     def _collect(self, s: State) -> Any:
         """The workspace, with all that Python has changed in the state."""
@@ -133,7 +125,7 @@ class Evolution(Generation):
             w.needs_python = True
             self._bind(s, w)
             w.needs_python = False
-        w.state = id(s)
+        w.owner = id(s)
         w.progress = s.progress
         return w
 
@@ -143,6 +135,7 @@ class Evolution(Generation):
         if members != len(w.cost):
             s.x = w.x = w.x[:members]
             s.cost = w.cost = w.cost[:members]
+            s.notes["population"] = w.size
         if w.notes is not None:
             s.generation = w.generation
             s.evaluations = w.evaluations
@@ -171,35 +164,12 @@ class Evolution(Generation):
     def _allocate(self, s: State, w: Any) -> None:
         """Make room for a population of another size. A batch that was made for other members is void."""
         w.begin = w.end = w.next_size = 0
-        w.trials = np.empty((w.size, len(s.low)))
-        w.costs = np.empty(w.size)
+        width = w.size + WIDTH
+        w.trials = np.zeros((width, len(w.low)))
+        w.best_x = np.zeros(len(w.low))
         w.rows = self._rows
-        width = w.size + -w.size % WIDTH
-        for name, scratch in zip(self._rows, np.zeros((len(self._rows), width)), strict=True):
-            setattr(w, name, scratch)
-        w.donors = np.zeros((3, width))
+        for name in w.rows:
+            setattr(w, name, np.zeros(width))
 
     def _conclude(self, s: State, w: Any) -> None:
         """What Python does at the end of a generation."""
-
-    def _after_foreign_trials(self, s: State) -> None:
-        """What is left to do if a subclass's own `propose` has made the trials."""
-
-    @property
-    def _repair_rule(self) -> int:
-        return REPAIRS.index(self.repair)
-
-    @property
-    def _overridden(self) -> frozenset[str]:
-        cls: type = type(self)
-        return overridden(cls)
-
-    @property
-    def _unused_steps(self) -> frozenset[str]:
-        return frozenset()
-
-
-@kernel
-def _evolve(settings: int, workspace: int, objective: Compiled, limits: Any, log: np.ndarray) -> None:
-    clock, evaluations, target = limits
-    evolve(_settings_at(settings), _workspace_at(workspace), objective, clock, evaluations, target, log)

@@ -7,7 +7,7 @@ import numpy as np
 
 from optlib._kernels.jit import inline
 from optlib._kernels.objective import Compiled, fill_costs
-from optlib._kernels.rows import clip_rows, copy_row, index_of_least, least, row, rows
+from optlib._kernels.rows import clip_rows, copy_row, index_of_least, least, row
 from optlib.methods._algorithm import Algorithm
 from optlib.methods.de._steps import step
 from optlib.methods.de._workspace import Settings, Workspace
@@ -52,7 +52,6 @@ def _next_size(self: Settings, s: Workspace) -> int:
     return s.next_size
 
 
-@inline
 def evolve(
     self: Settings,
     s: Workspace,
@@ -70,10 +69,8 @@ def evolve(
     s.best_cost = math.inf if self._has_python_steps else s.cost[best]
     for g in range(len(log)):
         left = spent + evaluations - s.evaluations
-        if left <= 0:
-            return
         s.progress = max(s.generation / clock[0], s.evaluations / clock[1], clock[2])
-        if _next_size(self, s) > left:
+        if not left or _next_size(self, s) > left:
             return
         while True:
             self._propose(s)
@@ -95,8 +92,8 @@ def evolve(
 @inline
 def _evaluate(self: Settings, s: Workspace, objective: Compiled) -> None:
     """Evaluate the batch, and keep its best point, which a subclass's own selection might discard."""
-    trials = rows(s.trials, 0, s.end - s.begin)
-    costs = rows(s.costs, 0, len(trials))
+    trials = s.trials[: s.end - s.begin]
+    costs = s.costs[: len(trials)]
     if self._has_python_steps:
         clip_rows(trials, s.low, s.high)
     fill_costs(objective, trials, costs)

@@ -1,6 +1,6 @@
 """JADE: the steps that it adds to `_success_history`."""
 
-from optlib._kernels.lanes import splat, where
+from optlib._kernels.lanes import where
 from optlib._kernels.rows import spans
 from optlib.methods._algorithm import Probability
 from optlib.methods.de._adaptive import AdaptiveState
@@ -10,24 +10,15 @@ from optlib.methods.de._success_history import SuccessHistory, set_elite, share_
 from optlib.methods.de._workspace import Workspace
 
 
+def _only_cell(memory: str) -> property:
+    return property(lambda s: getattr(s, memory)[0], lambda s, mean: getattr(s, memory).fill(mean))
+
+
 class JADEState(AdaptiveState):
     """μ_F and μ_CR are a memory of one cell."""
 
-    @property
-    def mean_F(self) -> float:
-        return self.memory_F[0]
-
-    @mean_F.setter
-    def mean_F(self, value: float) -> None:
-        self.memory_F[0] = value
-
-    @property
-    def mean_CR(self) -> float:
-        return self.memory_CR[0]
-
-    @mean_CR.setter
-    def mean_CR(self, value: float) -> None:
-        self.memory_CR[0] = value
+    mean_F = _only_cell("memory_F")
+    mean_CR = _only_cell("memory_CR")
 
 
 class JADE(SuccessHistory):
@@ -74,7 +65,7 @@ class JADE(SuccessHistory):
     def learn(self, s: Workspace) -> None:
         """μ_F ← (1 − c) μ_F + c Σ F² / Σ F, and μ_CR ← (1 − c) μ_CR + c mean(CR), over the successes."""
         for k in spans(s.successes):
-            s.weights[k] = splat(1.0)
+            s.weights[k] = 1.0
         _, sum_F, sum_F_squared = weighted_sums(s, s.success_F)
         s.memory_F[0] = (1 - self.c) * s.memory_F[0] + self.c * sum_F_squared / (sum_F or 1.0)
         self.mean_CR(s)

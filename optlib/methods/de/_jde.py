@@ -37,7 +37,7 @@ class JDE(Adaptive, Classic):
     tau_F: Probability = 0.1
     tau_CR: Probability = 0.1
 
-    _overridable = ()
+    _python_steps = frozenset()
 
     def _first_memory(self) -> tuple[list[float], list[float]]:
         return [0.5], [0.9]

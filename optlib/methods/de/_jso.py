@@ -1,10 +1,9 @@
 """jSO: the steps in which it differs from L-SHADE. t is the share of the budget spent, `s.progress`."""
 
 import math
-from typing import Any
 
-from optlib._kernels.jit import inline
-from optlib._kernels.random import one_uniform
+from optlib._kernels.lanes import first_of
+from optlib._kernels.random import uniform
 from optlib._kernels.rows import row
 from optlib.methods._algorithm import Probability, Weight
 from optlib.methods.de import _success_history as shared
@@ -14,18 +13,11 @@ from optlib.methods.de._steps import step
 from optlib.methods.de._workspace import Workspace
 
 
-@inline
-def _weight(t: float) -> float:
-    """F_w / F."""
-    if t < 0.2:
-        return 0.7
-    if t < 0.4:
-        return 0.8
-    return 1.2
-
-
 class JSO(LSHADE):
     """jSO (Brest, Maučec and Bošković 2017): L-SHADE with F, CR and p limited by the stage of the run.
+
+    With t the share of the budget spent, F is at most 0.7 until t = 0.6, and CR at least 0.7 until 0.25 and
+    0.6 until 0.5. The pull towards x_pbest is F_w = 0.7 F until t = 0.2, 0.8 F until 0.4, and then 1.2 F.
 
     A subclass may override its steps, as in `LSHADE`.
 
@@ -60,21 +52,22 @@ class JSO(LSHADE):
         return [0.3] * learning + [0.9], [0.8] * learning + [0.9]
 
     @step
-    def draw_F(self: Any, s: Workspace) -> None:
-        """L-SHADE's F, but at most 0.7 until t = 0.6."""
-        self.means(s)
-        shared.draw_F(s, 0.7 if s.progress < 0.6 else 1.0)
-
-    @step
-    def draw_CR(self: Any, s: Workspace) -> None:
-        """L-SHADE's CR, but at least 0.7 until t = 0.25, and at least 0.6 until 0.5."""
-        self.means(s)
-        least = 0.0
-        if s.progress < 0.25:
-            least = 0.7
-        elif s.progress < 0.5:
-            least = 0.6
-        shared.draw_CR(s, least)
+    def _set_limits(self, s: Workspace) -> None:
+        """The highest F, the lowest CR, and F_w / F, which weights the pull towards x_pbest."""
+        t = s.progress
+        s.most_F = 0.7 if t < 0.6 else 1.0
+        if t < 0.25:
+            s.least_CR = 0.7
+        elif t < 0.5:
+            s.least_CR = 0.6
+        else:
+            s.least_CR = 0.0
+        if t < 0.2:
+            s.weight = 0.7
+        elif t < 0.4:
+            s.weight = 0.8
+        else:
+            s.weight = 1.2
 
     @step
     def elite(self, s: Workspace) -> None:
@@ -91,21 +84,8 @@ class JSO(LSHADE):
         best = row(s.order, 0)
         for k in range(count):
             if s.pbest[best[k]] == best[k]:
-                other = k + 1 + int(one_uniform(s.stream) * (count - 1))
+                other = k + 1 + int(first_of(uniform(s.stream)) * (count - 1))
                 s.pbest[best[k]] = best[other % count]
-
-    @step
-    def mutate(self, s: Workspace) -> None:
-        """v_i = x_i + F_w (x_pbest − x_i) + F_i (x_r1 − x̃_r2).
-
-        F_w is 0.7 F_i until t = 0.2, 0.8 F_i until 0.4, and then 1.2 F_i.
-        """
-        shared.mutate(s, _weight(s.progress))
-
-    @step
-    def _make_trials(self, s: Workspace) -> None:
-        self.choose_donors(s)
-        shared.make_trials(self, s, _weight(s.progress))
 
     @step
     def learn(self, s: Workspace) -> None:

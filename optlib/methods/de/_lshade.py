@@ -66,9 +66,6 @@ class LSHADE(Shrinking, SHADE):
     memory: Count = 5
     p: Probability = 0.11
 
-    def initial_size(self, dim: int) -> int:
-        return self.population or max(18 * dim, self.final)
-
     @step
     def population_size(self, s: Workspace) -> None:
         """NP = NP_init + t (NP_final − NP_init), rounded, where t is the share of the budget spent."""

@@ -14,7 +14,7 @@ from optlib._kernels.jit import inline
 from optlib._kernels.lanes import add_up, clamped, floor, splat
 from optlib._kernels.random import uniform, uniform_pair
 from optlib._kernels.ranking import ROOT, lowest, sift, sort
-from optlib._kernels.rows import copy_row, look_up, row, rows, spans
+from optlib._kernels.rows import copy_row, look_up, row, spans
 from optlib.methods._algorithm import Count, Probability
 from optlib.methods.de import _adaptive, _memory
 from optlib.methods.de._adaptive import AdaptiveState, Shrinking
@@ -51,14 +51,12 @@ class LSRTDE(Shrinking):
     p: Probability = 0.7
     batches: Count = 8
 
+    _per_variable = 20
     _populations = 2
     _rows: ClassVar[tuple[str, ...]] = (
-        "spare", "target", "pbest", "r1", "r2", "j_rand", "share_crossed",
+        "costs", "spare", "target", "pbest", "r1", "r2", "j_rand", "share_crossed",
         "success_F", "success_CR", "weights",
     )  # fmt: skip
-
-    def initial_size(self, dim: int) -> int:
-        return self.population or max(20 * dim, self.final)
 
     def _first_memory(self) -> tuple[list[float], list[float]]:
         return [_centre_F.py_func(0.5)] * self.memory, [1.0] * self.memory
@@ -78,11 +76,51 @@ class LSRTDE(Shrinking):
 
     @step
     def _plan(self, s: Workspace) -> None:
-        plan(self, s)
+        """Each trial's F, CR, target and donors."""
+        _adaptive.shrink(s)
+        size = s.size
+        newest = row(s.order, 0)
+        top = row(s.order, 1)
+
+        # F = Normal(0.4 + 0.25 tanh 5 SR, 0.02), and CR = Normal(M_CR[r_i], 0.05), in [0, 1].
+        centre_F = _centre_F(s.success_rate)
+        _memory.draw_cells(s)
+        look_up(s.M_CR, s.cell, size, s.CR)
+        for i in spans(size):
+            s.F[i] = centre_F + 0.02 * normal(s.stream)
+            s.CR[i] = clamped(s.CR[i] + 0.05 * normal(s.stream), 0.0, 1.0)
+
+        # pbest is one of the top's best ⌊p e^(−7 SR) NP⌋.
+        count = max(2, int(self.p * math.exp(-7 * s.success_rate) * size))
+        lowest(top, s.cost[size : 2 * size], count, 1.0)
+        for i in spans(size):
+            s.pbest[i] = uniform(s.stream) * count
+        look_up(top, s.pbest, size, s.pbest)
+
+        # r1 is one of the newest, by rank. The target is any of the newest, and r2 any of the top.
+        lowest(newest, s.cost[:size], size, 1.0)
+        sort(newest, s.cost, size)
+        draw_ranks(s, s.r1)
+        look_up(newest, s.r1, size, s.r1)
+        for i in spans(size):
+            for_target, for_r2 = uniform_pair(s.stream)
+            s.target[i] = for_target * size
+            s.r2[i] = size + floor(for_r2 * size)
+            s.pbest[i] += size
 
     @step
     def _make_trials(self, s: Workspace) -> None:
-        make_trials(self, s)
+        """The next batch: v = x + F (x_pbest − x) + F (x_r1 − x_r2), crossed with its target x."""
+        n = len(s.low)
+        rule = self._repair_rule
+        begin = s.begin
+        if begin == 0:
+            draw_j_rand(s)
+        s.end = min(s.size, begin + math.ceil(s.size / self.batches))
+        for i in range(begin, s.end):
+            member = member_of(s, i, int(s.target[i]), len(s.x))
+            crossed = make_trial(n, splat(0.0), s, member, rule, row(s.trials, i - begin))
+            s.share_crossed[i] = add_up(crossed) / n
 
     @step
     def _replace(self, s: Workspace) -> None:
@@ -108,7 +146,30 @@ class LSRTDE(Shrinking):
 
     @step
     def _adapt(self, s: Workspace) -> None:
-        adapt(s)
+        """The memory learns from the generation's successes, and they join the top in place of its worst."""
+        if s.successes:
+            # The cell in turn goes half way to the weighted Lehmer mean of the shares crossed, or else to 1.
+            _memory.weigh_by_gain(s)
+            k = _memory.next_cell(s)
+            s.memory_CR[k] = (s.memory_CR[k] + _memory.lehmer_mean(s, s.success_CR, 1.0)) / 2
+            s.memory_F[k] = (s.memory_F[k] + _memory.lehmer_mean(s, s.success_F, s.memory_F[k])) / 2
+
+        size = s.size
+        heap = row(s.order, 1)
+        top = s.cost[size : 2 * size]
+        lowest(heap, top, size, 1.0)
+        for k in range(s.successes):
+            place = (s.cursor + k) % size
+            worst = heap[0]
+            if s.cost[place] <= top[worst]:
+                top[worst] = s.cost[place]
+                copy_row(row(s.x, place), row(s.x, size + worst))
+                sift(heap, size, ROOT, top, 1.0)
+        s.cursor = (s.cursor + s.successes) % size
+
+        s.success_rate = s.successes / size
+        s.noted_F = _centre_F(s.success_rate)
+        s.noted_CR = _memory.mean_of(s.memory_CR)
 
     def _allocate(self, s: AdaptiveState, w: Any) -> None:
         super()._allocate(s, w)
@@ -130,81 +191,3 @@ def draw_ranks(s: Workspace, ranks: np.ndarray) -> None:
     for i in spans(s.size):
         chance, _ = uniform_pair(s.stream)
         ranks[i] = s.size / -3 * log(1 - chance * (1 - math.exp(-3)))
-
-
-@inline
-def plan(self: Any, s: Workspace) -> None:
-    """Each trial's F, CR, target and donors."""
-    _adaptive.shrink(s)
-    size = s.size
-    newest = row(s.order, 0)
-    top = row(s.order, 1)
-
-    # F = Normal(0.4 + 0.25 tanh 5 SR, 0.02), and CR = Normal(M_CR[r_i], 0.05), in [0, 1].
-    centre_F = _centre_F(s.success_rate)
-    _memory.draw_cells(s)
-    look_up(s.M_CR, s.cell, size, s.CR)
-    for i in spans(size):
-        s.F[i] = centre_F + 0.02 * normal(s.stream)
-        s.CR[i] = clamped(s.CR[i] + 0.05 * normal(s.stream), 0.0, 1.0)
-
-    # pbest is one of the top's best ⌊p e^(−7 SR) NP⌋.
-    count = max(2, int(self.p * math.exp(-7 * s.success_rate) * size))
-    lowest(top, rows(s.cost, size, size), count, 1.0)
-    for i in spans(size):
-        s.pbest[i] = uniform(s.stream) * count
-    look_up(top, s.pbest, size, s.pbest)
-
-    # r1 is one of the newest, by rank. The target is any of the newest, and r2 any of the top.
-    lowest(newest, rows(s.cost, 0, size), size, 1.0)
-    sort(newest, s.cost, size)
-    draw_ranks(s, s.r1)
-    look_up(newest, s.r1, size, s.r1)
-    for i in spans(size):
-        for_target, for_r2 = uniform_pair(s.stream)
-        s.target[i] = for_target * size
-        s.r2[i] = size + floor(for_r2 * size)
-        s.pbest[i] += size
-
-
-@inline
-def make_trials(self: Any, s: Workspace) -> None:
-    """The next batch: v = x + F (x_pbest − x) + F (x_r1 − x_r2) for the target x, then crossover with it."""
-    n = len(s.low)
-    rule = self._repair_rule
-    begin = s.begin
-    if begin == 0:
-        draw_j_rand(s)
-    s.end = min(s.size, begin + math.ceil(s.size / self.batches))
-    for i in range(begin, s.end):
-        member = member_of(s, i, int(s.target[i]), len(s.x), 1.0)
-        crossed = make_trial(n, splat(0.0), s, member, rule, row(s.trials, i - begin))
-        s.share_crossed[i] = add_up(crossed) / n
-
-
-@inline
-def adapt(s: Workspace) -> None:
-    """The memory learns from the generation's successes, and they join the top in place of its worst."""
-    if s.successes:
-        # The cell in turn goes half way to the weighted Lehmer mean of the shares crossed, or else to 1.
-        _memory.weigh_by_gain(s)
-        k = _memory.next_cell(s)
-        s.memory_CR[k] = (s.memory_CR[k] + _memory.lehmer_mean(s, s.success_CR, 1.0)) / 2
-        s.memory_F[k] = (s.memory_F[k] + _memory.lehmer_mean(s, s.success_F, s.memory_F[k])) / 2
-
-    size = s.size
-    heap = row(s.order, 1)
-    top = rows(s.cost, size, size)
-    lowest(heap, top, size, 1.0)
-    for k in range(s.successes):
-        place = (s.cursor + k) % size
-        worst = heap[0]
-        if s.cost[place] <= top[worst]:
-            top[worst] = s.cost[place]
-            copy_row(row(s.x, place), row(s.x, size + worst))
-            sift(heap, size, ROOT, top, 1.0)
-    s.cursor = (s.cursor + s.successes) % size
-
-    s.success_rate = s.successes / size
-    s.noted_F = _centre_F(s.success_rate)
-    s.noted_CR = _memory.mean_of(s.memory_CR)

@@ -8,7 +8,7 @@ from optlib._kernels.distributions import cauchy, normal
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import Lanes, add_up, any_lane, clamped, splat, where
 from optlib._kernels.random import uniform
-from optlib._kernels.rows import greatest, load, look_up, rows, spans
+from optlib._kernels.rows import greatest, load, look_up, spans
 from optlib.methods.de._workspace import Workspace
 
 _LEAST_GAIN = math.ulp(0.0)
@@ -23,19 +23,17 @@ def draw_cells(s: Workspace) -> None:
     for members in spans(s.size):
         s.spare[members] = uniform(s.stream) * len(s.M_F)
     cell = s.cell
-    spare = s.spare
-    for i in range(s.size):
-        cell[i] = int(spare[i])
+    for i, drawn in enumerate(s.spare[: s.size]):
+        cell[i] = int(drawn)
 
 
 @inline
 def draw_noise(s: Workspace) -> None:
     """A standard normal number for each CR_i, and a Cauchy one for F_i, redrawn until F_i is positive."""
-    centres = rows(s.spare, 0, s.size)
-    look_up(s.M_F, s.cell, s.size, centres)
+    look_up(s.M_F, s.cell, s.size, s.spare)
     for i in spans(s.size):
         s.normal[i] = normal(s.stream)
-        centre = clamped(load(centres, i), 0.0, 1.0)
+        centre = clamped(load(s.spare, i), 0.0, 1.0)
         drawn = cauchy(s.stream)
         while any_lane(centre + 0.1 * drawn <= 0):
             drawn = where(centre + 0.1 * drawn > 0, drawn, cauchy(s.stream))
@@ -43,9 +41,9 @@ def draw_noise(s: Workspace) -> None:
 
 
 @inline
-def cauchy_F(centre: Lanes, standard: Lanes) -> Lanes:
-    """F = Cauchy(centre, 0.1), and at most 1."""
-    return clamped(clamped(centre, 0.0, 1.0) + 0.1 * standard, 0.0, 1.0)
+def cauchy_F(centre: Lanes, standard: Lanes, most: float) -> Lanes:
+    """F = Cauchy(centre, 0.1), up to `most`."""
+    return clamped(clamped(centre, 0.0, 1.0) + 0.1 * standard, 0.0, most)
 
 
 @inline
@@ -66,7 +64,7 @@ def gain(old: float, new: float) -> float:
 @inline
 def weigh_by_gain(s: Workspace) -> None:
     """w_k = gain_k / max gain. An infinite gain takes all the weight."""
-    most = greatest(rows(s.weights, 0, s.successes))
+    most = greatest(s.weights[: s.successes])
     for k in spans(s.successes):
         s.weights[k] = where(s.weights[k] < math.inf, s.weights[k] / most, 1)
 
@@ -74,12 +72,11 @@ def weigh_by_gain(s: Workspace) -> None:
 @inline
 def weighted_sums(s: Workspace, values: np.ndarray) -> tuple[float, float, float]:
     """Σ w, Σ w v and Σ w v², over the successes."""
-    weights = s.weights
     sum_w = sum_wv = sum_wvv = 0.0
     for k in range(s.successes):
-        sum_w += weights[k]
-        sum_wv += weights[k] * values[k]
-        sum_wvv += weights[k] * values[k] * values[k]
+        sum_w += s.weights[k]
+        sum_wv += s.weights[k] * values[k]
+        sum_wvv += s.weights[k] * values[k] * values[k]
     return sum_w, sum_wv, sum_wvv
 
 
@@ -94,7 +91,7 @@ def lehmer_mean(s: Workspace, values: np.ndarray, otherwise: float) -> float:
 def next_cell(s: Workspace) -> int:
     """The memory's cells are written in turn."""
     cell = s.slot % len(s.memory_F)
-    s.slot = cell + 1 if cell + 1 < len(s.memory_F) else 0
+    s.slot = (cell + 1) % len(s.memory_F)
     return cell
 
 

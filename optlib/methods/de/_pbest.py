@@ -6,7 +6,7 @@ import numpy as np
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import Lanes
-from optlib._kernels.rows import Span, row, stacked_row
+from optlib._kernels.rows import Span, either, row
 from optlib.methods.de._trials import binomial
 from optlib.methods.de._workspace import Workspace
 
@@ -21,21 +21,22 @@ class Member(NamedTuple):
     F_w: float
     F: float
     CR: float
-    j_rand: int
+    j_rand: float
 
 
 @inline
-def member_of(s: Workspace, i: int, target: int, members: int, weight: float) -> Member:
+def member_of(s: Workspace, i: int, target: int, members: int) -> Member:
     """Trial i's, which starts from member `target`. r2 counts on from so many `members` into the archive."""
+    r2 = int(s.r2[i])
     return Member(
         row(s.x, target),
         row(s.x, int(s.pbest[i])),
         row(s.x, int(s.r1[i])),
-        stacked_row(s.x, members, s.archive, int(s.r2[i])),
-        weight * s.F[i],
+        either(r2 < members, row(s.x, r2), row(s.archive, r2 - members)),
+        s.weight * s.F[i],
         s.F[i],
         s.CR[i],
-        int(s.j_rand[i]),
+        s.j_rand[i],
     )
 
 

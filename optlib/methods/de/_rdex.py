@@ -12,6 +12,11 @@ from optlib.methods.de._lsrtde import LSRTDE
 from optlib.methods.de._steps import step
 from optlib.methods.de._workspace import Workspace
 
+# A compiled step has no `super()`.
+_parents_plan = LSRTDE._plan.kernel
+_parents_trials = LSRTDE._make_trials.kernel
+_parents_adapt = LSRTDE._adapt.kernel
+
 
 class RDEx(LSRTDE):
     """L-SRTDE from 18 n members, with Cauchy noise on the target and, late in the run, a second mutant.
@@ -23,10 +28,8 @@ class RDEx(LSRTDE):
     jitter: Probability = 0.4
     jitter_scale: Weight = 0.0005
 
+    _per_variable = 18
     _rows = (*LSRTDE._rows, "cauchy", "normal", "is_second")
-
-    def initial_size(self, dim: int) -> int:
-        return self.population or max(18 * dim, self.final)
 
     def start(self, s: AdaptiveState) -> None:
         super().start(s)
@@ -34,14 +37,14 @@ class RDEx(LSRTDE):
 
     @step
     def _plan(self, s: Workspace) -> None:
-        _lsrtde.plan(self, s)
+        _parents_plan(self, s)
         if s.progress >= 0.7:
             _plan_second_mutants(s)
 
     @step
     def _make_trials(self, s: Workspace) -> None:
         """With probability `jitter`, the coordinates that a trial keeps from its target get Cauchy noise."""
-        _lsrtde.make_trials(self, s)
+        _parents_trials(self, s)
         for trials in spans(s.end - s.begin):
             s.spare[trials] = uniform(s.stream)
         for i in range(s.end - s.begin):
@@ -63,7 +66,7 @@ class RDEx(LSRTDE):
                 first += s.weights[k]
         share = second / (first + second)
         s.second_rate = share if first > 0 and share > 0 else 0.7
-        _lsrtde.adapt(s)
+        _parents_adapt(self, s)
 
 
 @inline
@@ -81,7 +84,7 @@ def _plan_second_mutants(s: Workspace) -> None:
     for i in spans(s.size):
         is_second = uniform(s.stream) * (1 - s.progress) < s.second_rate
         s.is_second[i] = where(is_second, 1, 0)
-        s.F[i] = where(is_second, _memory.cauchy_F(centre_F[i], s.cauchy[i]), s.F[i])
+        s.F[i] = where(is_second, _memory.cauchy_F(centre_F[i], s.cauchy[i], 1.0), s.F[i])
         s.CR[i] = where(is_second, _memory.normal_CR(centre_CR[i], s.normal[i]), s.CR[i])
     for k in range(3):
         _lsrtde.draw_ranks(s, row(s.donors, k))

@@ -13,7 +13,7 @@ from optlib._kernels.jit import inline
 from optlib._kernels.lanes import clamped, splat, where
 from optlib._kernels.random import uniform, uniform_pair
 from optlib._kernels.ranking import lowest, sort
-from optlib._kernels.rows import copy, copy_row, greatest, look_up, row, rows, spans
+from optlib._kernels.rows import copy, copy_row, greatest, look_up, row, spans
 from optlib._kernels.selection import list_nonzero
 from optlib.methods._algorithm import Weight
 from optlib.methods.de import _adaptive, _memory
@@ -48,7 +48,12 @@ class SuccessHistory(Overridable):
     @step
     def _make_trials(self: Any, s: Workspace) -> None:
         self.choose_donors(s)
-        make_trials(self, s, 1.0)
+        self._set_limits(s)
+        # Either this is called, or the three steps that it stands for.
+        self._make_trials_in_one_pass(s)
+        self.mutate(s)
+        self.cross(s)
+        self.repair_trials(s)
 
     @step
     def _replace(self: Any, s: Workspace) -> None:
@@ -75,15 +80,24 @@ class SuccessHistory(Overridable):
 
     @step
     def draw_F(self: Any, s: Workspace) -> None:
-        """F_i = Cauchy(M_F[r_i], 0.1), redrawn until it is positive, and at most 1."""
+        """F_i = Cauchy(M_F[r_i], 0.1), redrawn until it is positive, and at most 1, or jSO's limit."""
         self.means(s)
-        draw_F(s, 1.0)
+        self._set_limits(s)
+        look_up(s.M_F, s.cell, s.size, s.F)
+        for i in spans(s.size):
+            s.F[i] = _memory.cauchy_F(s.F[i], s.cauchy[i], s.most_F)
 
     @step
     def draw_CR(self: Any, s: Workspace) -> None:
-        """CR_i = Normal(M_CR[r_i], 0.1), clipped to [0, 1]. A terminal cell, which is negative, gives 0."""
+        """CR_i = Normal(M_CR[r_i], 0.1), in [0, 1], and at least jSO's limit.
+
+        A terminal cell, which is negative, gives the lowest.
+        """
         self.means(s)
-        draw_CR(s, 0.0)
+        self._set_limits(s)
+        look_up(s.M_CR, s.cell, s.size, s.CR)
+        for i in spans(s.size):
+            s.CR[i] = clamped(_memory.normal_CR(s.CR[i], s.normal[i]), s.least_CR, 1.0)
 
     @step
     def choose_donors(self: Any, s: Workspace) -> None:
@@ -101,8 +115,13 @@ class SuccessHistory(Overridable):
 
     @step
     def mutate(self: Any, s: Workspace) -> None:
-        """The mutants, v_i = x_i + F_i (x_pbest − x_i) + F_i (x_r1 − x̃_r2)."""
-        mutate(s, 1.0)
+        """The mutants, v_i = x_i + F_w (x_pbest − x_i) + F_i (x_r1 − x̃_r2), where F_w = F_i except in jSO."""
+        self._set_limits(s)
+        for i in range(s.size):
+            member = member_of(s, i, i, s.size)
+            v = row(s.trials, i)
+            for j in spans(len(v)):
+                v[j] = mutant(j, s, member)
 
     @step
     def cross(self: Any, s: Workspace) -> None:
@@ -113,7 +132,7 @@ class SuccessHistory(Overridable):
             u = row(s.trials, i)
             for j in spans(len(u)):
                 toss, _ = uniform_pair(s.stream)
-                u[j] = where(is_crossed(j, toss, s.CR[i], int(s.j_rand[i])), u[j], row(s.x, i)[j])
+                u[j] = where(is_crossed(j, toss, s.CR[i], s.j_rand[i]), u[j], row(s.x, i)[j])
 
     @step
     def repair_trials(self: Any, s: Workspace) -> None:
@@ -135,12 +154,10 @@ class SuccessHistory(Overridable):
     @step
     def _make_trials_in_one_pass(self: Any, s: Workspace) -> None:
         """The last three steps, a trial at a time. That is faster, where a subclass has changed none."""
-        size = s.size
-        weight = s.weight
         rule = self._repair_rule
         draw_j_rand(s)
-        for i in range(size):
-            make_trial(len(s.low), splat(0.0), s, member_of(s, i, i, size, weight), rule, row(s.trials, i))
+        for i in range(s.size):
+            make_trial(len(s.low), splat(0.0), s, member_of(s, i, i, s.size), rule, row(s.trials, i))
 
     @step
     def select(self: Any, s: Workspace) -> None:
@@ -155,32 +172,7 @@ class SuccessHistory(Overridable):
         s.learned_CR = sum_w_CR / sum_w
 
 
-# What jSO and SHADE share with those steps.
-
-
-@inline
-def make_trials(self: Any, s: Workspace, weight: float) -> None:
-    if self._in_one_pass:
-        s.weight = weight
-        self._make_trials_in_one_pass(s)
-    else:
-        self.mutate(s)
-        self.cross(s)
-        self.repair_trials(s)
-
-
-@inline
-def draw_F(s: Workspace, most: float) -> None:
-    look_up(s.M_F, s.cell, s.size, s.F)
-    for i in spans(s.size):
-        s.F[i] = clamped(_memory.cauchy_F(s.F[i], s.cauchy[i]), 0.0, most)
-
-
-@inline
-def draw_CR(s: Workspace, least: float) -> None:
-    look_up(s.M_CR, s.cell, s.size, s.CR)
-    for i in spans(s.size):
-        s.CR[i] = clamped(_memory.normal_CR(s.CR[i], s.normal[i]), least, 1.0)
+# The elite.
 
 
 @inline
@@ -194,7 +186,7 @@ def set_elite(s: Workspace, count: int) -> None:
     """Let every member draw x_pbest from the `count` best."""
     s.elites_differ = False
     for i in spans(s.size):
-        s.elite_sizes[i] = splat(count)
+        s.elite_sizes[i] = count
 
 
 @inline
@@ -202,8 +194,8 @@ def rank_elite(s: Workspace, least: int, in_order: bool) -> int:
     """Bring the largest elite, or else the `least` best, to the front of `s.order`. Returns how many."""
     for i in spans(s.size):
         s.elite_sizes[i] = clamped(s.elite_sizes[i], 1, s.size)
-    count = max(least, math.ceil(greatest(rows(s.elite_sizes, 0, s.size))))
-    lowest(row(s.order, 0), rows(s.cost, 0, s.size), count, 1.0)
+    count = max(least, math.ceil(greatest(s.elite_sizes[: s.size])))
+    lowest(row(s.order, 0), s.cost[: s.size], count, 1.0)
     if in_order:
         sort(row(s.order, 0), s.cost, count)
     return count
@@ -219,15 +211,6 @@ def draw_pbest(s: Workspace) -> int:
     return count
 
 
-@inline
-def mutate(s: Workspace, weight: float) -> None:
-    for i in range(s.size):
-        member = member_of(s, i, i, s.size, weight)
-        v = row(s.trials, i)
-        for j in spans(len(v)):
-            v[j] = mutant(j, s, member)
-
-
 # The archive and the successes.
 
 
@@ -235,7 +218,7 @@ def mutate(s: Workspace, weight: float) -> None:
 def _list_successes(s: Workspace, survivors: int) -> None:
     """S_F, S_CR and the gains, from the survivors that are better than their parents."""
     k = 0
-    for i in rows(s.survivors, 0, survivors):
+    for i in s.survivors[:survivors]:
         if s.costs[i] < s.cost[i]:
             s.success_F[k] = s.F[i]
             s.success_CR[k] = s.CR[i]
@@ -251,7 +234,7 @@ def _replace_parents(s: Workspace, survivors: int, archives: bool) -> None:
     cost = s.cost
     archive = s.archive
     held = s.archived
-    for i in rows(s.survivors, 0, survivors):
+    for i in s.survivors[:survivors]:
         if archives and s.costs[i] < cost[i]:
             copy_row(row(x, i), row(archive, held))
             held += 1

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from optlib._kernels.jit import inline
-from optlib._kernels.lanes import Lanes, any_lane, clamped, floor, only_lane, rarely, where
+from optlib._kernels.lanes import WIDTH, Lanes, any_lane, clamped, count_from, floor, rarely, where
 from optlib._kernels.random import uniform, uniform_pair
-from optlib._kernels.rows import Span, along_ring, fold_row, spans, within
+from optlib._kernels.rows import Span, fold_row, spans, store_short, within
 from optlib.methods.de._workspace import Workspace
 
 REPAIRS = ("resample", "clip", "reflect", "midpoint")
@@ -44,9 +44,9 @@ def draw_j_rand(s: Workspace) -> None:
 
 
 @inline
-def is_crossed(j: Span, toss: Lanes, CR: float, j_rand: int) -> Lanes:
+def is_crossed(j: Span, toss: Lanes, CR: float, j_rand: float) -> Lanes:
     """Binomial crossover takes v_j if U(0, 1) < CR, or j = j_rand."""
-    return toss < where(only_lane(j_rand - j[0]), 2, CR)
+    return toss < where(count_from(j[0]) == j_rand, 2, CR)
 
 
 def binomial(mutant: Any, mostly_inside: bool) -> Any:
@@ -58,7 +58,7 @@ def binomial(mutant: Any, mostly_inside: bool) -> Any:
 
     @fold_row
     def make(j: Span, count: Lanes, s: Workspace, member: Any, rule: int, trial: np.ndarray) -> Lanes:
-        toss, chance = uniform_pair(s.stream, j[2])
+        toss, chance = uniform_pair(s.stream)
         crossed = is_crossed(j, toss, member.CR, member.j_rand)
         u = where(crossed, mutant(j, s, member), member.x[j])
         if not mostly_inside or leaves_box(u, s.low[j], s.high[j]):
@@ -70,14 +70,20 @@ def binomial(mutant: Any, mostly_inside: bool) -> Any:
 
 
 def exponential(mutant: Any) -> Any:
-    """Likewise for exponential crossover, which takes `length` adjacent coordinates from j_rand on.
+    """Likewise for exponential crossover: `length` adjacent coordinates from j_rand on, wrapping round.
 
-    Returns `f(trials, i, j_rand, length, s, member, rule)`, for a trial that starts as a copy of its parent.
+    Returns `f(length, s, member, rule, trial)`, for a trial that starts as a copy of its parent.
     """
 
-    @along_ring
-    def make(j: Span, s: Workspace, member: Any, rule: int) -> Lanes:
-        chance = uniform(s.stream, j[2])
-        return repaired(mutant(j, s, member), member.x[j], s.low[j], s.high[j], rule, chance)
+    @inline
+    def make(length: int, s: Workspace, member: Any, rule: int, trial: np.ndarray) -> None:
+        first = int(member.j_rand)
+        while length:
+            count = min(length, len(trial) - first, WIDTH)
+            j = first, count
+            u = repaired(mutant(j, s, member), member.x[j], s.low[j], s.high[j], rule, uniform(s.stream))
+            store_short(trial, j, u)
+            length -= count
+            first = first + count if first + count < len(trial) else 0
 
     return make

@@ -4,11 +4,10 @@ import ctypes
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from optlib._kernels.struct import Indices, Method, Permutations, Row, Rows, Stream, lay_out
+from optlib._kernels.struct import Indices, Method, Permutations, Row, Rows, Stream, laid_out
 
 
+@laid_out
 class Settings(ctypes.Structure):
     """The algorithm's attributes of these names. A number that it lacks is 0, and a step does nothing."""
 
@@ -23,13 +22,13 @@ class Settings(ctypes.Structure):
     jitter_scale: float
     _repair_rule: int
     _discards_ties: bool
-    _in_one_pass: bool
     _has_python_steps: bool
 
     # The parts of a generation.
     _propose: Method
     _prepare: Method
     _plan: Method
+    _set_limits: Method
     _make_trials: Method
     _make_trials_in_one_pass: Method
     _accept: Method
@@ -54,6 +53,7 @@ class Settings(ctypes.Structure):
     mean_CR: Method
 
 
+@laid_out
 class Workspace(ctypes.Structure):
     """A run as its compiled steps see it: the state's own arrays, and what passes from step to step.
 
@@ -61,7 +61,7 @@ class Workspace(ctypes.Structure):
     """
 
     #: The `id` of the `State`, and those of its fields that every DE has.
-    state: int
+    owner: int
     x: Rows
     cost: Row
     low: Row
@@ -94,11 +94,11 @@ class Workspace(ctypes.Structure):
     trial_F: Row
     trial_CR: Row
     base_kind: Row
-    base: Row
     pull: Row
     differences: int
     exponential: bool
     length: Row
+    has_noise: bool
     noise: Rows
 
     # Adaptive DE.
@@ -126,7 +126,9 @@ class Workspace(ctypes.Structure):
     pbest: Row
     r1: Row
     r2: Row
-    #: F_w / F.
+    #: The highest F, the lowest CR, and F_w / F. Only jSO changes them.
+    most_F: float
+    least_CR: float
     weight: float
     #: The stream's position at the last crossover, or 0 once repair has used that.
     crossed_at: int
@@ -148,19 +150,16 @@ class Workspace(ctypes.Structure):
     is_second: Row
 
     def __reduce__(self) -> Any:
-        """Without the addresses, which another process must find anew, and without the batch."""
+        """Without the settings, which another process must find anew."""
         fields = {"rows": self.rows}
-        for name in Workspace.__annotations__.keys() - {"state", "trials", "costs", "best_x"}:
+        for name in Workspace.__annotations__:
             # An array that the algorithm does not use is missing.
             with suppress(ValueError):
                 fields[name] = getattr(self, name)
-        return Workspace, (), dict(sorted(fields.items()))
+        return Workspace, (), fields
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        for name, value in fields.items():
-            setattr(self, name, value)
-        self.trials = np.empty((0, self.x.shape[1]))
-        self.costs = np.empty(0)
+        Workspace.__init__(self, **fields)
 
     # For Python alone.
     #: The algorithm and its `Settings`.
@@ -170,7 +169,3 @@ class Workspace(ctypes.Structure):
     is_lent = False
     #: While the compiled loop runs, the state's notes after each generation.
     notes = None
-
-
-SETTINGS = lay_out(Settings)
-WORKSPACE = lay_out(Workspace)

@@ -41,7 +41,7 @@ def _step(j: Span, swarm: Swarm, i: int, leader: int, w: float, new_x: np.ndarra
     v = row(swarm.velocity, i)[j]
     p = row(swarm.memory, i)[j]
     g = row(swarm.memory, leader)[j]
-    r1, r2 = uniform_pair(swarm.stream, j[2])
+    r1, r2 = uniform_pair(swarm.stream)
 
     v = w * v + swarm.c1 * r1 * (p - x) + swarm.c2 * r2 * (g - x)
     v = clamped(v, 0 - swarm.speed_limit[j], swarm.speed_limit[j])

@@ -7,8 +7,9 @@ point, multiplies it by a matrix, and adds up basic functions of consecutive par
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
 
-from optlib._kernels.addresses import caller
+from optlib._kernels.addresses import call_typed
 from optlib._kernels.elementary import exp
 from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import (
@@ -16,13 +17,13 @@ from optlib._kernels.lanes import (
     WIDTH,
     align_stack,
     any_lane,
+    count_from,
     multiply_add,
-    only_lane,
     splat,
     sqrt,
     where,
 )
-from optlib._kernels.rows import row, rows, store
+from optlib._kernels.rows import row, rows
 from optlib._kernels.stack import on_stack
 
 #: The organisers' matrices are mostly zeros: they rotate groups of variables. So a matrix is stored in tiles,
@@ -35,7 +36,7 @@ COORDINATES = FLOATS[::1]
 #: There are up to 100 variables, and Lunacek's function needs each twice.
 _room = on_stack(FLOATS, 200)
 _room_for_sums = on_stack(FLOATS, TILE_ROWS)
-_call = caller(FLOATS, COORDINATES)
+_FORMULA = types.Tuple((FLOATS, COORDINATES))
 
 
 class Component(NamedTuple):
@@ -58,7 +59,7 @@ def _spread(points: np.ndarray, x: np.ndarray) -> None:
     """Put the first eight points in the lanes of x. If there are fewer, the last is repeated."""
     for j in range(len(x)):
         for k in range(WIDTH):
-            x[j] = where(only_lane(k), row(points, min(k, len(points) - 1))[j], x[j])
+            x[j] = where(count_from(0) == k, row(points, min(k, len(points) - 1))[j], x[j])
 
 
 @inline
@@ -96,7 +97,7 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, co
             _multiply(component.tiles, y, z)
             begin = 0
             for formula, size in component.terms:
-                value += _call(formula, (rows(z, begin, size),))
+                value += call_typed(_FORMULA, formula, (rows(z, begin, size),))
                 begin += size
             value = component.factor * value + component.bias
             total += value
@@ -107,6 +108,6 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, co
                 weights += weight
         # Far outside the box every weight is 0, and all count alike.
         value = where(weights == 0, total / len(components), weighted / weights) + component.minimum
-        store(values, (first, len(points) - first), value)
+        values[first, len(points) - first] = value
         if any_lane(sign * value < bar):
             return
