@@ -7,7 +7,7 @@ from pathlib import Path
 
 from optlib import analysis
 from optlib._cli.layout_options import layout_from
-from optlib._driver.journal_table import is_journal
+from optlib._driver.journal_format import is_journal
 from optlib._results.formats import read_record
 from optlib._results.layout import Layout
 from optlib._results.paths import find_files

@@ -40,7 +40,7 @@ def compiled_objective(fun: Any, args: tuple[Any, ...], dim: int) -> Compiled | 
     """A problem, a design or a `numba.njit` function of one point; None for what Python must call."""
     # A subclass may have changed __call__.
     if type(fun) is Problem and fun.dim == dim and not args:
-        return fun.compiled()
+        return fun._objective
     if type(fun) is Design and fun.dim == dim:
         fun = fun._cost
     call = _call_of(fun, args, dim)

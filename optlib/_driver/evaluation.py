@@ -73,7 +73,9 @@ class Evaluator:
         if self.objective.is_screened:
             screen = Screen(self.space.constraints, points, self.objective.vectorized)
             points = points[screen.allowed]
-        batch = self._latest = Batch(points, like=self._latest)
+        batch = Batch(points, self._latest)
+        if not self.objective.value_alone:
+            self._latest = batch
         try:
             if len(points):
                 self._fill(batch)
@@ -122,7 +124,9 @@ class Evaluator:
             compiled = from_python(self._on_bytes)
             # Python notices Ctrl-C by itself, so this needs no slices.
             self.stride = sys.maxsize
-        return compiled and with_rules(compiled._replace(sign=sign), self.space)
+        if compiled and sign < 0:
+            compiled = compiled._replace(sign=sign)
+        return compiled and with_rules(compiled, self.space)
 
     def _on_bytes(self, data: bytes) -> bytes:
         """A vectorized objective as a compiled loop calls it."""

@@ -34,6 +34,9 @@ class RunHistory:
 
     def _column(self, name: str) -> "array[float]":
         """With NaN for the generations in which it was not noted."""
-        column = self.notes.setdefault(name, array("d"))
-        column.extend([math.nan] * (len(self.values) - len(column)))
+        column = self.notes.get(name)
+        if column is None:
+            column = self.notes[name] = array("d")
+        if len(column) < len(self.values):
+            column.extend([math.nan] * (len(self.values) - len(column)))
         return column

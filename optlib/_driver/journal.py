@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import re
 import time
@@ -13,15 +14,7 @@ import filelock
 import numpy as np
 
 from optlib._driver.batch import Batch
-from optlib._driver.journal_table import (
-    CUT,
-    OWN_COLUMNS,
-    JournalTable,
-    decoded,
-    is_header,
-    is_own,
-    whole_lines,
-)
+from optlib._driver.journal_format import CUT, OWN_COLUMNS, decoded, is_header, whole_lines
 from optlib._results.cells import protect
 from optlib._results.formats import write_atomically
 from optlib._space.space import Space
@@ -32,13 +25,14 @@ from optlib.migrations._results import Snapshot as Snapshot  # Pickled results n
 _SYNC_SECONDS = 0.1
 #: Excel holds 32,767 characters in a cell.
 _LONGEST_CELL = 32_000
+_FURTHER_COLUMNS = r"value|(constraint|residuals|run_settings)_\d+"
 
 
 class Journal:
     """The file, which only this process may write from `open` until `close`."""
 
-    #: The rows that it had when it was opened, if any.
-    table: JournalTable | None = None
+    #: The `JournalTable` of the rows that it had when it was opened, if any.
+    table: Any = None
     #: What each new row says of the run. The settings are written in the first row, and wherever they change.
     seed: int | None = None
     stage = 1
@@ -52,11 +46,14 @@ class Journal:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"journal must be a file's path, such as 'run.csv'; got {path!r}")
         self.path = Path(path).expanduser().resolve()
-        if self.path.is_dir():
-            raise ValueError(f"journal must be a file, but {self.path} is a folder")
         self.variables = space.variables or _numbered(space)
         for name in self.variables:
-            if is_own(name) or name != name.strip() or not name.isprintable():
+            if (
+                name in OWN_COLUMNS
+                or re.fullmatch(_FURTHER_COLUMNS, name)
+                or name != name.strip()
+                or not name.isprintable()
+            ):
                 raise ValueError(f"a journal cannot hold a variable called {name!r}: rename it")
         #: For each categorical variable, its choices by their labels.
         self.choices = {k: v._labelled for k, v in self.variables.items() if isinstance(v, Categorical)}
@@ -76,8 +73,13 @@ class Journal:
             raise RuntimeError(
                 f"{self.path} is in use by another run: wait for it, or name another"
             ) from None
+        table = None
         with self.path.open("a+b") as file:
-            table = JournalTable(file, self.path) if file.tell() else None
+            if file.tell():
+                # This brings in pandas, which a new journal does without.
+                from optlib._driver.journal_table import JournalTable
+
+                table = JournalTable(file, self.path)
         if not table:
             self._write_anew([map(protect, self._header)])
             return
@@ -91,7 +93,7 @@ class Journal:
         self.stage = int(table.columns["run_stage"].max())
         self._header = table.header
         self._separator = table.separator
-        self._decimal = table.decimal
+        self._decimal = table.mark or "."
         self._number = table.columns["eval_number"].item(-1)
         # A spreadsheet may have rounded the seed, which costs only the exact repeat.
         if digits := re.match(r"\d+", table.columns["run_seed"][-1]):
@@ -116,21 +118,27 @@ class Journal:
 
     def _row(self, outcome: Batch, i: int, purpose: str) -> dict[str, Any]:
         """The cells by their columns."""
-        numbers = dict(zip(self.variables, self.variables.numbers(outcome.points[i]), strict=True))
-        numbers["value"] = outcome.values.item(i)
-        numbers["eval_seconds"] = round(outcome.seconds, 7)
+        row: dict[str, Any] = dict(
+            zip(self.variables, self.variables.numbers(outcome.points[i]), strict=True)
+        )
+        row["value"] = _or_blank(outcome.values.item(i))
+        row["eval_seconds"] = _or_blank(round(outcome.seconds, 7))
         if outcome.excess is not None:
             for k, g in enumerate(outcome.excess[i].tolist()):
-                numbers[f"constraint_{k}"] = g
-        row: dict[str, Any] = {
-            name: repr(number).replace("nan", "").replace(".", self._decimal)
-            for name, number in numbers.items()
-        }
+                row[f"constraint_{k}"] = _or_blank(g)
+        if self._decimal != ".":
+            row = {name: str(number).replace(".", ",") for name, number in row.items()}
         for name, cells in self._choice_cells.items():
-            row[name] = cells[int(numbers[name])]
-        row.update(status=outcome.status, eval_number=self._number, eval_purpose=purpose)
-        row.update(finished_at=time.strftime("%Y-%m-%d %H:%M:%S"))
-        row.update(run_seed=self.seed, run_stage=self.stage, run_goal=self.goal)
+            row[name] = cells[int(row[name])]
+        row.update(
+            status=outcome.status,
+            eval_number=self._number,
+            eval_purpose=purpose,
+            finished_at=time.strftime("%Y-%m-%d %H:%M:%S"),
+            run_seed=self.seed,
+            run_stage=self.stage,
+            run_goal=self.goal,
+        )
         if outcome.failure:
             error = outcome.failure.error
             row["error"] = protect(_one_line(f"{type(error).__name__}: {error}"))
@@ -168,6 +176,10 @@ class Journal:
 
     def _writer_to(self, file: Any) -> Any:
         return csv.writer(file, delimiter=self._separator, lineterminator="\n")
+
+
+def _or_blank(number: float) -> float | str:
+    return "" if math.isnan(number) else number
 
 
 def _cut(name: str, text: str) -> dict[str, str]:

@@ -55,10 +55,11 @@ class NoisySearch(Search):
             return 0
         return self.state.budget / 2 - self.nfev if self._checks_left else math.inf
 
-    def _proposed(self) -> np.ndarray:
-        if self.state.noisy and self._seen is None:
+    def _first_population(self) -> np.ndarray:
+        # Only now is the budget final, since a fit or a journal may have taken a part.
+        if self.noisy and self._seen is None:
             self._expect_noise()
-        return super()._proposed()
+        return self.state.x
 
     def _learn(self, points: np.ndarray, batch: Batch) -> None:
         purpose = self.purpose
@@ -94,7 +95,7 @@ class NoisySearch(Search):
         """The run goes on while there are repeats to make."""
         reason = super()._reason(otherwise)
         s = self.state
-        if reason in ("unbounded", "interrupted"):
+        if not (s.noisy or self._checks_left) or reason in ("unbounded", "interrupted"):
             return reason
         if self._grid is not None:
             s.finished = f"compared all {len(self._grid):,} points of the grid"

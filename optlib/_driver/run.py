@@ -153,7 +153,7 @@ class Run:
                 run.absorb(batch)
                 if batch.error is not None:
                     raise batch.error
-            if compiled:
+            if compiled and not run.reason:
                 evaluator.note_speed(run.nfev - before, began)
             if bar:
                 bar.show(0)

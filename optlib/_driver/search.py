@@ -65,13 +65,14 @@ class Search:
         """Like `ask`, in the search's coordinates and not screened. The caller must not change them."""
         if self._pending is None:
             self._pending = self._proposed()
-        left = min(len(self._pending), self.limits.evaluations - self.nfev)
-        return self.space.decoded(self._pending[:left])
+        points = self._pending
+        left = self.limits.evaluations - self.nfev
+        return self.space.decoded(points if len(points) <= left else points[:left])
 
     def _proposed(self) -> np.ndarray:
         s = self.state
         if not self._started:
-            proposed = s.x
+            proposed = self._first_population()
         elif self._repairing:
             proposed = self._steering.wanted
         else:
@@ -80,11 +81,14 @@ class Search:
                 if self._steering:
                     self._steering.tighten(s)
             proposed = self.method.propose(s)
-        points = np.array(proposed, dtype=float, order="C")
+        points = np.array(proposed, float, order="C")
         if points.shape[1:] != s.low.shape or not len(points):
             raise ValueError(f"{self.method.name} must propose shape (m, {len(s.low)}), got {points.shape}")
         _move_inside(points, s.low, s.high)
         return points
+
+    def _first_population(self) -> np.ndarray:
+        return self.state.x
 
     def absorb(self, batch: Batch) -> None:
         """Take in the results at `points()`. A batch that lacks some ends the search."""

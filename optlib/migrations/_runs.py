@@ -93,10 +93,10 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
         unpickler = _EarlierUnpickler(io.BytesIO(packed[1]))
         unpickler.foreign = packed[0] != sys.implementation.cache_tag
     run = unpickler.load()
-    limits = run["limits"] = _attributes(run["limits"])
+    limits = run["limits"] = vars(run["limits"])
     if "_best" in run:
-        run["_best"] = _attributes(run["_best"])
-        run["_history"] = _attributes(run["_history"])
+        run["_best"] = {name: value for name, value in vars(run["_best"]).items() if value is not None}
+        run["_history"] = vars(run["_history"])
     else:
         run["_best"] = {key: run.pop(f"_best_{key}") for key in ("x", "cost", "value", "violation")}
         run["_best"]["found_by"] = run.pop("_best_part", "")
@@ -115,10 +115,6 @@ def read(packed: bytes | tuple[str, bytes]) -> tuple[dict[str, Any], Unpickler]:
     if isinstance(run["method"], Adaptive) and "F" in run["state"].notes:
         _adaptive_de.upgrade(run["method"], run["state"], run["_pending"] is not None)
     return run, unpickler
-
-
-def _attributes(record: Record) -> dict[str, Any]:
-    return {name: value for name, value in vars(record).items() if name != "_fields" and value is not None}
 
 
 def _upgrade_steering(steering: Any) -> None:

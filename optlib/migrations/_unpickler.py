@@ -16,10 +16,8 @@ _FREE_VARIABLES = 16
 class Record:
     """Stands in for an object whose class is gone, and holds its attributes."""
 
-    def __new__(cls, *fields: Any, **named: Any) -> "Record":
-        record = super().__new__(cls)
-        vars(record)["_fields"] = fields
-        return record
+    def __init__(self, *fields: Any, **named: Any) -> None:
+        """The class may have taken any arguments."""
 
     def __setitem__(self, key: Any, value: Any) -> None:
         """The class may have been a kind of dict."""
