@@ -20,7 +20,7 @@ dependencies:
   - nbformat>=5.10
   - numba>=0.61,<0.69
   - numpy>=2.1
-  - pandas>=3.1
+  - pandas>=3.0,<4
   - papermill>=2.6
   - pillow>=10.0
   - psutil>=5.9
