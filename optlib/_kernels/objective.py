@@ -42,9 +42,10 @@ class Frame(NamedTuple):
 
     origin: np.ndarray
     anchor: np.ndarray
-    rotation: np.ndarray = np.empty((0, 0))
-    low: float = 0.0
-    period: float = 0.0
+    #: Empty if there is none.
+    rotation: np.ndarray
+    low: float
+    period: float
 
 
 def address_of_rows(function: Any) -> int:

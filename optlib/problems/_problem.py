@@ -146,21 +146,21 @@ class Problem:
 
     def _moved_frame(self) -> Frame:
         low, high = self.bounds[0]
-        anchor = np.full(self.dim, self.function.minimiser(self.dim), dtype=float)
-        frame = Frame(anchor, anchor, low=low)
+        origin = anchor = np.full(self.dim, self.function.minimiser(self.dim), dtype=float)
+        rotation = np.empty((0, 0))
+        period = 0.0
         margin = self.function.slack
         if math.isfinite(self.function.domain[0]):
             # A function that falls lower outside its box wraps round, so a move shows it no new values.
-            frame = frame._replace(period=high - low)
+            period = high - low
             margin = 0
         if self.shift is not None:
             room = _SHIFT_SHARE * max(0, (high - low) / 2 - margin)
-            offsets = np.random.default_rng([self.shift, 0]).uniform(-room, room, self.dim)
-            frame = frame._replace(origin=(low + high) / 2 + offsets)
+            origin = (low + high) / 2 + np.random.default_rng([self.shift, 0]).uniform(-room, room, self.dim)
         if self.rotate is not None:
             q, r = np.linalg.qr(np.random.default_rng([self.rotate, 1]).normal(size=(self.dim, self.dim)))
-            frame = frame._replace(rotation=np.ascontiguousarray(q * np.sign(r.diagonal())))
-        return frame
+            rotation = np.ascontiguousarray(q * np.sign(r.diagonal()))
+        return Frame(origin, anchor, rotation, low, period)
 
     @cached_property
     def _objective(self) -> Compiled:

@@ -58,8 +58,10 @@ class Component(NamedTuple):
 def _spread(points: np.ndarray, x: np.ndarray) -> None:
     """Put the first eight points in the lanes of x. If there are fewer, the last is repeated."""
     for j in range(len(x)):
+        coordinate = splat(0.0)
         for k in range(WIDTH):
-            x[j] = where(count_from(0) == k, row(points, min(k, len(points) - 1))[j], x[j])
+            coordinate = where(count_from(0) == k, row(points, min(k, len(points) - 1))[j], coordinate)
+        x[j] = coordinate
 
 
 @inline

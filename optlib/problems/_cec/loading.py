@@ -5,7 +5,6 @@ Shuffles, scales, signs and offsets all go into one matrix for each component.
 
 import importlib.util
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -132,15 +131,14 @@ def _tables(terms: Iterator[Term]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tiles(matrix: np.ndarray) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
-    """Rows share their tiles if they need the same columns, or very few."""
-    groups = defaultdict(list)
-    for i, row in enumerate(matrix[:, :-1]):
-        needed = tuple(np.flatnonzero(row))
-        groups[needed if len(needed) > 2 else ()].append(i)
-    for group in groups.values():
-        for first in range(0, len(group), TILE_ROWS):
-            # Fewer than four rows are repeated.
-            rows = np.resize(group[first : first + TILE_ROWS], TILE_ROWS)
-            for column, entries in enumerate(matrix[rows].T):
-                if entries.any() or column == matrix.shape[1] - 1:
-                    yield rows, column, entries
+    """The tiles of a matrix, whose last column has the offsets."""
+    # This puts rows that need the same columns side by side.
+    order = np.lexsort(matrix.T[:-1] != 0)
+    for first in range(0, len(order), TILE_ROWS):
+        # Fewer than four rows are repeated.
+        rows = np.resize(order[first : first + TILE_ROWS], TILE_ROWS)
+        *columns, offsets = matrix[rows].T
+        for column, entries in enumerate(columns):
+            if entries.any():
+                yield rows, column, entries
+        yield rows, len(columns), offsets
