@@ -96,7 +96,9 @@ class Suite:
         """Refuse a dimension that the suite lacks, or the suite itself if its library is not installed."""
         if dim not in self.dims:
             *most, last = self.dims
-            known = f"{most[0]} to" if isinstance(self.dims, range) else f"{', '.join(map(str, most))} and"
+            known = f"{', '.join(map(str, most))} and"
+            if isinstance(self.dims, range):
+                known = f"{most[0]} to"
             raise ValueError(f"{self.title} has no dimension {dim}; it has {known} {last}")
         if not importlib.util.find_spec(self.library):
             cause = f"{self.title} needs {self.library}, of optlib's extra 'suites'"

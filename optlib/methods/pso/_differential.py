@@ -42,7 +42,8 @@ class DifferentialPSO(InertiaPSO):
             s.step = 0
         else:
             super().accept(s, points, costs)
-            s.step = s.step or self.population
+            if s.step == 0:
+                s.step = self.population
 
     def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
         lowest: list[float] = []

@@ -57,16 +57,18 @@ def _run_sweeps(
         # The particles before i are evaluated, and those before `moved` have moved.
         i = moved = 0
         while i < size:
-            count = moved - i or min(group, size - i)
+            is_new_group = i == moved
+            if is_new_group:
+                moved = min(i + group, size)
+            count = moved - i
             if len(early_x):
                 x = rows(early_x, 0, count)
                 v = rows(early_v, 0, count)
             else:
                 x = rows(swarm.position, i, count)
                 v = rows(swarm.velocity, i, count)
-            if i == moved:
+            if is_new_group:
                 move_to(swarm, i, best, w, x, v)
-                moved += count
             # Evaluation stops at a personal best that others may follow. The rest wait for the sweep's end.
             bar = math.inf if swarm.neighbours.shape[1] else swarm.cost[best]
             done = fill_costs_until(objective, x, rows(costs, i, count), bar)

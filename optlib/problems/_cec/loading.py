@@ -122,6 +122,7 @@ def _tables(terms: Iterator[Term]) -> tuple[np.ndarray, np.ndarray]:
     """The `tiles` and `terms` of a component."""
     blocks = []
     calls = []
+    scale: Any
     for (formula, scale, offset, _), matrix in terms:
         if callable(scale):
             scale = scale(np.arange(len(matrix))[:, None])
