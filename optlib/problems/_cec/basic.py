@@ -9,13 +9,13 @@ import numpy as np
 
 from optlib._kernels.elementary import exp, haversine, log, sin
 from optlib._kernels.jit import inline, kernel
-from optlib._kernels.lanes import Lanes, absolute, floor, multiply_add, nearest_whole, splat, sqrt, where
+from optlib._kernels.lanes import Lanes, absolute, floor, multiply_add, nearest_whole, sqrt, where
 
 
 @inline
 def _sums(z: np.ndarray) -> tuple[Lanes, Lanes]:
     """Σ z² and Σ z, rounded as in the organisers' code: HappyCat takes a root of what cancels in them."""
-    squares = total = splat(0.0)
+    squares = total = 0.0
     for x in z:
         squares += x * x
         total += x
@@ -25,7 +25,7 @@ def _sums(z: np.ndarray) -> tuple[Lanes, Lanes]:
 @inline
 def _versines(z: np.ndarray) -> Lanes:
     """Σ 1 − cos 2πz."""
-    total = splat(0.0)
+    total = 0.0
     for x in z:
         total += haversine(x)
     return 2 * total
@@ -85,7 +85,7 @@ def hgbat(z: np.ndarray) -> Lanes:
 @kernel
 def zakharov(z: np.ndarray) -> Lanes:
     """Σ z² + s² + s⁴, with s = Σ i z_i/2."""
-    s = splat(0.0)
+    s = 0.0
     for i, x in enumerate(z, 1):
         s = multiply_add(0.5 * i, x, s)
     return sphere(z) + s * s * (1 + s * s)
@@ -94,7 +94,7 @@ def zakharov(z: np.ndarray) -> Lanes:
 @kernel
 def rosenbrock(z: np.ndarray) -> Lanes:
     """Σ 100 (x² − y)² + (x − 1)² over neighbours x and y."""
-    total = splat(0.0)
+    total = 0.0
     for j, y in enumerate(z[1:]):
         total += _valley(z[j], y)
     return total
@@ -105,7 +105,7 @@ def lunacek(z: np.ndarray) -> Lanes:
     """The lower of two funnels, Σ z² and n + s Σ (z + μ₀ − μ₁)². Rastrigin's ripples are added to it."""
     s = 1 - 1 / (2 * math.sqrt(len(z) + 20) - 8.2)
     apart = 2.5 + math.sqrt((2.5**2 - 1) / s)
-    far = splat(0.0)
+    far = 0.0
     for x in z:
         far += (x + apart) * (x + apart)
     return _lower(sphere(z), len(z) + s * far)
@@ -124,7 +124,7 @@ def levy(z: np.ndarray) -> Lanes:
 @kernel
 def schwefel(z: np.ndarray) -> Lanes:
     """418.98… n − Σ z sin √|z|. Beyond ±500 a coordinate is folded back, and pays a quadratic penalty."""
-    total = splat(0.0)
+    total = 0.0
     penalty = 1e-4 / len(z)
     for x in z:
         size = absolute(x)
@@ -137,8 +137,8 @@ def schwefel(z: np.ndarray) -> Lanes:
 @kernel
 def griewank(z: np.ndarray) -> Lanes:
     """1 + Σ x²/4000 − Π cos(x_i/√i), given z_i = x_i/√i."""
-    squares = splat(0.0)
-    product = splat(1.0)
+    squares = 0.0
+    product = 1.0
     for i, x in enumerate(z, 1):
         squares += i * x * x
         product *= 1 - 2 * haversine(x * (0.5 / math.pi))
@@ -151,7 +151,7 @@ def weierstrass(z: np.ndarray) -> Lanes:
 
     1 − cos 3θ is a cubic in 1 − cos θ. That magnifies rounding, so every seventh term is computed anew.
     """
-    total = splat(0.0)
+    total = 0.0
     for x in z:
         a = haversine(x)
         b = haversine(3.0**7 * x)
@@ -177,9 +177,9 @@ def _tripled(s: Lanes) -> Lanes:
 def katsuura(z: np.ndarray) -> Lanes:
     """10/n² (Π (1 + i Σ_k d_k(z_i))^(10/n^1.2) − 1), where d_k is the distance to a multiple of 2⁻ᵏ."""
     n = len(z)
-    product = splat(1.0)
+    product = 1.0
     for i, x in enumerate(z, 1):
-        total = splat(0.0)
+        total = 0.0
         step = 0.5
         # For k = 1, …, 32, in two halves that need not wait for each other.
         coarse = absolute(x - nearest_whole(x))
@@ -196,7 +196,7 @@ def katsuura(z: np.ndarray) -> Lanes:
 @kernel
 def griewank_rosenbrock(z: np.ndarray) -> Lanes:
     """Σ t²/4000 + 1 − cos t, where t is Rosenbrock's term of neighbours on a ring."""
-    total = splat(0.0)
+    total = 0.0
     for j, y in enumerate(z):
         t = _valley(z[j - 1], y)
         total += t * t * (1 / 4000) + 2 * haversine(t * (0.5 / math.pi))
@@ -206,7 +206,7 @@ def griewank_rosenbrock(z: np.ndarray) -> Lanes:
 @kernel
 def schaffer_f6(z: np.ndarray) -> Lanes:
     """Σ 0.5 + (sin² √s − 0.5)/(1 + 0.001 s)², with s = x² + y² of neighbours on a ring."""
-    total = splat(0.0)
+    total = 0.0
     for j, y in enumerate(z):
         x = z[j - 1]
         s = x * x + y * y
@@ -225,7 +225,7 @@ def schaffer_f7(z: np.ndarray) -> Lanes:
         pairs[j] = 0.05 * log(x * x + y * y)
     for j, logarithm in enumerate(pairs):
         pairs[j] = exp(logarithm)
-    total = splat(0.0)
+    total = 0.0
     for root in pairs:
         square = root * root
         total += square * square * root * (1 + haversine(50 / math.pi * square))

@@ -68,14 +68,14 @@ def _spread(points: np.ndarray, x: np.ndarray) -> None:
 def _multiply(tiles: np.ndarray, y: np.ndarray, z: np.ndarray) -> None:
     """z = matrix · y."""
     sums = _room_for_sums()
-    sums[:] = splat(0.0)
+    sums[:] = 0.0
     for tile in tiles:
         for k in range(TILE_ROWS):
             sums[k] = multiply_add(tile.entries[k], y[tile.column], sums[k])
         if tile.column == len(y) - 1:
             for k in range(TILE_ROWS):
                 z[tile.rows[k]] = sums[k]
-                sums[k] = splat(0.0)
+                sums[k] = 0.0
 
 
 @kernel
@@ -86,7 +86,7 @@ def evaluate(points: np.ndarray, values: np.ndarray, sign: float, bar: float, co
     x = _room()[:n]
     y = _room()[: n + 1]
     z = _room()
-    y[n] = splat(1.0)
+    y[n] = 1.0
     for first in range(0, len(points), WIDTH):
         _spread(points[first:], x)
         total = weighted = weights = splat(0.0)
