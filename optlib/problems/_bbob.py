@@ -15,6 +15,9 @@ def bbob_function(number: int, instance: int, dim: int) -> tuple[Compiled, float
     as_bytes = Struct("d").pack
 
     def on_bytes(batch: bytes) -> bytes:
-        return b"".join([as_bytes(function(point)) for point in points_in(batch)])
+        values = []
+        for point in points_in(batch):
+            values.append(as_bytes(function(point)))
+        return b"".join(values)
 
     return from_python(on_bytes), function.optimum.y
