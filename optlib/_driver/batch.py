@@ -62,6 +62,8 @@ class Batch:
         if excess is not None:
             if self.excess is None:
                 self.excess = self._blank(excess)
+            elif excess.shape[-1] > self.excess.shape[1]:
+                self.excess = as_wide_as(excess, self.excess)
             self.excess[rows] = as_wide_as(self.excess, excess)
         self.values[rows] = values
         self.count += getattr(values, "size", 1)
@@ -69,8 +71,7 @@ class Batch:
     def _blank(self, example: np.ndarray | None) -> Any:
         if example is None:
             return None
-        # A list of the broken constraints may begin empty, and then needs a column for its violation.
-        return np.full((len(self.points), example.shape[-1] or 1), math.nan)
+        return np.full((len(self.points), example.shape[-1]), math.nan)
 
 
 def as_wide_as(usual: np.ndarray, excess: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class NoisySearch(Search):
     #: What the pending points are for: "search", "check", "finalist" or "winner".
     purpose = "search"
     #: How many workers evaluate the points, each perhaps with a copy of one random generator.
-    workers: int
+    workers = 1
     #: The standard error of the winner's mean; NaN while there is noise and no winner.
     stderr: float | None = None
     _checks_left: tuple[int, ...] = ()

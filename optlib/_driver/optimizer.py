@@ -80,9 +80,10 @@ class Optimizer(NoisySearch):
         self.state = s = first_state(space, method, self.limits, x0, seed, self.sign)
         if noisy is not None:
             s.noisy = _checks.flag("noisy", noisy)
-        elif isinstance(method, Auto):
-            self._checks_left = CHECKS
-        self.workers = getattr(method, "batch", None) or 1
+        if isinstance(method, Auto):
+            self.workers = method.batch or 1
+            if noisy is None:
+                self._checks_left = CHECKS
         method.prepare(s)
         self._best = Incumbent(s.x[0])
         self._history = RunHistory()

@@ -139,7 +139,8 @@ class Run:
         at_once = 1 if each_generation else math.inf
         compiled = None
         # A method that handles constraints needs their values, and not only the rules' verdict.
-        if has_shortcut(type(run.method)) and (run.space.is_plain or not run.method.handles_constraints):
+        kind: type = type(run.method)
+        if has_shortcut(kind) and (run.space.is_plain or not run.method.handles_constraints):
             may_call_python = run.method.calls_python and not (each_generation or bar)
             compiled = evaluator.for_compiled_loop(run.sign, may_call_python)
         # A generation has ended whenever this has grown.

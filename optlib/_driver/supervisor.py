@@ -96,7 +96,7 @@ class Supervisor(Evaluator):
             self._map(batch)
         elif rows:
             self._submit(batch)
-        batch.shapeless = not self.objective.value_alone and batch.excess is batch.residuals is None
+        batch.shapeless = not self.objective.value_alone and batch.excess is None and batch.residuals is None
 
     def _receive(self, batch: Batch, block: Block, outcome: Batch) -> BaseException | None:
         """Take in what became of a call. Returns the error that is to end the run, if any."""

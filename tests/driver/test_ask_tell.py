@@ -74,3 +74,14 @@ def test_a_run_resumes_in_another_process_with_its_own_algorithm_and_constraint(
     done = subprocess.run([sys.executable, "-c", script], input=pickle.dumps(run), capture_output=True)
     whole = optlib.minimize(lambda x: abs(x).sum(), **options)
     assert done.stdout.decode().split() == ["105", repr(whole.fun)], done.stderr
+
+
+def test_constraints_that_were_told_once_must_be_told_again():
+    run = optlib.Optimizer(BOX, "jDE", seed=1)
+    points = run.ask()
+    run.tell(points[:, 0], points[:, 1])
+    points = run.ask()
+    with pytest.raises(ValueError, match="needs the constraints' values"):
+        run.tell(points[:, 0])
+    run.tell(points[:, 0], points[:, 1])
+    assert run.result.x[1] <= 0

@@ -83,3 +83,24 @@ def test_another_answer_is_refused_and_never_caught(fun, said):
         optlib.minimize(fun, BOX, constraints="returned", catch=Exception)
     with pytest.raises(ValueError, match="did you mean 'returned'"):
         optlib.minimize(fun, BOX, constraints="return")
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
+@pytest.mark.parametrize("options", [{}, {"catch": KeyError}, {"x0": [-4, 0]}], ids=str)
+@pytest.mark.parametrize("failure", [np.nan, np.inf])
+def test_a_simulator_that_fails_may_return_one_number_for_all_its_constraints(method, options, failure):
+    def frail(x):
+        return (failure, failure) if x[0] < -2 else simulator(x)
+
+    r = optlib.minimize(frail, BOX, method, constraints="returned", max_evals=1500, seed=1, **options)
+    assert r.success and r.x == pytest.approx([0.5, 2], abs=1e-2)
+    assert r.constraint_values.tolist() == limits(r.x).tolist()
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
+def test_a_list_of_the_broken_constraints_may_begin_empty(method):
+    def broken(x):
+        return [g for g in limits(x) if g > 0]
+
+    r = optlib.minimize(cost, BOX, method, constraints=broken, x0=[0, 3], max_evals=1500, seed=1)
+    assert r.success and r.x == pytest.approx([0.5, 2], abs=1e-2)
