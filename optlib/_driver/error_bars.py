@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import null_space
 
-from optlib._driver.jacobian import UNKNOWN, Linearised, lengths, linearised
+from optlib._driver.jacobian import UNKNOWN, Linearised, linearised
 from optlib._driver.result import FitResult, Result
 from optlib.methods._cmaes import magnitude
 from optlib.methods.auto._fit import is_systematic
 from optlib.methods.auto._lattice import Lattice
+from optlib.methods.auto._marquardt import lengths
 from optlib.methods.auto._sqp import quadratic_step
 
 if TYPE_CHECKING:

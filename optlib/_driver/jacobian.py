@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from optlib.methods._finite_differences import derivatives, inward, nudged
+from optlib.methods.auto._marquardt import lengths
 
 if TYPE_CHECKING:
     from optlib._driver.fit import FitRun
@@ -32,11 +33,6 @@ class Linearised(NamedTuple):
 
 def most_calls(dim: int, noisy: bool) -> int:
     return _REPEATS * (4 * dim * len(_NOISY_STEPS) + 1) if noisy else 4 * dim * len(_STEPS) + 1
-
-
-def lengths(rows: np.ndarray) -> np.ndarray:
-    """The length of each row, without overflow."""
-    return np.hypot.reduce(rows, axis=-1, initial=0.0)
 
 
 def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray) -> Linearised | None:

@@ -227,7 +227,7 @@ class Auto(Algorithm):
         outputs = costs[:, None]
         if s.excess is not None:
             outputs = np.column_stack([s.values, s.excess / s.constraint_units])
-        batch = Batch(points, costs, outputs)
+        batch = Batch(points, costs, outputs, s.residuals)
         if s.grid:
             s.grid.remember(batch)
         return batch

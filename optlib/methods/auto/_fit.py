@@ -1,6 +1,7 @@
 """`auto` for a sum of squares: most of each round goes to descents that use the residuals."""
 
 import math
+import reprlib
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from optlib.methods._state import State
 from optlib.methods.auto._algorithm import Auto, AutoState
 from optlib.methods.auto._global_searches import Sampling, by_magnitude
 from optlib.methods.auto._lane import Lane
-from optlib.methods.auto._marquardt import DIFFERENCES, ConstrainedFit, Marquardt
+from optlib.methods.auto._marquardt import DIFFERENCES, ConstrainedFit, Marquardt, lengths
 from optlib.methods.auto._point_cache import PointCache
 from optlib.methods.auto._policy import Policy
 from optlib.methods.auto._solver import Batch, Solver
@@ -62,36 +63,25 @@ class Redrawing(Sampling):
 
     def tell(self, batch: Batch) -> None:
         super().tell(batch)
-        if batch.residuals is not None:
-            changes = batch.residuals - self.r
-            lengths = np.linalg.norm(changes, axis=1) + 1e-9 * np.linalg.norm(self.r)
-            self.best = batch.row(np.fmin(changes @ self.r / lengths, math.inf).argmin())
+        changes = batch.residuals - self.r
+        along = changes @ self.r / (lengths(changes) + 1e-9 * lengths(self.r))
+        self.best = batch.row(np.fmin(along, math.inf).argmin())
 
 
 class FitPolicy(Policy):
     """Descends from sample after sample, and then leaves the rest of the round to `auto`'s other searches."""
 
     s: AutoState
-    #: Which residuals have had no finite value, and at how many points.
-    missing: Any = np.True_
-    points_checked = 0
+    #: The variables that have next to no effect at the best point.
+    idle: Any = np.False_
+    #: The costs at which descents have ended.
+    minima: tuple[float, ...] = ()
     #: The widest of the `DIFFERENCES` that have been of use.
     roughness = 0
     #: The best cost after the last gain that counts, the descents since, and those of them that came to it.
     cost_at_last_gain = math.inf
     descents_without_gain = 0
     confirmations = 0.0
-
-    def __init__(self, s: AutoState, first: Batch, parts: Auto) -> None:
-        #: The variables that have next to no effect at the best point.
-        self.idle_variables = np.zeros(len(s.low), dtype=bool)
-        #: The costs at which descents have ended.
-        self.minima: list[float] = []
-        super().__init__(s, first, parts)
-
-    @property
-    def descends(self) -> bool:
-        return self.parts.local and self.lattice.has_continuous
 
     @property
     def in_doubt(self) -> bool:
@@ -106,34 +96,20 @@ class FitPolicy(Policy):
 
     def is_urgent(self, lane: Lane) -> bool:
         """The main lane's descents are worth no more than the others'."""
-        return lane.search.leads if self.descends else super().is_urgent(lane)
+        return lane.search.leads
 
     def has_turn(self, lane: Lane) -> bool:
-        if not self.descends or self.exploring:
+        if self.exploring:
             return super().has_turn(lane)
         is_filler = self.fills and lane is self.lanes[-1]
         return not is_filler and self.lanes.index(lane) * _PER_LANE * self.n < self.s.budget
 
-    def observe(self, batch: Batch) -> None:
-        if self.missing.any() and batch.residuals is not None and batch.any_feasible:
-            rows = batch.residuals[batch.feasible]
-            self.missing &= ~np.isfinite(rows).any(axis=0)
-            self.points_checked += len(rows)
-            if self.points_checked >= _MOST_MISSING and self.missing.any():
-                which = np.array2string(np.flatnonzero(self.missing), separator=", ", threshold=6)
-                raise ValueError(
-                    f"residuals{which} had no finite value at any of the first {self.points_checked} points: "
-                    "leave out or mask data that are NaN, or give bounds or an x0 where the model has a value"
-                )
-        super().observe(batch)
-
     def _plan_round(self) -> None:
         super()._plan_round()
-        if self.descends:
-            needless = (self.scan, self.sample_magnitudes, self.confirm)
-            self.agenda[:] = [self.resample, *(step for step in self.agenda if step not in needless)]
-            if self.rounds == 1:
-                self.agenda[:0] = [self.begin, partial(self.tally, True)]
+        needless = (self.scan, self.sample_magnitudes, self.confirm)
+        self.agenda[:] = [self.resample, *(step for step in self.agenda if step not in needless)]
+        if self.rounds == 1:
+            self.agenda[:0] = [self.begin, partial(self.tally, True)]
 
     def begin(self) -> Solver | None:
         """Descend from the user's guess, even if a random point is better."""
@@ -147,36 +123,30 @@ class FitPolicy(Policy):
 
     def assist(self) -> Solver | None:
         """Draw all the variables anew, or from the best point only the idle ones or a random half."""
-        if not self.descends:
-            return super().assist()
         s = self.s
-        count = min(_LARGE_SAMPLE, 2 * self.n)
-        search = Sampling(_draw(s, count))
+        search = Sampling(_draw(s, min(_LARGE_SAMPLE, 2 * self.n)))
         if _has_residuals(self.best):
             half = s.rng.random(len(s.low)) < 0.5
             half[s.rng.choice(np.flatnonzero(self.width))] = True
             if self.descents_without_gain >= _LARGE_SAMPLES_FROM and s.rng.random() < 0.6 and self.in_doubt:
-                search = Redrawing(self.best, half | self.idle_variables, _draw(s, _LARGE_SAMPLE, 0.6))
-            elif self.idle_variables.any() and s.rng.random() < 0.5:
-                search = Redrawing(self.best, self.idle_variables, _draw(s, min(_LARGE_SAMPLE, 5 * self.n)))
+                search = Redrawing(self.best, half | self.idle, _draw(s, _LARGE_SAMPLE, 0.6))
+            elif self.idle.any() and s.rng.random() < 0.5:
+                search = Redrawing(self.best, self.idle, _draw(s, min(_LARGE_SAMPLE, 5 * self.n)))
             elif s.rng.random() < 0.4:
                 search = Redrawing(self.best, half, search.points)
         self.agenda[:0] = [self.restart, partial(self.tally, type(search) is Sampling)]
         return search
 
     def _descent(self, start: Batch, log_scale: bool, moving: str = "all") -> Solver | None:
-        if not (self.descends and _has_residuals(start)):
+        if not (self.lattice.has_continuous and _has_residuals(start)):
             return super()._descent(start, log_scale, moving)
         if self.constrained:
             # The discrete variables wait for the descent that sees the constraints.
             self.agenda.insert(0, partial(self.constrain, moving))
             moving = "continuous"
-        return self._local(self._marquardt(), self.s, start, self.width, moving)
-
-    def _marquardt(self) -> Any:
         rng = self.s.rng
         roughness = rng.integers(2, len(DIFFERENCES)) if self.s.noisy else rng.integers(self.roughness + 1)
-        return partial(Marquardt, roughness=roughness, by_factors=rng.random() < 0.5)
+        return self._local(partial(Marquardt, roughness=roughness), self.s, start, self.width, moving)
 
     def constrain(self, moving: str) -> Solver | None:
         """Go on under the constraints from where a descent that did not see them has ended."""
@@ -189,7 +159,7 @@ class FitPolicy(Policy):
         if (settled or hopeless) and not self.s.space.keeps_feasible:
             return None
         unit = self.width.copy()
-        unit[last.free] = last.reach
+        unit[last.free] = last.unit
         return self._local(ConstrainedFit, self.s, last.reached, unit, moving)
 
     def _descent_allowance(self) -> float:
@@ -198,7 +168,7 @@ class FitPolicy(Policy):
     def _review(self, search: Solver) -> None:
         super()._review(search)
         if isinstance(search, Marquardt) and search.leads:
-            self.idle_variables[search.free] = search.idle
+            self.idle = np.isin(range(len(self.width)), search.idle)
             self.roughness = max(self.roughness, search.useful_roughness)
 
     def tally(self, independent: bool) -> None:
@@ -211,10 +181,10 @@ class FitPolicy(Policy):
         else:
             self.descents_without_gain += 1
         self.cost_at_last_gain = self.best_cost
-        self.minima.append(self.search.lowest)
+        self.minima += (self.search.lowest,)
         if independent and self.search.lowest <= self.best_cost + margin < math.inf:
             # Many descents end on a plateau, so there each says less.
-            self.confirmations += 1 / (1 + self.idle_variables.sum() ** 2)
+            self.confirmations += 1 / (1 + self.idle.sum() ** 2)
         count = self.descents_without_gain
         agreed = any(self.confirmations >= agreeing and count >= without for agreeing, without in _ENOUGH)
         if agreed and self.s.open_ended and self.found and (count >= _ENOUGH_IN_DOUBT or not self.in_doubt):
@@ -233,10 +203,6 @@ class OneDescent(FitPolicy):
         super()._plan_round()
         self.agenda[:] = [self.begin, self.finish]
 
-    def _marquardt(self) -> Any:
-        # A good guess deserves long steps.
-        return partial(super()._marquardt(), by_factors=False, radius=10.0)
-
     def finish(self) -> Solver | None:
         self.s.finished = "the descent from x0 has ended"
         # A step must start a search, though this one is never asked for points.
@@ -250,38 +216,56 @@ def _has_residuals(point: Batch) -> bool:
 class ResidualCache(PointCache):
     """Also has the residuals of the latest points."""
 
+    #: What stands for those that have been forgotten.
+    blank = np.full(1, np.nan)
+
     def __init__(self, s: AutoState) -> None:
         super().__init__(s)
         self.residuals: dict[bytes, np.ndarray] = {}
 
-    def keep(self, points: np.ndarray, rows: np.ndarray) -> None:
-        """Keep the residuals of evaluated points, and forget the oldest."""
-        kept = self.residuals
-        if len(kept) * rows.shape[1] > _MOST_KEPT:
-            self.residuals = dict(list(kept.items())[len(kept) // 2 :])
-        self.residuals.update(zip(self._keys(points), rows, strict=True))
+    def remember(self, batch: Batch) -> None:
+        super().remember(batch)
+        if batch.residuals is not None:
+            self.blank = np.nan * batch.residuals[0]
+            if len(self.residuals) * len(self.blank) > _MOST_KEPT:
+                self.residuals.clear()
+            self.residuals.update(zip(self._keys(batch.points), batch.residuals, strict=True))
 
     def look_up(self, points: np.ndarray) -> Batch:
-        blank = np.nan * next(iter(self.residuals.values()), np.ones(1))
-        rows = [self.residuals.get(key, blank) for key in self._keys(points)]
+        rows = [self.residuals.get(key, self.blank) for key in self._keys(points)]
         return super().look_up(points)._replace(residuals=np.array(rows))
 
 
 class AutoFit(Auto):
     """`auto` on an objective whose residuals the driver hands over."""
 
-    def prepare(self, s: AutoState) -> None:
+    def prepare(self, s: Any) -> None:
         s.x[s.given :] = _draw(s, len(s.x) - s.given).clip(s.low, s.high)
         super().prepare(s)
         s.grid = s.grid and ResidualCache(s)
+        # These say which residuals have had no finite value, and at how many points.
+        s.missing = np.True_
+        s.points_checked = 0
 
     def _policy(self, s: AutoState, first: Batch, parts: Auto) -> Policy:
-        return FitPolicy(s, first, parts)
+        if parts.local and s.lattice.has_continuous:
+            return FitPolicy(s, first, parts)
+        return Policy(s, first, parts)
 
-    def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
-        if isinstance(s.grid, ResidualCache) and s.residuals is not None:
-            s.grid.keep(points, s.residuals)
-        return super()._batch(s, points, costs)._replace(residuals=s.residuals)
+    def _batch(self, s: Any, points: np.ndarray, costs: np.ndarray) -> Batch:
+        """Also refuse a residual that never has a value."""
+        batch = super()._batch(s, points, costs)
+        if s.missing.any() and batch.residuals is not None:
+            rows = batch.residuals[batch.feasible]
+            s.missing &= ~np.isfinite(rows).any(axis=0)
+            s.points_checked += len(rows)
+            if s.points_checked >= _MOST_MISSING and s.missing.any():
+                raise ValueError(
+                    f"residuals{reprlib.repr(np.flatnonzero(s.missing).tolist())} had no finite value at any "
+                    f"of the first {s.points_checked} points: leave out or mask data that are NaN, or give "
+                    "bounds or an x0 where the model has a value"
+                )
+        return batch
 
 
 class LocalFit(AutoFit):
