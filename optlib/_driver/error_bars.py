@@ -1,12 +1,12 @@
 """After a fit: whether it is at a minimum, and what the data say of each parameter, from s² (JᵀJ)⁻¹."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.linalg import null_space
 
-from optlib._driver.jacobian import UNKNOWN, Linearised, linearised
+from optlib._driver.jacobian import UNKNOWN, Linearised, directions, linearised
 from optlib._driver.result import FitResult, Result
 from optlib.methods._cmaes import magnitude
 from optlib.methods.auto._fit import is_systematic
@@ -26,34 +26,33 @@ def with_errors(run: "FitRun", result: Result, absolute_sigma: bool) -> FitResul
     bars = _ErrorBars(run, x)
     if math.isfinite(result.fun) and not result.violation:
         bars.estimate(result.fun, absolute_sigma)
-    keys: list[Any] = list(space.variables or range(space.dim))
-    on_bound = [keys[j] for j in np.flatnonzero(bars.on_bound)]
-    undetermined = [keys[j] for j in np.flatnonzero(bars.undetermined)]
-    for words, listed in (("on a bound", on_bound), ("not determined by the data", undetermined)):
-        if listed:
-            bars.notes.append(f"{words}: {', '.join(k if space.variables else f'x[{k}]' for k in listed)}")
+    keys = np.array(list(space.variables or range(space.dim)), dtype=object)
+    names = keys if space.variables else "x[" + keys.astype(str) + "]"
+    for words, which in (("on a bound", bars.on_bound), ("not determined by the data", bars.undetermined)):
+        if which.any():
+            bars.notes.append(f"{words}: {', '.join(names[which])}")
     stderr = bars.stderr * np.exp(np.where(space.logarithmic, x, 0))
     products = np.outer(stderr, stderr)
     covariance = np.where(products == 0, 0, bars.correlation * products)
     np.fill_diagonal(covariance, stderr**2)
-    changes: dict[str, Any] = {
-        "nfev": run.optimizer.calls,
-        "success": result.success and bars.at_minimum,
-        "message": "; ".join([result.message, *bars.notes]),
-    }
+    result.nfev = run.optimizer.calls
+    result.success &= bars.at_minimum
+    result.message = "; ".join([result.message, *bars.notes])
     return FitResult(
-        **dict(result) | changes,
+        **result,
         residuals=bars.residuals,
         stderr=dict(zip(keys, stderr.tolist(), strict=True)) if space.variables else stderr,
         covariance=covariance,
         correlation=bars.correlation,
-        on_bound=on_bound,
-        undetermined=undetermined,
+        on_bound=keys[bars.on_bound].tolist(),
+        undetermined=keys[bars.undetermined].tolist(),
     )
 
 
 class _ErrorBars:
     """What is known of each coordinate at x. Discrete ones are held where they are, and get no error."""
+
+    at_minimum = False
 
     def __init__(self, run: "FitRun", x: np.ndarray) -> None:
         self.run = run
@@ -65,9 +64,8 @@ class _ErrorBars:
         #: Of the free coordinates: the width, the size, and the distance to the lower and the upper bound.
         self.width = width[self.free]
         self.size = np.minimum(np.where(space.logarithmic, 1.0, magnitude(x, width)), width)[self.free]
-        self.room = np.array([x - space.low, space.high - x])[:, self.free]
+        self.room = abs(x - space.bounds.T)[:, self.free]
 
-        self.at_minimum = False
         self.notes: list[str] = []
         self.residuals = np.empty(0)
         self.stderr = np.where(width > 0, math.nan, 0.0)
@@ -98,10 +96,9 @@ class _ErrorBars:
         variance = 1.0 if absolute_sigma else squares / (spare or math.nan)
         if math.isnan(variance):
             self.notes.append("no residuals are to spare for the standard errors")
-        spreads = lengths(root)
-        self.stderr[free] = np.where(lost, math.inf, spreads * math.sqrt(variance))
-        directions = np.where(lost, math.nan, root.T / spreads)
-        self.correlation[np.ix_(free, free)] = (directions.T @ directions).clip(-1, 1)
+        self.stderr[free] = np.where(lost, math.inf, lengths(root) * math.sqrt(variance))
+        standardised = np.where(lost, math.nan, directions(root).T)
+        self.correlation[np.ix_(free, free)] = (standardised.T @ standardised).clip(-1, 1)
         # Two errors either way cover the box; or on a log scale, the error is as large as the value.
         most = np.minimum(self.width / 4, np.where(space.logarithmic[free], 1, math.inf))
         self.undetermined[free] = self.stderr[free] > most
@@ -145,7 +142,7 @@ class _ErrorBars:
 
 def _equalities(model: Linearised, size: np.ndarray, tolerance: float) -> np.ndarray:
     """Which constraints are the two faces of an equality: opposite ones with next to no room between them."""
-    normals = model.G / lengths(model.G)[:, None]
+    normals = directions(model.G)
     thin = abs(model.g[:, None] + model.g) <= 2.001 * tolerance + 1e-3 * abs(model.G) @ size
     return (thin & (normals @ normals.T < 1e-6 - 1)).any(axis=1)
 
@@ -158,8 +155,7 @@ def _root_of_inverse(model: Linearised, held: np.ndarray) -> tuple[np.ndarray, n
     known = model.errors < UNKNOWN
     norms = lengths(model.J.T)
     norms[~known] = norms[known].min(initial=1.0)
-    normals = model.G[held] / norms
-    basis = null_space(normals / lengths(normals)[:, None], rcond=1e-6)
+    basis = null_space(directions(model.G[held] / norms), rcond=1e-6)
     # The rows of zeros give each direction a singular value, even if the residuals are fewer.
     _, sigma, Vt = np.linalg.svd(np.vstack([model.J * known / norms @ basis, 0 * basis]), full_matrices=False)
     V = basis @ Vt.T

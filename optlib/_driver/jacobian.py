@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from optlib.methods._finite_differences import derivatives, inward, nudged
+from optlib.methods._finite_differences import beside, derivatives, nudged
 from optlib.methods.auto._marquardt import lengths
 
 if TYPE_CHECKING:
@@ -43,65 +43,62 @@ def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray)
     """
     noisy = run.optimizer.noisy
     repeats = _REPEATS if noisy and run.left >= most_calls(len(free), noisy) else 1
-    centre = _outputs(run, x[None], repeats)
-    if centre is None:
+    at_x, m = _outputs(run, x[None], repeats)
+    if not m:
         return None
-    (at_x,), m = centre
-    slopes = np.zeros((len(free), len(at_x)))
-    previous = slopes.copy()
+    low = run.space.low[free]
+    high = run.space.high[free]
+    slopes = np.zeros((len(free), at_x.size))
     errors = np.full(len(free), math.inf)
     todo = np.arange(len(free))
-    for k, (share, factor) in enumerate(itertools.product(_NOISY_STEPS if noisy else _STEPS, (1, 2))):
+    previous: Any = None
+    for share, factor in itertools.product(_NOISY_STEPS if noisy else _STEPS, (1, 2)):
         if not len(todo):
             break
-        j = free[todo]
-        ends = _ends(x[j], share * size[todo], factor, run.space.low[j], run.space.high[j])
-        found = _outputs(run, nudged(x, ends, j), repeats)
-        if found is None:
-            if k:
-                break
-            return None
-        changes = (found[0] - at_x).reshape(2, len(j), -1)
-        h = (ends - x[j])[:, :, None]
+        steps = factor * np.minimum(share * size, (high - low) / 8)
+        ends = beside(x[free], steps, low, high, central=True)
+        outputs, succeeded = _outputs(run, nudged(x, ends[:, todo], free[todo]), repeats)
+        if not succeeded:
+            break
+        changes = (outputs - at_x).reshape(2, len(todo), -1)
+        h = (ends - x[free])[:, todo, None]
         latest = derivatives(changes, h)[0]
-        # Each estimate is judged by the next one; and at first, by how far its two sides differ.
-        if k:
-            difference = latest - previous[todo]
-        else:
+        # Each estimate is judged by the next one; and the first also by how far its two sides differ.
+        if previous is None:
             difference = np.subtract(*changes / h)
             previous = latest
+        else:
+            difference = latest - previous[todo]
         # Two estimates may agree by chance, but neither is more exact than rounding allows.
         rounding = 1e-16 * lengths(abs(x[free]) @ abs(previous[:, :m])) / abs(h[0, :, 0])
         error = (lengths(difference[:, :m]) + rounding) / lengths(previous[todo, :m])
         better = todo[error < errors[todo]]
         slopes[better] = previous[better]
         previous[todo] = latest
-        errors[todo] = np.fmin(errors[todo], error)
+        least_error = errors[todo] = np.fmin(errors[todo], error)
 
-        directions = np.nan_to_num(slopes[:, :m] / lengths(slopes[:, :m])[:, None])
-        needed = 1e-3 * np.linalg.svdvals(directions).min()
-        todo = todo[(errors[todo] > UNKNOWN) | ((errors[todo] > needed) & (error < 3 * errors[todo]))]
-    return Linearised(at_x[:m], slopes[:, :m].T, at_x[m:], slopes[:, m:].T, errors)
+        needed = 1e-3 * np.linalg.svdvals(np.nan_to_num(directions(slopes[:, :m]))).min()
+        todo = todo[(least_error > UNKNOWN) | ((least_error > needed) & (error < 3 * least_error))]
+    if previous is None and len(free):
+        return None
+    return Linearised(at_x[0, :m], slopes[:, :m].T, at_x[0, m:], slopes[:, m:].T, errors)
 
 
-def _outputs(run: "FitRun", points: np.ndarray, repeats: int) -> tuple[np.ndarray, int] | None:
-    """For each point its mean residuals and then its constraints, and the number of residuals.
+def directions(rows: np.ndarray) -> np.ndarray:
+    """Each row over its length."""
+    return rows / lengths(rows)[:, None]
 
-    A point whose calls fail gets NaN. Returns None if all do, or if the run may not make the calls.
+
+def _outputs(run: "FitRun", points: np.ndarray, repeats: int) -> tuple[np.ndarray, int]:
+    """For each point its mean residuals and then its constraints; and the number of residuals.
+
+    A point whose calls fail gets NaN. That number is 0 if all do, or if the run may not make the calls.
     """
     batch = run.evaluate(points.repeat(repeats, axis=0))
     good = np.isfinite(batch.values).reshape(-1, repeats, 1)
     if not (batch.complete and good.any()):
-        return None
+        return points, 0
     parts: Any = [part for part in (batch.residuals, batch.excess) if part is not None]
     outputs = np.hstack(parts).reshape(len(points), repeats, -1)
     # Starting from −0 keeps that mark of a masked datum.
     return outputs.sum(axis=1, where=good, initial=-0.0) / good.sum(axis=1), parts[0].shape[1]
-
-
-def _ends(x: np.ndarray, h: np.ndarray, factor: int, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """A step to either side; or near a wall, two steps away from it."""
-    h = factor * np.maximum(np.minimum(h, (high - low) / 8), 4 * np.spacing(abs(x)))
-    away = inward(x, 2 * h, high)
-    between = (low <= x - h) & (x + h <= high)
-    return (x + np.where(between, [h, -h], [away / 2, away])).clip(low, high)

@@ -22,6 +22,15 @@ def inward(x: np.ndarray, step: np.ndarray, high: np.ndarray) -> np.ndarray:
     return np.where(x + step > high, -step, step)
 
 
+def beside(x: np.ndarray, h: np.ndarray, low: np.ndarray, high: np.ndarray, central: Any) -> np.ndarray:
+    """A row with each variable moved by h; if `central`, another by −h, or near a wall by 2h."""
+    h = inward(x, 2 * np.maximum(h, 4 * np.spacing(abs(x))), high) / 2
+    moved = [x + h]
+    if central:
+        moved.append(np.where((x - h < low) | (x - h > high), x + 2 * h, x - h))
+    return np.minimum(np.maximum(moved, low), high)
+
+
 def nudged(x: np.ndarray, ends: np.ndarray, free: Any = slice(None)) -> np.ndarray:
     """For each row of `ends`, a copy of x (or of its row) per `free` variable, with that one at its end."""
     count, n = ends.shape

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from optlib.methods._cmaes import RESOLUTION, magnitude
-from optlib.methods._finite_differences import derivatives, inward, nudged
+from optlib.methods._finite_differences import beside, derivatives, nudged
 from optlib.methods.auto._solver import Batch, Box, Solver
 
 
@@ -125,11 +125,7 @@ class Descent(Solver):
         x = self.x
         if self.restarting:
             self.low, self.high = self.box
-        h = inward(x, 2 * np.maximum(h, 4 * np.spacing(abs(x))), self.high) / 2
-        moved = [x + h]
-        if self.central or self.restarting:
-            moved.append(np.where((x - h < self.low) | (x - h > self.high), x + 2 * h, x - h))
-        ends = np.minimum(np.maximum(moved, self.low), self.high)
+        ends = beside(x, h, self.low, self.high, self.central or self.restarting)
         self.offsets = ends - x
         self._request(nudged(x, ends), self._on_differences)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optlib.methods._finite_differences import derivatives, inward, nudged
+from optlib.methods._finite_differences import derivatives
 from optlib.methods.auto._bfgs import Descent
 from optlib.methods.auto._solver import Batch, Box
 from optlib.methods.auto._sqp import ConstrainedDescent
@@ -56,6 +56,7 @@ class Marquardt(Descent):
     idle = np.arange(0)
     #: That of the trust region, in the variables' units.
     radius = 1.0
+    restarting = False
 
     def __init__(self, s: Box, start: Batch, unit: np.ndarray, roughness: Any) -> None:
         super().__init__(s, start, unit)
@@ -86,12 +87,9 @@ class Marquardt(Descent):
 
     def _probe(self) -> None:
         """Ask for forward differences, or on a rough model for central ones."""
-        x = self.x
-        h = DIFFERENCES[self.roughness] * np.minimum(np.where(self.logarithms, 1.0, self.scales), self.width)
-        h = inward(x, np.maximum(h, 4 * np.spacing(abs(x))), self.high)
-        ends = np.clip([x + h, x - h] if self.roughness else [x + h], self.low, self.high)
-        self.offsets = ends - x
-        self._request(nudged(x, ends), self._on_differences)
+        self.central = self.roughness > 0
+        scales = np.minimum(np.where(self.logarithms, 1.0, self.scales), self.width)
+        self._difference(DIFFERENCES[self.roughness] * scales)
 
     def _on_differences(self, batch: Any) -> None:
         """Scale the Jacobian to the variables' units, and find the least and the greatest step of each."""
