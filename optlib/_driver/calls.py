@@ -12,8 +12,8 @@ import numpy as np
 
 from optlib._driver.batch import Batch
 from optlib._driver.objective import Objective
-from optlib._driver.returns import WrongReturn
 from optlib._failure import Failure
+from optlib._space.returns import WrongReturn
 
 #: The status of a call whose exception is to end the run.
 FATAL = "fatal"

@@ -146,11 +146,6 @@ class Steering:
         if from_algorithm:
             self.trials = batch
             self.slide = None
-        if excess.shape[1] != len(self.floor):
-            # Constraints that vary in number have no Jacobian.
-            self.floor = np.zeros(excess.shape[1])
-            self.free = self.free[:0]
-            self.wanted = None
         np.fmin(self.floor, excess.min(axis=0), out=self.floor)
         violations = violation(excess)
         self._update_slider(batch, violations)

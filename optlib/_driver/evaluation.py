@@ -12,8 +12,8 @@ from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
 from optlib._driver.objective import Objective
 from optlib._driver.result import Result
-from optlib._driver.returns import as_values
 from optlib._kernels.objective import Compiled, fill_values, from_python
+from optlib._space.returns import as_values
 from optlib._space.space import Space
 from optlib.problems._engineering import Design
 from optlib.problems._problem import Problem

@@ -26,7 +26,6 @@ EQUIVALENTS = {
     "max_nfev": "max_evals",
     "maxfev": "max_evals",
 }
-TRANSPOSED = "here each point is a row of x, and SciPy's layout is transposed: pass it x.T"
 
 
 def refuse_keywords(keywords: Iterable[str]) -> None:

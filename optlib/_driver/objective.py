@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from optlib._driver.batch import Batch
-from optlib._driver.from_scipy import TRANSPOSED
-from optlib._driver.returns import WrongReturn, as_excess, as_values
 from optlib._space.constraints import violation
+from optlib._space.returns import TRANSPOSED, WrongReturn, as_excess, as_values
 
 Constraints = Sequence[Callable[[np.ndarray], Any]]
 #: Is shown a batch whenever it has gained results, and says whether to leave the other points.

@@ -16,10 +16,10 @@ from optlib._driver.noise import CHECKS, NoisySearch
 from optlib._driver.objective import excess_of
 from optlib._driver.outcome import result_of
 from optlib._driver.result import Result
-from optlib._driver.returns import as_excess, as_values
 from optlib._driver.start import chosen_method, first_state
 from optlib._driver.stopping import MESSAGES, Limits, Stop
 from optlib._space.constraints import violation
+from optlib._space.returns import as_excess, as_values
 from optlib._space.space import Space
 from optlib.methods._algorithm import Algorithm
 from optlib.methods.auto._algorithm import Auto

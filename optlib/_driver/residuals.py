@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optlib._driver.returns import WrongReturn, as_values
+from optlib._space.returns import WrongReturn, as_values
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 from optlib import _checks
 from optlib._kernels import rules
 from optlib._kernels.jit import kernel
+from optlib._space.returns import as_excess
 from optlib._space.tolerance import LocalTolerance
 
 Constraint = Callable[[np.ndarray], Any]
@@ -58,15 +59,7 @@ class Between:
 
     def _beyond(self, x: np.ndarray) -> np.ndarray:
         """How far the function's values pass each limit, which is along the last axis."""
-        value = np.asarray(amounts(self.function(x, *self.args)))
-        if value.dtype.kind not in "fiu":
-            raise TypeError(f"a constraint must return numbers, got {value.tolist()!r:.80}")
-        if x.ndim == 2 and value.shape[:1] != x.shape[:1]:
-            raise ValueError(
-                f"a constraint must return a row for each of {len(x)} points, got shape {value.shape}; "
-                "SciPy's layout is transposed: pass it x.T"
-            )
-        value = value.reshape(*x.shape[:-1], -1)
+        value = as_excess(self.function(x, *self.args), x)
         if 1 in (len(self.low), value.shape[-1]):
             value = value[..., None]
         elif len(self.low) == value.shape[-1]:
@@ -79,14 +72,6 @@ class Between:
 def is_equality(constraint: Constraint) -> TypeGuard[Between]:
     """Whether it is declared to be an equality, in whole or in part."""
     return isinstance(constraint, Between) and bool(constraint.equal.any())
-
-
-def amounts(returned: Any) -> Any:
-    """What a constraint returned, unless it is a truth value: True is 1, which would mean "not met"."""
-    parts = returned if isinstance(returned, list | tuple) else [returned]
-    if any(isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_ for part in parts):
-        raise TypeError("a constraint must return numbers, not True or False: write a <= b as a - b")
-    return returned
 
 
 def violation(excess: np.ndarray) -> np.ndarray:
@@ -135,12 +120,12 @@ def _at_most_zero(given: Any, adapted: Callable[[Any], Any]) -> Constraint:
         for key in given.keys() - _KEYS:
             raise _checks.unknown("key of a constraint", key, _KEYS)
         high = _UPPER_LIMITS[_checks.one_of("type of constraint", given.get("type"), _UPPER_LIMITS)]
-        function = given.get("fun")
-        if not callable(function):
-            raise TypeError(f"a constraint's 'fun' must be a function, got {function!r}")
-        return Between(adapted(function), tuple(given.get("args", ())), 0.0, high, False)
+        if callable(given.get("fun")):
+            return Between(adapted(given["fun"]), given.get("args", ()), 0.0, high, False)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
-        raise TypeError(f"constraints must be functions, or SciPy's objects or dicts; got {given!r}")
+        raise TypeError(
+            f"constraints must be functions, SciPy's objects, or dicts with a 'fun'; got {given!r}"
+        )
     args: tuple[Any, ...] = ()
     if hasattr(given, "fun"):
         function = adapted(given.fun)

@@ -11,7 +11,7 @@ from optlib import _checks
 from optlib._kernels.jit import kernel
 from optlib._space.constraints import Between, Constraint, is_equality, listed
 from optlib._space.tolerance import LocalTolerance
-from optlib._space.variables import ByName, Real, Variable, Variables, as_variable
+from optlib._space.variables import ByName, Variable, Variables, as_variable
 
 _INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
 
@@ -31,7 +31,7 @@ class Space:
         A function g is met where g(x) ≤ 0, and may return several numbers.
     tolerance : float, optional
         How closely every equality must hold, in its own units. By default a point must be within about
-        eight digits of one that meets it exactly, which further calls of the equality beside the point show.
+        eight digits of one that meets it exactly, or four if it is rough. Calls beside the point show that.
 
     Examples
     --------
@@ -51,8 +51,8 @@ class Space:
             if not bounds:
                 raise ValueError("bounds must name at least one variable")
             self.variables = Variables({name: as_variable(name, given) for name, given in bounds.items()})
-            bounds = self.variables.box
-            integers = self.variables.whole
+            bounds = [kind._box for kind in self.variables.values()]
+            integers = self._named("_is_stepped") & ~self.logarithmic
         elif isinstance(bounds, list | tuple):
             _check_pairs(bounds)
         self.bounds = _checks.box(bounds)
@@ -132,20 +132,22 @@ class Space:
     @property
     def stepped(self) -> np.ndarray:
         """Those, and the logarithms of integers."""
-        if self.variables:
-            return np.array([not isinstance(kind, Real) for kind in self.variables.values()])
-        return self.discrete
+        return self.discrete | self._named("_is_stepped")
 
     @property
     def unordered(self) -> np.ndarray:
         """Which of the discrete ones stand for categories, of which no two are nearer than any others."""
-        return np.array(self.variables.unordered) if self.variables else np.zeros(self.dim, dtype=bool)
+        return self._named("_is_unordered")
 
     @property
     def logarithmic(self) -> np.ndarray:
         """Which coordinates are the logarithms of their variables."""
+        return self._named("log")
+
+    def _named(self, flag: str) -> np.ndarray:
+        """Which coordinates belong to named variables that have this flag."""
         kinds = self.variables.values() if self.variables else [None] * self.dim
-        return np.array([getattr(kind, "log", False) for kind in kinds])
+        return np.array([getattr(kind, flag, False) for kind in kinds])
 
     @property
     def continuous(self) -> np.ndarray:
@@ -187,17 +189,18 @@ class Space:
         except (TypeError, ValueError, OverflowError):
             raise ValueError(f"x0 must be a point or rows of points, got {x0!r}") from None
         if given.ndim > 2 or given.shape[-1] != self.dim or not 0 < given.size <= size * self.dim:
-            wanted = f"({self.dim},) or (m, {self.dim}) with m up to the population, {size}"
-            raise ValueError(f"x0 must have shape {wanted}; got {given.shape}")
-        low, high = self.bounds.T
+            raise ValueError(
+                f"x0 must have shape ({self.dim},), or rows of it up to the population, {size}; "
+                f"got {given.shape}"
+            )
+        inside = given.clip(*self.bounds.T)
         # Rounding may put a start that was meant for a bound just past it.
-        slack = 1e-12 * np.minimum(high - low, 1e3 * np.maximum(abs(given), 1)) + 4 * np.spacing(abs(given))
-        inside = (given >= low - slack) & (given <= high + slack)
-        if not inside.all():
-            index = np.argwhere(~inside)[0].tolist()
-            shown = repr(given[*index].item()).removesuffix(".0")
-            raise ValueError(f"x0{index} is {shown}, outside {tuple(self.bounds[index[-1]].tolist())}")
-        return np.atleast_2d(given.clip(low, high))
+        slack = 1e-12 * np.minimum(self.high - self.low, 1e3)
+        for index in np.argwhere(~np.isclose(given, inside, 1e-12, slack)).tolist():
+            raise ValueError(
+                f"x0{index} is {given[*index]:.15g}, outside {tuple(self.bounds[index[-1]].tolist())}"
+            )
+        return np.atleast_2d(inside)
 
 
 @kernel

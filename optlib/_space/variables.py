@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 from unicodedata import normalize
 
 import numpy as np
@@ -24,6 +24,8 @@ class _Range:
     high: float
     _: KW_ONLY
     log: bool = False
+    #: Refuses what is no value of this kind, under the given name.
+    _checked: ClassVar[Any]
 
     def __new__(cls, *args: Any, **keywords: Any) -> Self:
         if "step" in keywords:
@@ -32,15 +34,25 @@ class _Range:
             )
         return super().__new__(cls)
 
-    def _set_limits(self, check: Callable[..., float], largest: float) -> None:
+    def __post_init__(self) -> None:
         kind = type(self).__name__
-        low = check(f"{kind}'s low", self.low, -largest, largest)
-        high = check(f"{kind}'s high", self.high, -largest, largest)
+        low = self._checked(f"{kind}'s low", self.low)
+        high = self._checked(f"{kind}'s high", self.high)
         if low > high:
             raise ValueError(f"{self}: low is above high")
         if _checks.flag("log", self.log) and low <= 0:
             raise ValueError(f"{self}: a log scale needs low above 0")
         vars(self).update(low=low, high=high)
+
+    def _clipped(self, value: float) -> Any:
+        return min(max(value, self.low), self.high)
+
+    def _coordinate(self, name: str, value: Any) -> float:
+        inside = self._clipped(self._checked(name, value))
+        # Rounding may put a value that was meant for a limit just past it.
+        if not math.isclose(inside, value, rel_tol=1e-15):
+            raise ValueError(f"{name} is {value!r}, outside ({self.low:g}, {self.high:g})")
+        return math.log(inside) if self.log else inside
 
     def _described(self) -> dict[str, Any]:
         return {type(self).__name__.lower(): [self.low, self.high], "log": bool(self.log)}
@@ -64,8 +76,7 @@ class Real(_Range):
     0.0002
     """
 
-    def __post_init__(self) -> None:
-        self._set_limits(_checks.number, _checks.MAX_BOUND)
+    _checked = staticmethod(partial(_checks.number, least=-_checks.MAX_BOUND, most=_checks.MAX_BOUND))
 
     @cached_property
     def _box(self) -> tuple[float, float]:
@@ -78,14 +89,7 @@ class Real(_Range):
         if not low < coordinate < high:
             return self.low if coordinate <= low else self.high
         # With digits to spare, a value comes back from its logarithm as it was.
-        return min(max(float(f"{math.exp(coordinate):.13g}"), self.low), self.high)
-
-    def _coordinate(self, name: str, value: Any) -> float:
-        slack = 4 * math.ulp(_checks.number(name, value))
-        if not self.low - slack <= value <= self.high + slack:
-            raise ValueError(f"{name} is {value!r}, outside ({self.low:g}, {self.high:g})")
-        inside = min(max(float(value), self.low), self.high)
-        return math.log(inside) if self.log else inside
+        return self._clipped(float(f"{math.exp(coordinate):.13g}"))
 
 
 @dataclass(frozen=True)
@@ -102,20 +106,15 @@ class Integer(_Range):
 
     low: int
     high: int
-
-    def __post_init__(self) -> None:
-        self._set_limits(_checks.whole, _MOST_WHOLE)
+    _checked = staticmethod(partial(_checks.whole, least=-_MOST_WHOLE, most=_MOST_WHOLE))
+    _is_stepped = True
 
     @property
     def _box(self) -> tuple[float, float]:
         return (math.log(self.low - 0.5), math.log(self.high + 0.5)) if self.log else (self.low, self.high)
 
     def _value(self, coordinate: float) -> int:
-        return min(max(round(math.exp(coordinate) if self.log else coordinate), self.low), self.high)
-
-    def _coordinate(self, name: str, value: Any) -> float:
-        whole = _checks.whole(name, value, self.low, self.high)
-        return math.log(whole) if self.log else whole
+        return self._clipped(round(math.exp(coordinate) if self.log else coordinate))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +140,7 @@ class Categorical:
     choices: Any
     _: KW_ONLY
     ordered: bool = False
+    _is_stepped = True
 
     def __post_init__(self) -> None:
         if isinstance(self.choices, str | bytes) or not isinstance(self.choices, Iterable):
@@ -153,6 +153,10 @@ class Categorical:
         plain = [(type(each), each) for each in self.choices if isinstance(each, str | int | float)]
         if len(set(plain)) < len(plain):
             raise ValueError(f"Categorical lists a choice twice: {list(self.choices)!r}")
+
+    @property
+    def _is_unordered(self) -> bool:
+        return not self.ordered
 
     @cached_property
     def _labelled(self) -> dict[str, Any]:
@@ -214,21 +218,6 @@ Variable = Real | Integer | Categorical
 
 class Variables(dict[str, Variable]):
     """The variables by name, in the order of the coordinates."""
-
-    @property
-    def box(self) -> list[tuple[float, float]]:
-        """The limits of each coordinate."""
-        return [variable._box for variable in self.values()]
-
-    @property
-    def whole(self) -> list[bool]:
-        """Which coordinates are whole numbers. An integer's logarithm is not."""
-        return [not isinstance(v, Real) and not getattr(v, "log", False) for v in self.values()]
-
-    @property
-    def unordered(self) -> list[bool]:
-        """Which coordinates stand for categories without an order."""
-        return [isinstance(v, Categorical) and not v.ordered for v in self.values()]
 
     def point(self, x: np.ndarray) -> dict[str, Any]:
         """A point's values, by name."""

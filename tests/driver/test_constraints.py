@@ -61,8 +61,8 @@ def test_a_line_touches_a_circle_and_every_point_is_counted(method, maximize):
     assert r.success
     assert r.fun == pytest.approx(math.sqrt(2) * (1 if maximize else -1), abs=1e-4)
     assert r.nfev == len(values) == 2001
-    # Its tolerance takes one more call at each point, and two at a point that meets it.
-    assert 2 * r.nfev < len(checks) < 2.2 * r.nfev
+    # Its tolerance takes one more call at each point, and three at a point that nearly meets it.
+    assert 2 * r.nfev < len(checks) < 3 * r.nfev
     assert abs(np.array(values + checks)).max() <= 2
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import optlib
 
@@ -89,6 +90,26 @@ def test_an_equality_is_judged_by_its_slope_at_the_answer(name, seed, unit):
 def test_an_equality_without_a_zero_is_not_met(h):
     r = optlib.minimize(np.sum, [(0, 50)], constraints=equality(lambda x: h(x[0])), max_evals=500, seed=1)
     assert not r.success and "constraints[0] was never met" in r.message
+
+
+ROUGH = {
+    "five decimals": lambda q: round(q, 5) - 1.1000049,
+    "single precision": lambda q: float(np.float32(q)) - 1.1,
+    "jitter": lambda q: q - 1.1 + 1e-6 * np.sin(1e9 * q),
+    # The tolerance was not developed on those that follow.
+    "six digits": lambda q: float(f"{373 * q**0.5:.6g}") - 373 * 1.1**0.5,
+    "a solver": lambda q: brentq(lambda t: t**3 + t - q, 0, 9, xtol=1e-6) - 0.72921,
+}
+
+
+@pytest.mark.parametrize(("seed", "unit"), [(0, 1e-9), (1, 1), (2, 1e9)])
+@pytest.mark.parametrize("name", ROUGH)
+def test_an_equality_that_is_rough_is_met_to_four_digits(name, seed, unit):
+    """Each is met on a circle, round which the least x + 2y is −√(5 q)."""
+    least = -np.sqrt(5 * (0.72921**3 + 0.72921 if name == "a solver" else 1.1))
+    circle = equality(lambda x: unit * ROUGH[name](x @ x))
+    r = optlib.minimize(lambda x: x @ [1, 2], [(-2, 2)] * 2, constraints=circle, max_evals=1000, seed=seed)
+    assert r.success and r.fun == pytest.approx(least, rel=1e-4)
 
 
 def test_an_equality_gets_whole_numbers_even_while_its_tolerance_is_measured():

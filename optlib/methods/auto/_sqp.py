@@ -66,6 +66,8 @@ class ConstrainedDescent(Descent):
     futile_steps = 0
     #: Whether the last step had to let the linearised constraints give way.
     elastic = False
+    #: Whether it takes wide differences, which the output of a simulator may need.
+    rough = False
 
     def __init__(self, s: Box, start: Batch, unit: np.ndarray) -> None:
         super().__init__(s, start, unit)
@@ -79,6 +81,7 @@ class ConstrainedDescent(Descent):
         self.restarts = 0
         #: Whether the objective has no value outside the constraints, so that every step must stay inside.
         self.keeps_feasible = s.space.keeps_feasible
+        self.may_be_rough = s.space.has_equality and s.space.tolerance is None
 
     def tell(self, batch: Batch) -> None:
         self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.excess))
@@ -100,6 +103,8 @@ class ConstrainedDescent(Descent):
         size = self._size()
         if self.keeps_feasible:
             return 1e-8 * size
+        if self.rough:
+            return 1e-3 * size
         if not self.slab.any():
             return (1e-6 if self.central or self.restarting else 1e-8) * size
         # A difference that crosses the middle of a slab would have the wrong slope.
@@ -247,6 +252,10 @@ class ConstrainedDescent(Descent):
         self.restarts += 1
         settled = abs(self.value_at_restart - self.outputs[0]) <= self.cost_resolution
         self.done = bool(self.restarting or settled or self.restarts > 5)
+        if self.may_be_rough and not self.rough and (self.outputs[1:] > 0).any():
+            self.rough = self.central = True
+            self.done = False
+            self.slab[:] = False
         self.restarting = True
         self.value_at_restart = self.outputs[0]
         self._difference(self._steps())

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optlib._driver.from_scipy import TRANSPOSED
-from optlib._space.constraints import amounts
+TRANSPOSED = "here each point is a row of x, and SciPy's layout is transposed: pass it x.T"
 
 
 class WrongReturn(TypeError, ValueError):
@@ -44,7 +43,8 @@ def as_values(returned: Any, x: np.ndarray, what: str, several: bool = False) ->
 
 def as_excess(returned: Any, x: np.ndarray) -> np.ndarray:
     """What a constraint returned at `x`, with a row for each point."""
-    try:
-        return as_values(amounts(returned), x, "the constraints' values", several=True)
-    except TypeError as error:
-        raise WrongReturn(*error.args) from None
+    for part in returned if isinstance(returned, list | tuple) else [returned]:
+        # True is 1, which would mean "not met".
+        if isinstance(part, bool) or getattr(part, "dtype", None) == np.bool_:
+            raise WrongReturn("a constraint must return numbers, not True or False: write a <= b as a - b")
+    return as_values(returned, x, "the constraints' values", several=True)
