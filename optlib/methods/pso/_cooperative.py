@@ -120,7 +120,7 @@ class Cooperative(Phase):
         best = np.arange(n), costs.argmin(axis=1)
         found = s.low + self.swarm.memory.reshape(n, -1)[best] * s.width
         lowest = costs[best]
-        useful: int = max(1, np.count_nonzero(lowest < self.cost))
+        useful = max(1, int(np.count_nonzero(lowest < self.cost)))
         rank = lowest.argsort().argsort()
         return np.where(rank < _counts(useful), found, self.x)
 
