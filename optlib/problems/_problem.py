@@ -206,6 +206,22 @@ class Problem:
             f"problem({self.name!r}, {self.dim}, bounds={bounds}, shift={self.shift}, rotate={self.rotate})"
         )
 
+    def _repr_markdown_(self) -> str:
+        title = self.function.title
+        if self.shift is not None:
+            title += ", shifted"
+        if self.rotate is not None:
+            title += ", rotated"
+        minimum = "not known" if self.minimum is None else f"{self.minimum:.10g}"
+        low, high = self.bounds[0]
+        text = (
+            f"**{title}** on $[{low:g}, {high:g}]^{{{self.dim}}}$, minimum {minimum}\n\n"
+            f"$f(x) = {self.function.formula}$"
+        )
+        if "s_i" in self.function.formula:
+            text += r", where $s_i = x_i^2 + x_{i+1}^2$"
+        return text
+
 
 problem = Problem
 _room_for_values = on_stack(types.float64, 1)

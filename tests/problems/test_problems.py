@@ -203,3 +203,8 @@ def test_threads_may_share_a_moved_problem_which_still_pickles_once_it_has_been_
 def test_problems_that_release_e63593b_pickled_have_the_values_that_it_gave():
     stored = pickle.loads((Path(__file__).parents[1] / "data" / "problems-e63593b.pickle").read_bytes())
     assert [p([1, 2, 3]) for p, _ in stored] == pytest.approx([value for _, value in stored], rel=1e-12)
+
+
+def test_a_notebook_shows_a_problems_formula_box_and_minimum():
+    shown = optlib.problem("sphere", 3, bounds=(-5, 5), shift=1)._repr_markdown_()
+    assert shown.startswith("**De Jong 1, shifted** on $[-5, 5]^{3}$, minimum 0\n\n$f(x) = \\sum")
