@@ -105,10 +105,9 @@ class Build:
         keep = keep and not miniature
         printed = documents_of(report, _chapters(report, studies), studies)
         documents = printed + documents_of(report, report.also if keep else [], studies)
-        documents = self.execution.run(documents, studies)
-        if miniature or not all(document in documents and document.is_whole for document in printed):
+        self.execution.run(documents, studies)
+        if miniature or not all(document.is_whole for document in printed):
             self.strict = False
-        printed = [document for document in printed if document in documents]
 
         values.fill(documents, report.chapter_names, miniature)
         checks.mark(documents, self.strict, miniature)
@@ -116,10 +115,11 @@ class Build:
         with templates.explained():
             tex = self._write_latex(documents, printed, _title_page(report, studies))
 
+        copies = self.execution.copies
         for document in documents:
-            if self.execution.copies:
-                self.execution.copies.publish(document.copy_name, document.notebook, document.path.name)
-            if keep:
+            if copies and document.cells:
+                copies.publish(document.copy_name, document.notebook, document.path.name)
+            if keep and document.cells:
                 document.store()
         return tex
 

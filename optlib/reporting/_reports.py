@@ -37,9 +37,6 @@ class Report(Titles):
     #: Papermill's parameters for every chapter.
     parameters: dict[str, str]
 
-    def but(self, **changes: Any) -> "Report":
-        return replace(self, **changes)
-
     @property
     def study_files(self) -> dict[str, Path]:
         """The file of each study, by the study's name. It may be missing."""
@@ -78,7 +75,9 @@ class Report(Titles):
         chosen = tuple(entry for entry in entries if name in (entry, chapter_name(entry)))
         if not chosen:
             raise _checks.unknown("chapter", name, entries)
-        return self.but(name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=entries)
+        return replace(
+            self, name=name.replace(":", "-"), template="preview.tex", chapters=chosen, also=entries
+        )
 
     def its_results(self, studies: Studies) -> Studies:
         """Those of its own studies in its order, or else all. They are told of its subject."""

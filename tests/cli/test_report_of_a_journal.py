@@ -3,6 +3,7 @@
 import html
 import math
 import re
+import shutil
 
 import pytest
 from reports import printed
@@ -50,8 +51,13 @@ def test_what_cannot_be_reported_is_refused_with_the_cause(tmp_path, capsys):
     optlib.minimize(sum, [(0, 1)], max_evals=5, journal=(path := tmp_path / "run.csv"))
     (tmp_path / "other.csv").write_text("algorithm,problem,value,status\nDE,f,1,ok\n")
     assert report(path, "--maximize") == main(["report", str(tmp_path)]) == 1
+    assert main(["report", str(path), str(shutil.copy(path, tmp_path / "second.csv"))]) == 1
     path.write_text(path.read_text().replace(",ok,", ",fine,"))
     assert report(path) == 1
-    said = ["give only --out", "report it apart from other files", "run.csv, line 2: this is not a whole row"]
+    said = [
+        "give only --out",
+        *["report it apart from other files"] * 2,
+        "run.csv, line 2: this is not a whole row",
+    ]
     for words, line in zip(said, capsys.readouterr().err.splitlines(), strict=True):
         assert words in line

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
-from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -32,18 +32,14 @@ def with_fonts(source: str, tables: str, env: jinja2.Environment, write: Callabl
     # Matplotlib takes half a second to import, and few reports need it here.
     from optlib.analysis._style import font_with
 
-    by_font: dict[Path | None, str] = {}
+    by_font: dict[Any, str] = {}
     for character in characters:
         font = font_with(character)
         by_font[font] = by_font.get(font, "") + character
     _warn(by_font.pop(None, ""), _NO_FONT)
     if typeset.command() and not typeset.unicode_engine():
         _warn("".join(by_font.values()), _NO_ENGINE)
-    fonts = {
-        write(font.suffix.lower(), font.read_bytes()): list(map(ord, its))
-        for font, its in by_font.items()
-        if font
-    }
+    fonts = {write(font.suffix.lower(), font.read_bytes()): map(ord, its) for font, its in by_font.items()}
     preamble = env.get_template("fonts.tex").render(fonts=fonts)
     return source.replace("\\usepackage", f"{preamble}\\usepackage", 1)
 

@@ -55,45 +55,43 @@ class Execution:
     idle: list[Kernel]
     copies: Copies | None
 
-    def run(self, documents: Sequence[Document], studies: Studies) -> list[Document]:
-        """Give them their outputs. Returns those that have something to say of these results."""
+    def run(self, documents: Sequence[Document], studies: Studies) -> None:
+        """Give them their outputs and blocks. One that does not apply to these results loses its cells."""
         results = pickle.dumps({name: _portable(each) for name, each in studies.items()})
         (self.scratch / _assets.REPORT_INPUT).write_bytes(results)
         inputs = hashlib.sha256(results).hexdigest(), self.report.number_format, self.report.module_folders
         # With few chapters, a second kernel's start takes longer than it saves.
         with ThreadPool(len(self.idle) if len(documents) > 2 else 1) as threads:
-            applicable = list(filter(None, threads.imap(partial(self._run, inputs), documents)))
-        for document in applicable:
+            list(threads.imap(partial(self._run, inputs), documents))
+        for document in documents:
             document.read_blocks()
-        return applicable
 
     def shareable(self, notebook: Any, *folders: Path) -> Any:
         """A copy that shows neither these folders nor the build's."""
         named = (Path(file).parent for file in self.report.parameters.values())
         return shareable(notebook, self.report.root, self.scratch.parents[1], *named, *folders)
 
-    def _run(self, inputs: Any, document: Document) -> Document | None:
+    def _run(self, inputs: Any, document: Document) -> None:
         cells = {position: cell for position, cell in document.cells.items() if cell.cell_type == "code"}
         if not cells:
-            return document
+            return
         inputs = inputs, [cell.source for cell in cells.values()]
         file = self.scratch / f"chapter-{digest(document.path, document.study)}.json"
         # A parameter may name a file that grows while the chapter runs.
         kept = not self.report.parameters and cache.load(file, inputs)
         outputs = kept or self._execute(document, file)
-        applies = True
         for (position, cell), its_outputs in zip(cells.items(), outputs, strict=True):
             cell.outputs = nbformat.from_dict(its_outputs)
             match error_in([cell]):
                 case {"ename": "MissingStudy", "evalue": reason}:
                     document.leave_out(0, reason)
                 case {"ename": "NotApplicable"}:
-                    applies = False
+                    document.cells = {}
+                    document.is_whole = False
                 case error if error:
                     raise RuntimeError(self._described(error, document.place(position), cell.source))
         if not kept:
             cache.save(file, inputs, outputs)
-        return document if applies else None
 
     def _execute(self, document: Document, cache_file: Path) -> list[list[Any]]:
         """The outputs of each code cell."""
