@@ -41,10 +41,10 @@ _kernel = SimpleNamespace(shell=None, report_format="", study_format="")
 #: The chapters that share a kernel share the results too, and with them all that those have computed.
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
 #: Writes a value as its cell shows it.
-_brief = reprlib.Repr()
-vars(_brief).update(
-    maxdict=6, maxstring=200, fillvalue="…", repr_float=lambda value, level: as_markdown(value)
-)
+_brief: Any = reprlib.Repr()
+_brief.maxdict = 6
+_brief.maxstring = 200
+_brief.repr_float = _brief.repr_int = lambda value, level: as_markdown(value)
 
 
 class MissingStudy(ValueError):

@@ -17,6 +17,8 @@ from optlib.reporting._output import tell
 from optlib.reporting._prose.values import as_markdown
 from optlib.reporting._words import literal
 
+_FURTHER = Markup(r"\section{Further tables and figures}\label{sec:further-tables-and-figures}")
+
 # The classes have no public names, since those would hide a chapter or a value of that name from templates.
 
 
@@ -133,7 +135,7 @@ def render(documents: Sequence[Document], template: str, exports: Exports) -> st
         for part in ("abstract", "body", "appendix", "further")
     }
     if parts["further"]:
-        parts["appendix"] += to_latex("# Further tables and figures") + parts["further"]
+        parts["appendix"] += _FURTHER + parts["further"]
     env.globals.update(abstract=parts["abstract"], appendices=parts["appendix"])
     # Only after a first pass is it known which chapters `<< chapters >>` must pass over.
     env.get_template(template).render()
