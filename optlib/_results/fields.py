@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,6 @@ _INVISIBLE = r"[\u200b\0]|\x1b\[[0-9;]*m"
 _TOTAL = r"(?i:(grand |overall )?(mean|average|avg|median|std|sum|total|rank|w/t/l)\.?( rank\w*)?)"
 
 
-@lru_cache
 def tidy(name: str) -> str:
     """Names that look the same are the same."""
     name = re.sub("[\u00a0\u202f\u2009]", " ", unicodedata.normalize("NFC", name))

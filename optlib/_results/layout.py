@@ -103,19 +103,16 @@ class Layout:
     minimize: bool = False
 
     def __post_init__(self) -> None:
-        tidy: dict[str, Any] = {
-            "columns": {
-                one_of("--column field", name, _COLUMNS.split()): _text(wanted)
-                for name, wanted in self.columns.items()
-            },
-            "rename": {_text(old): _text(new) for old, new in self.rename.items()},
-            "where": {_text(name): _texts(kept) for name, kept in self.where.items()},
-            "sheets": _texts(self.sheets),
+        tidy = vars(self)
+        tidy["columns"] = {
+            one_of("--column field", name, _COLUMNS.split()): _text(wanted)
+            for name, wanted in self.columns.items()
         }
+        tidy["rename"] = {_text(old): _text(new) for old, new in self.rename.items()}
+        tidy["where"] = {_text(name): _texts(kept) for name, kept in self.where.items()}
         for name, check in _CHECKS.items():
-            if (value := getattr(self, name)) is not None:
-                tidy[name] = check(value)
-        vars(self).update(tidy)
+            if tidy[name] is not None:
+                tidy[name] = check(tidy[name])
         if sum(name.startswith("time_") for name in self.columns) > 1:
             raise ValueError("--column names more than one time column; keep one")
         if self.maximize and (self.minimize or self.values == "error"):
@@ -168,6 +165,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "problem": _text,
     "dim": partial(whole, "--dim", least=1, most=MAX_DIM),
     "encoding": _encoding,
+    "sheets": _texts,
     "separator": _separator,
     "decimal": partial(one_of, "--decimal", choices=".,"),
     "shape": partial(one_of, "--layout", choices=["runs", "wide", "matrix", "log", "line"]),

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from optlib._results.header import COMMENT, SEPARATORS, CountNames, cells_of, find_start, split
-from optlib._results.numerals import MISSING, number, shown_mark
+from optlib._results.numerals import MISSING, marks_of, number, shown_mark
 
 
 @dataclass
@@ -90,6 +90,9 @@ class Table:
         return file
 
     def _parse(self, width: int, texts: Iterable[int], ragged: bool) -> pd.DataFrame:
+        # pandas takes long over each column, and a lone row is split already.
+        if len(self._lines) == len(self.head) == 1 and len(self.head[0].cells) == width > 1000:
+            return pd.DataFrame(np.array([self.head[0].cells], object), dtype=object)
         try:
             # pandas warns of a column that is numbers in only some stretches. `_values` reads the rest.
             with warnings.catch_warnings(action="ignore"):
@@ -178,7 +181,8 @@ class Table:
             if blank is not None and missing.fullmatch(text):
                 values[i] = blank
             elif values[i] is None:
-                self.refuse(j, codes == i, "is not a number, or has another decimal mark than the others")
+                other_mark = " with the decimal mark of the others" if marks_of(text) else ""
+                self.refuse(j, codes == i, f"is not a number{other_mark}")
             elif not proven and re.search("[.,]", text) and not (self.mark and (whole or self.mark in text)):
                 both = f"{number(text):g} or {number(text, ','):g}"
                 self.refuse(j, codes == i, f"may be {both}, which --decimal settles")

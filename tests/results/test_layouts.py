@@ -1,6 +1,7 @@
 """Results as people store them. Throughout, A's runs ended at 1 and 2, and B's at 4 and 6."""
 
 import re
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -117,6 +118,15 @@ def test_errors_are_not_ranked_against_fitness_unawares(summary):
     files = {"A_1_10.txt": matrix(14), "b.csv": "algorithm,problem,dim,fitness\nB,F1,10,4\nB,F1,10,6\n"}
     assert "--values error" in summary(files, ".")
     assert summary(files, ". --values error") == BOTH
+
+
+def test_beside_our_own_runs_the_minimum_is_added_to_errors_and_their_curves(tmp_path):
+    ours = Path(__file__).parents[2] / "results" / "raw" / "de-pso-d10.csv"
+    (tmp_path / "A_1_10.txt").write_text(matrix(14))
+    results = analysis.read([ours, tmp_path], analysis.Layout(rename={"F1": "egg_holder"}))
+    minimum = -8291.240067525
+    assert results.samples["A", "egg_holder", 10].values.tolist() == [minimum + 1, minimum + 2]
+    assert results.histories["A", "egg_holder", 10][1].values[0] == minimum + 14
 
 
 def test_a_western_code_page_is_read_and_the_guess_stated(summary, caplog):
@@ -277,3 +287,18 @@ def test_a_file_that_is_passed_over_does_not_use_the_layout(summary, layout):
 @pytest.mark.parametrize("names", ["results.csv", "{algoritm}.csv", "{algorithm}-{colour}.csv"])
 def test_names_needs_known_fields(summary, names):
     assert "needs fields among {algorithm}" in summary({"c.csv": CODED}, f"c.csv --names {names}")
+
+
+@pytest.mark.parametrize("comment", ["# note", "# made, today"])
+def test_a_comment_below_the_header_is_not_the_header(summary, comment):
+    assert summary({"w.csv": f"A,B\n{comment}\n1,4\n2,6\n"}, "w.csv --layout wide") == BOTH
+
+
+def test_a_file_of_comments_has_no_runs(summary):
+    assert "holds no runs" in summary({"l.txt": "# 1.5\t2.5\t3.5\n"}, "l.txt --layout line")
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(" ", "."), (",", "."), (";", ",")])
+def test_a_line_of_thousands_of_runs(summary, separator, mark):
+    line = separator.join(["A", *(f"{run}{mark}5" for run in range(2000))])
+    assert summary({"l.txt": line}, "l.txt --layout line") == {"A": (2000, 1000)}

@@ -35,10 +35,11 @@ class Grid(NamedTuple):
 
     #: The columns of text that name the rows.
     labels: list[int]
-    #: For each value: its row and its place among the columns of values, from 0, and that column's name.
+    #: For each value: its row, and its place among the columns of values, from 0.
     rows: np.ndarray
     places: np.ndarray
-    heads: pd.Categorical
+    #: The name above each place.
+    heads: list[str]
 
 
 def _sort_columns(source: Source, fields: set[int]) -> tuple[list[int], list[int]]:
@@ -87,7 +88,7 @@ def melt(source: Source) -> Grid:
     source.load_fields(without, ragged=not wide)
     columns = source.columns
     labels, valued = _sort_columns(source, set(columns.values()))
-    heads = [tidy(source.header[j]) for j in valued]
+    heads = [source.header[j] for j in valued]
     values = source.cells.to_numpy()[:, valued]
     filled = values != ""
     if not wide:
@@ -96,7 +97,7 @@ def melt(source: Source) -> Grid:
         source.note("empty cells are not runs; --skip-failed counts them as failed")
         filled |= filled.any(axis=0) & source.layout.skip_failed
     places, rows = np.nonzero(filled.T)
-    cells = source.cells[source.cells.columns.difference(valued)]
+    cells = source.cells[sorted(set(source.cells) - set(valued))]
     # Merged cells, and tables in papers, give a name only in the first of its rows.
     for j in {*labels, columns.get("problem"), columns.get("dim")} - {None}:
         cells[j] = cells[j].mask(cells[j] == "").ffill().fillna("")
@@ -109,7 +110,7 @@ def melt(source: Source) -> Grid:
     rules.refuse_measures(source, np.zeros(len(rows)))
     # A row's time is not that of each of its runs.
     columns.pop("time_ms", None)
-    return Grid(labels, rows, places, pd.Categorical(heads).take(places))
+    return Grid(labels, rows, places, heads)
 
 
 def _are_problems(names: Iterable[str]) -> bool:
@@ -117,9 +118,9 @@ def _are_problems(names: Iterable[str]) -> bool:
     return all(named([name], rf"{_PROBLEM}\d+") or _catalog.find(name) for name in names)
 
 
-def _name_rows(source: Source, labels: list[int], fields: list[str]) -> None:
-    """Take the labels before the values as those of the `fields` that no column has."""
-    free = [field for field in fields if field not in source.columns]
+def _name_rows(source: Source, labels: list[int], in_header: str = "") -> None:
+    """Take the labels before the values as the algorithm and the problem, where nothing else has those."""
+    free = [field for field in ("algorithm", "problem") if field not in (*source.columns, in_header)]
     if len(labels) > len(free) > 0:
         raise source.fault("too many columns name the rows; join them, or point at each with --column")
     if len(labels) == 1 and (
@@ -132,19 +133,19 @@ def _name_rows(source: Source, labels: list[int], fields: list[str]) -> None:
 def read_wide(source: Source) -> pd.DataFrame:
     """A column for each algorithm, or for each problem."""
     labels, _, places, heads = melt(source)
-    names = list(heads.unique())
+    owners = pd.Categorical(list(map(tidy, heads))).take(places)
+    names = list(owners.unique())
     known = (source.columns | source.given).keys() & {"algorithm", "problem"}
-    roles = ["problem", "algorithm"]
+    role = "algorithm"
     if "problem" not in source.columns and (_are_problems(names) or known == {"algorithm"}):
-        roles.reverse()
-    role = roles.pop()
+        role = "problem"
     if role in source.columns or len(names) < len(pd.unique(places)) or named(names, rf"({RUN}|r|seed)\d+|"):
         raise source.fault(
             f"each column of values needs the name of its {role} above it, and only there", NoRuns
         )
     source.note(f"the columns {', '.join(names[:30])} are taken as {role}s")
-    _name_rows(source, labels, roles)
-    runs = rows_of(source, **{role: heads})
+    _name_rows(source, labels, role)
+    runs = rows_of(source, **{role: owners})
     # No other layout would read all these columns, so none is advised.
     rules.require_runs(source, runs, "save each algorithm's steps in a file of its own")
     return runs
@@ -165,7 +166,7 @@ def _numbered_problems(source: Source, rows: np.ndarray, places: np.ndarray) -> 
 def read_lines(source: Source) -> pd.DataFrame:
     """Final values in a column, or in a line for each algorithm or problem."""
     labels, rows, places, _ = melt(source)
-    _name_rows(source, labels, ["algorithm", "problem"])
+    _name_rows(source, labels)
     if source.head[0].cells == ["0"]:
         source.note("the 0 in the first line is taken as a run; if it is pandas' header, delete it")
     for title in source.titles:

@@ -44,10 +44,12 @@ def _split(source: Source, labels: np.ndarray, steps: np.ndarray, costs: np.ndar
     # The rows of numbered runs may come in any order.
     if source.columns.keys() & {"run", "seed"} and pd.MultiIndex.from_arrays([labels, steps]).is_unique:
         order = np.lexsort((steps, labels))
-    same_label = np.diff(labels[order]) == 0
+    above = order[:-1]
+    row = order[1:]
+    same_label = labels[row] == labels[above]
     # A run may have been aborted after its first row.
-    first_again = (steps[order[1:]] == steps.min()) & (np.diff(costs[order]) != 0)
-    restarts = (np.diff(steps[order]) < 0) | first_again
+    first_again = (steps[row] == steps.min()) & (costs[row] != costs[above])
+    restarts = (steps[row] < steps[above]) | first_again
     if 2 * restarts[same_label].sum() > same_label.sum():
         raise source.fault("most rows do not continue the one above, so this is no log; leave out --layout")
     return np.split(order, np.flatnonzero(restarts | ~same_label) + 1)

@@ -13,9 +13,10 @@ def read(source: Source) -> pd.DataFrame:
     """The runs in a table."""
     shape = source.layout.shape
     if "fitness" not in source.fields:
+        found = list(filter(None, source.header))[:8] or "only values"
         raise source.fault(
-            f"found no header with the columns algorithm, problem, dim and fitness in {source.header[:8]}; "
-            "if one column holds the results, point at it and the others, as in --column fitness=5",
+            f"found no header with the columns algorithm, problem, dim and fitness, but {found}; if one "
+            "column holds the results, point at it and the others, as in --column fitness=5 --column dim=3",
             NoRuns,
         )
     for name in CELL:
