@@ -45,9 +45,7 @@ class Table:
         if not self.mark and self.separator in ", |":
             self.mark = "."
         self._empty_other_lines()
-        line_ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
-        lengths = np.diff(line_ends, prepend=-1, append=len(self.data))[self.top.end :]
-        self._lines = np.flatnonzero(lengths > 1).astype(np.int32) + self.top.end + 1
+        self._lines = self._filled_lines()
         self.cells = self._parse(max(len(row.cells) for row in [self.top, *self.head]), texts, ragged)
         self.cells.index = self._lines[: len(self)]
         unnamed = self.cells.shape[1] - len(self.header)
@@ -82,6 +80,13 @@ class Table:
         unwanted = b"|".join([*above, f"{empty_or_ruled}|(?P<comment>{COMMENT}.*)".encode()])
         # A line's end is far quicker to search for than its start. Plain rows are not even copied.
         self.data = re.sub(rb"\n(?=.)(?:%b)[ \t]*(?=\n|\Z)" % unwanted, emptied, self.data)
+
+    def _filled_lines(self) -> np.ndarray:
+        """The numbers of the lines below the header that are not empty."""
+        ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+        lengths = np.diff(ends, prepend=-1, append=len(self.data))
+        lines = np.flatnonzero(lengths > 1).astype(np.int32) + 1
+        return lines[lines > self.top.end]
 
     def _below_header(self) -> io.BytesIO:
         file = io.BytesIO(self.data)
