@@ -302,3 +302,35 @@ def test_a_file_of_comments_has_no_runs(summary):
 def test_a_line_of_thousands_of_runs(summary, separator, mark):
     line = separator.join(["A", *(f"{run}{mark}5" for run in range(2000))])
     assert summary({"l.txt": line}, "l.txt --layout line") == {"A": (2000, 1000)}
+
+
+@pytest.mark.parametrize(
+    ("files", "given", "expected"),
+    [
+        ({"A.txt": "100 9 8\n500 5 4\n900 1 2\n"}, "A.txt --layout matrix", A),
+        ({"A.txt": "1,0\n2,0\n"}, "A.txt --layout line --decimal ,", A),
+        ({"A.txt": "9,5 8,5\n1,0 2,0\n"}, "A.txt --layout matrix", A),
+        ({"w.csv": "A,B\n1,4\n2,6\n"}, "w.csv --layout wide --where algorithm=A", A),
+        ({"A_r.txt": "1 2\n", "n.xlsx": b"PK\x03\x04"}, ". --layout line --names {algorithm}_r", A),
+    ],
+)
+def test_less_usual_files_and_options(summary, files, given, expected):
+    assert summary(files, given) == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "given", "said"),
+    [
+        ({"README.txt": "Runs of May\n", "m.txt": matrix(3)}, ".", "--layout matrix"),
+        ({"r.txt": "1 2\n"}, "r.txt --layout line --names {algorithm}.csv", "does not fit --names"),
+        ({"r.mat": bytes(range(256))}, "r.mat", "binary file"),
+        ({"r.dat": "evaluations raw_y\n1 9\n"}, "r.dat", "a logger's data file"),
+        ({"r.json": '{"scenarios": [1'}, "r.json", "not valid JSON"),
+        ({"r.info": "suite = 'bbob-biobj', indicator = 'hyp'\n"}, "r.info", "one objective"),
+        ({"r.txt": "run best\n1 1.5\n2\n"}, f"r.txt {NAMED}", "line 3: the row has 1 cells"),
+        ({"r.csv": "fitness\nn/a\n"}, f"r.csv {NAMED} --skip-failed", "every run failed"),
+        ({}, "*.csv", "no file matches"),
+    ],
+)
+def test_less_usual_refusals(summary, files, given, said):
+    assert said in summary(files, given)
