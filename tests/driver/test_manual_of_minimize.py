@@ -20,10 +20,11 @@ def test_the_pso_transcript(capsys, monkeypatch):
 
 
 def test_help_describes_every_argument_and_every_field():
-    described = set(re.findall(r"\w+", " ".join(re.findall(r"^    (.*) : ", optlib.minimize.__doc__, re.M))))
-    assert described == set(inspect.signature(optlib.minimize).parameters)
-    described = set(re.findall(r"\w+", " ".join(re.findall(r"^    (.*) : ", optlib.Result.__doc__, re.M))))
-    assert described == {field.name for field in dataclasses.fields(optlib.Result)}
+    def described(public):
+        return set(re.findall(r"\w+", " ".join(re.findall(r"^(\S.*) : ", inspect.getdoc(public), re.M))))
+
+    assert described(optlib.minimize) == set(inspect.signature(optlib.minimize).parameters)
+    assert described(optlib.Result) == {field.name for field in dataclasses.fields(optlib.Result)}
 
 
 def test_the_reasons_to_stop():

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import sys
 import zipfile
 from pathlib import Path
 
@@ -29,6 +30,8 @@ RESULTS = unzipped("e63593b", "results.zip")
 EXPECTED = json.loads(unzipped("e63593b", "expected.zip")["expected.json"])
 #: With 12 members these stall short of the minimum.
 STALLING = ("DE_dynamic", "DE_rank", "PSO-", "DE_best_2_exp", "Walk")
+#: These hold a function or a class of the user's, as the bytecode of Python 3.11.
+WITH_CODE = ("lambda", "Waves", "Dither", "Walk")
 #: The minimum under Σx ≤ 0, and on the unit sphere.
 CONSTRAINED = {"constraints": 3, "kept": 3, "lambda": 3, "equality": (3**0.5 - 1) ** 2}
 
@@ -52,6 +55,10 @@ def test_a_released_run_opens_whole_and_goes_on_to_its_end(name, tmp_path):
         assert now[field] == then[field]
     assert all(member in now["population"] for member in then["population"])
     method = name.split("/")[1]
+    if sys.version_info >= (3, 12) and name.startswith("e63593b") and any(map(name.__contains__, WITH_CODE)):
+        with pytest.raises(RuntimeError, match="another version of Python"):
+            run.ask()
+        return
     restarted = "went on from its population" in now["message"]
     # Only the state of auto has changed.
     assert restarted == (method.startswith("auto") and then["nfev"] > 0 and not run.done)
