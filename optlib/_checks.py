@@ -44,9 +44,11 @@ def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     """The choice that `value` spells, by `name_key`."""
-    for choice in choices:
-        if isinstance(value, str) and name_key(value) == name_key(choice):
-            return choice
+    if isinstance(value, str):
+        key = name_key(value)
+        for choice in choices:
+            if name_key(choice) == key:
+                return choice
     raise unknown(name, value, choices)
 
 

@@ -71,7 +71,9 @@ class Batch:
     def _blank(self, example: np.ndarray | None) -> Any:
         if example is None:
             return None
-        return np.full((len(self.points), example.shape[-1]), math.nan)
+        blank = np.empty((len(self.points), example.shape[-1]))
+        blank.fill(math.nan)
+        return blank
 
 
 def as_wide_as(usual: np.ndarray, excess: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class Evaluator:
     #: The `ProgressBar`, if there is one.
     bar: Any = None
     #: The objective as machine code, if it has that form.
-    compiled: Compiled | None = None
+    compiled: Any = None
     #: How many evaluations by machine code fit in a slice.
     stride = 1
     #: The latest batch, which shows how many constraint values and residuals there are.
@@ -98,8 +98,14 @@ class Evaluator:
         if self.compiled is None or self.objective.constraints:
             is_attended = self.bar or self.deadline < math.inf
             self.objective.fill(batch, self._must_stop if is_attended else None)
-            return
-        while batch.count < len(batch.points):
+        elif len(batch.points) <= self.stride:
+            fill_values(self.compiled, batch.points, batch.values)
+            batch.count = len(batch.points)
+        else:
+            self._fill_in_slices(batch)
+
+    def _fill_in_slices(self, batch: Batch) -> None:
+        while not batch.complete:
             rows = slice(batch.count, batch.count + self.stride)
             points = batch.points[rows]
             began = time.perf_counter()

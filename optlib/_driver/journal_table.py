@@ -14,6 +14,7 @@ import pandas as pd
 
 from optlib._driver.journal_format import CUT, OWN_COLUMNS, decoded, folded, is_header, whole_lines
 from optlib._results.cells import restore
+from optlib._results.numerals import number
 from optlib._results.tables import Table
 from optlib._space.variables import Categorical
 from optlib.migrations._journals import upgraded_settings
@@ -96,6 +97,9 @@ class JournalTable(Table):
             return self.integers(name)
         if name in _CHOICES:
             return np.asarray(self.texts(name, str.lower), object)
+        if name == "eval_seconds":
+            # No result depends on it, so no cell is refused.
+            return np.array([number(text.replace(",", ".")) for text in self.texts(name)], float)
         if name in ("residuals", "run_settings"):
             parts = [name, *(f"{name}_{k + 2}" for k in range(self._count(name)))]
             rows = zip(*map(self.texts, parts), strict=True)

@@ -179,6 +179,7 @@ def test_a_journal_that_a_spreadsheet_saved_again_goes_on(path, saved):
     [
         lambda table: table.sort_values("value").to_csv(index=False),
         lambda table: table.to_csv(),
+        lambda table: table.assign(eval_seconds="1.5e-05").to_csv(index=False, sep=";", decimal=","),
         lambda table: table.rename(columns=str.upper).to_csv(index=False),
         lambda table: table[table.columns[::-1]].assign(notes="two\nlines").to_csv(index=False),
         lambda table: "My run\n\n" + table.to_csv(index=False, decimal=",") + ",,,\n",
