@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable
-from statistics import median_high
 from typing import Any, NamedTuple
 
 from optlib._results.numerals import is_counting, is_value
@@ -117,8 +116,10 @@ def _header(lines: list[str], rows: list[Row], separator: str, count_names: Coun
             if len(row.cells) == width - 1:
                 row.cells.insert(0, "")
     by_names = max(rows, key=lambda row: count_names(row.cells))
+    # Below what seemed to be values, one name is enough: they were a title such as "Dimension,10".
+    below_a_title = by_names.line > first.line and not by_names.is_comment
     # Between spaces, the words of a title would count as names.
-    if count_names(by_names.cells) > 1 and separator != " ":
+    if (count_names(by_names.cells) > 1 or below_a_title) and separator != " ":
         return by_names
     if count_names(first.cells) or _numbers_the_columns(first, plain[plain.index(first) + 1 :]):
         return first
@@ -153,7 +154,7 @@ def find_start(data: bytes, count_names: CountNames, separators: str = SEPARATOR
     starts = [_start(lines, mark, count_names) for mark in separators if mark in head + separators[0]]
 
     def evidence(start: Start) -> tuple[int, int, bool]:
-        typical = median_high([start.header, *start.rows])
-        return count_names(start.header.cells), len(typical.values), typical.values == typical.filled
+        fullest = max(start.rows[-2:], key=lambda row: len(row.values), default=start.header)
+        return count_names(start.header.cells), len(fullest.values), fullest.values == fullest.filled
 
     return max(starts, key=evidence)

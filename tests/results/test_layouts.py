@@ -308,6 +308,7 @@ def test_a_line_of_thousands_of_runs(summary, separator, mark):
     ("files", "given", "expected"),
     [
         ({"A.txt": "100 9 8\n500 5 4\n900 1 2\n"}, "A.txt --layout matrix", A),
+        ({"A.csv": "Dimension,10\nn,fitness\n7,1\n5,2\n"}, f"A.csv {NAMED}", A),
         ({"A.txt": "1,0\n2,0\n"}, "A.txt --layout line --decimal ,", A),
         ({"A.txt": "9,5 8,5\n1,0 2,0\n"}, "A.txt --layout matrix", A),
         ({"w.csv": "A,B\n1,4\n2,6\n"}, "w.csv --layout wide --where algorithm=A", A),
