@@ -51,6 +51,7 @@ def draw_distinct(draws: np.ndarray, count: int, size: int, more: int, stream: n
     for k in range(count):
         choices = size + (more if k == count - 1 else 0)
         for i in range(0, size, WIDTH):
+            # Lanes beyond `size` draw too, as far as the row has room.
             members = i, draws.shape[1] - i
             pick = floor(uniform(stream) * choices)
             while True:

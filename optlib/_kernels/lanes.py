@@ -104,8 +104,9 @@ for _name, _emit in {
 }.items():
     _operator(_name, _emit)
     _operator(f"i{_name}", _emit)
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
-    _operator(_name, {FLOATS: lambda builder, a, b, sign=_sign: builder.fcmp_ordered(sign, a, b)}, MASK)
+# As in Python, only != holds for NaN.
+for _name, _test in {"lt": "olt", "le": "ole", "gt": "ogt", "ge": "oge", "eq": "oeq", "ne": "une"}.items():
+    _operator(_name, {FLOATS: lambda builder, a, b, test=_test: builder.fcmp_ordered(test, a, b)}, MASK)
 
 
 def primitive(signature: Any, emit: Callable[..., Any]) -> Any:

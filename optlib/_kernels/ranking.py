@@ -6,7 +6,7 @@ import numpy as np
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import rarely
-from optlib._kernels.rows import copy_row, row, rows
+from optlib._kernels.rows import copy_row, either, row, rows
 
 # For a plain 0, Numba would compile `sift` a second time.
 ROOT = np.intp(0)
@@ -18,10 +18,9 @@ def sift(heap: np.ndarray, count: int, at: int, cost: np.ndarray, sign: float) -
     member = heap[at]
     key = sign * cost[member]
     while 2 * at + 1 < count:
-        # Sums of comparisons take the place of branches, which would be mispredicted half of the time.
         left = 2 * at + 1
-        right = left + (left + 1 < count)
-        child = left + (sign * cost[heap[right]] > sign * cost[heap[left]])
+        right = min(left + 1, count - 1)
+        child = either(sign * cost[heap[right]] > sign * cost[heap[left]], right, left)
         if sign * cost[heap[child]] <= key:
             break
         heap[at] = heap[child]

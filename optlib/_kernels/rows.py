@@ -20,7 +20,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
-from numba.extending import intrinsic, lower_builtin, type_callable
+from numba.core.typing.templates import infer_global, make_concrete_template
+from numba.extending import intrinsic, lower_builtin
 
 from optlib._kernels.jit import inline
 from optlib._kernels.lanes import (
@@ -138,34 +139,20 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
                 call_llvm(builder, "llvm.masked.store.v8f64.p0", ir.VoidType(), *operands)
 
 
+def _teach(operation: Any, signature: Any, lower: Any) -> None:
+    infer_global(operation)(make_concrete_template("Span", operation, [signature]))
+    lower_builtin(operation, *signature.args)(lower)
+
+
 # A row has one axis, so Numba gives no other meaning to an index of two or three numbers.
-for _length in (2, 3):
-    lower_builtin(operator.getitem, _ROW, types.UniTuple(types.intp, _length))(_load)
-    lower_builtin(operator.setitem, _ROW, types.UniTuple(types.intp, _length), FLOATS)(_store)
-
-
-def _span(at: Any) -> Any:
-    """The type of a span, whichever integers it was made of."""
-    return types.UniTuple(types.intp, len(at))
-
-
-def _is_span_of_row(row: Any, at: Any) -> bool:
-    return row == _ROW and isinstance(at, types.BaseTuple) and len(at) > 1
-
-
-@type_callable(operator.getitem)
-def _type_of_item(context: Any) -> Any:
-    return lambda row, at: FLOATS(row, _span(at)) if _is_span_of_row(row, at) else None
-
-
-@type_callable(operator.setitem)
-def _type_of_assignment(context: Any) -> Any:
-    return lambda row, at, values: types.none(row, _span(at), FLOATS) if _is_span_of_row(row, at) else None
+for _span in types.UniTuple(types.intp, 2), types.UniTuple(types.intp, 3):
+    _teach(operator.getitem, FLOATS(_ROW, _span), _load)
+    _teach(operator.setitem, types.none(_ROW, _span, FLOATS), _store)
 
 
 def _loader(filling: float) -> Any:
     lower = partial(_load, filling=filling)
-    return intrinsic(lambda typing, row, at: (FLOATS(row, _span(at)), lower) if row.is_c_contig else None)
+    return intrinsic(lambda typing, row, at: (FLOATS(row, at), lower) if row.is_c_contig else None)
 
 
 #: `load(row, span)` is `row[span]` with 1 beyond the span: every elementary function is fast there.
@@ -176,7 +163,7 @@ _load_costs = _loader(np.inf)
 @intrinsic
 def within(typing: Any, at: Any) -> Any:
     """The lanes that a span covers."""
-    return MASK(_span(at)), lambda context, builder, signature, args: _mask(builder, *args)
+    return MASK(at), lambda context, builder, signature, args: _mask(builder, *args)
 
 
 @intrinsic

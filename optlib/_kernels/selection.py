@@ -33,5 +33,6 @@ def list_nonzero(flags: np.ndarray, size: int, indices: np.ndarray) -> int:
     for i in range(size):
         # Every index is written, and only some are kept: a branch would often be mispredicted.
         indices[np.uintp(count)] = i
-        count += flags[i] != 0
+        if flags[i]:
+            count += 1
     return count

@@ -5,7 +5,6 @@ and written into, and a method called, all as they would be in Python.
 """
 
 import ctypes
-import inspect
 from collections.abc import Callable
 from functools import cached_property
 from typing import Annotated, Any, TypeAlias
@@ -43,7 +42,7 @@ class _StructType(types.Type):
     """
 
     def __init__(self, cls: Any, steady: bool = False) -> None:
-        self.members = {name: (getattr(cls, name).offset, kind) for name, kind in _kinds(cls).items()}
+        self.cls = cls
         self.steady = steady
         super().__init__(f"{cls.__name__}(steady={steady})")
 
@@ -75,14 +74,15 @@ _NUMBERS = {int: types.int64, bool: types.int64, float: types.float64}
 _IN_C = {types.int64: ctypes.c_int64, types.float64: ctypes.c_double, _METHOD: ctypes.c_int64 * 2}
 
 
-def _kinds(cls: type) -> dict[str, Any]:
-    hints = inspect.get_annotations(cls)
-    return {name: _NUMBERS.get(hint) or hint.__metadata__[0] for name, hint in hints.items()}
+def _kind(cls: type, name: str) -> Any:
+    """A field's type in kernels."""
+    hint = cls.__annotations__[name]
+    return _NUMBERS.get(hint) or hint.__metadata__[0]
 
 
 def laid_out(cls: Any) -> Any:
     """Give a `ctypes.Structure` the fields that it declares."""
-    cls._fields_ = [(name, _IN_C.get(kind, ctypes.py_object)) for name, kind in _kinds(cls).items()]
+    cls._fields_ = [(name, _IN_C.get(_kind(cls, name), ctypes.py_object)) for name in cls.__annotations__]
     return cls
 
 
@@ -96,14 +96,14 @@ def contiguous(values: Any) -> np.ndarray:
 class CompiledMethod:
     """`function(self, s)`, on structures of the classes `own` and `other`. It is compiled on first use.
 
-    Any further parameters have the types of the `examples`.
+    Any further parameters have the types of the `examples`, in their order.
     """
 
-    def __init__(self, function: Callable[..., None], own: Any, other: Any, *examples: Any) -> None:
+    def __init__(self, function: Callable[..., None], own: Any, other: Any, **examples: Any) -> None:
         self.kernel = kernel(function)
         # A method that it calls may be Python, which may put other arrays in `s`.
         steady = Method not in map(own.__annotations__.get, function.__code__.co_names)
-        self._parameters = _StructType(own), _StructType(other, steady), *map(typeof, examples)
+        self._parameters = _StructType(own), _StructType(other, steady), *map(typeof, examples.values())
 
     @cached_property
     def run(self) -> Callable[..., None]:
@@ -147,12 +147,13 @@ class _Fields(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: _StructType, name: str) -> Any:
-        return struct.members[name][1]
+        return _kind(struct.cls, name)
 
 
 @lower_getattr_generic(_StructType)
 def _read(context: Any, builder: Any, struct: _StructType, address: Any, name: str) -> Any:
-    offset, kind = struct.members[name]
+    kind = _kind(struct.cls, name)
+    offset = getattr(struct.cls, name).offset
     if kind == _METHOD:
         return builder.add(address, I64(offset))
     if not isinstance(kind, types.Array):
@@ -172,9 +173,9 @@ def _read(context: Any, builder: Any, struct: _StructType, address: Any, name: s
 
 @lower_setattr_generic(_StructType)
 def _assign(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
-    offset, kind = signature.args[0].members[name]
-    value = context.cast(builder, args[1], signature.args[1], kind)
-    builder.store(value, _pointer(builder, args[0], offset, value.type))
+    struct, given = signature.args
+    value = context.cast(builder, args[1], given, _kind(struct.cls, name))
+    builder.store(value, _pointer(builder, args[0], getattr(struct.cls, name).offset, value.type))
 
 
 @lower_builtin(_MethodType, _MethodType, _StructType)

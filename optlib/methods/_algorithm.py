@@ -42,13 +42,13 @@ def optional(setting: Any) -> Check:
 Generations = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
+@dataclasses.dataclass(eq=False)
 class CutShort(Exception):
     """A user's code raised `error` in `advance_counted`, after some generations and `more` evaluations."""
 
-    def __init__(self, error: BaseException, finished: Generations, more: int) -> None:
-        self.error = error
-        self.finished = finished
-        self.more = more
+    error: BaseException
+    finished: Generations
+    more: int
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -162,7 +162,7 @@ class Algorithm:
         Runs at most one generation per entry of `progress`, stopping once `target` is reached, and returns
         the lowest cost after each. It may run none.
         """
-        return np.empty(0)
+        raise NotImplementedError
 
     def advance_counted(
         self, s: State, objective: Compiled, generations: int, evaluations: int, target: float
@@ -193,7 +193,8 @@ def _checks_of(algorithm: type) -> dict[str, Check]:
     found = {}
     for cls in reversed(algorithm.__mro__):
         for setting, hint in get_type_hints(cls, include_extras=True).items():
-            if callable(check := getattr(hint, "__metadata__", [None])[0]):
+            check = getattr(hint, "__metadata__", [None])[0]
+            if callable(check):
                 found[setting] = check
     return found
 

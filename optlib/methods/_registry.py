@@ -50,6 +50,12 @@ _MUTATIONS = {_checks.name_key(mutation): mutation for mutation in MUTATIONS}
 _STRATEGY = re.compile(rf"de/({'|'.join(_MUTATIONS)})/(\d+)/(bin|exp)")
 
 
+def _key(name: Any) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"an algorithm's name must be text, got {name!r}")
+    return _checks.name_key(name)
+
+
 def algorithms() -> list[str]:
     """The names that `algorithm` and `minimize` take.
 
@@ -82,18 +88,16 @@ def algorithm(name: str, /, **settings: Any) -> Algorithm:
     >>> optlib.algorithm("DE/rand/1/bin", population=50, F=0.5).CR
     0.6
     """
-    if not isinstance(name, str):
-        raise TypeError(f"an algorithm's name must be text, got {name!r}")
-    key = _checks.name_key(name)
+    key = _key(name)
     if key in _NAMES:
         return configured(_CLASSES[_NAMES[key]], {"name": _NAMES[key]}, settings)
-    if match := _STRATEGY.fullmatch(key):
-        x = _MUTATIONS[match[1]]
-        y = int(match[2])
-        z = match[3]
-        return configured(
-            DE, {"name": f"DE/{x}/{y}/{z}", "mutation": x, "differences": y, "crossover": z}, settings
-        )
+    strategy = _STRATEGY.fullmatch(key)
+    if strategy:
+        x = _MUTATIONS[strategy[1]]
+        y = int(strategy[2])
+        z = strategy[3]
+        fixed = {"name": f"DE/{x}/{y}/{z}", "mutation": x, "differences": y, "crossover": z}
+        return configured(DE, fixed, settings)
     if key == "de":
         raise ValueError(f"algorithm {name!r} needs a strategy, as in 'DE/rand/1/bin'")
     raise _checks.unknown("algorithm", name, algorithms())
@@ -120,9 +124,7 @@ def register(name: str, cls: type[Algorithm]) -> None:
     """
     if not (isinstance(cls, type) and issubclass(cls, Algorithm)):
         raise TypeError(f"cls must be a subclass of optlib.Algorithm, got {cls!r}")
-    if not isinstance(name, str):
-        raise TypeError(f"an algorithm's name must be text, got {name!r}")
-    key = _checks.name_key(name)
+    key = _key(name)
     taken = _CLASSES.get(_NAMES.get(key, ""))
     if _STRATEGY.fullmatch(key) or (taken and taken is not cls and taken.__module__.startswith("optlib.")):
         raise ValueError(f"name {name!r} belongs to one of optlib's own algorithms")

@@ -17,44 +17,37 @@ from optlib.methods.de._steps import SIGNATURES, built_in_parent, overridden
 from optlib.methods.de._workspace import Workspace
 
 
-class _InWorkspace:
-    """An array of the state that is kept in the workspace, where compiled steps may change its length."""
+def _in_workspace(name: str, length: str = "", dtype: type = float) -> Any:
+    """An array of the state that is kept in the workspace, where compiled steps may change its `length`."""
 
-    def __init__(self, length: str = "", dtype: type = float) -> None:
-        self.length = length
-        self.dtype = dtype
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, s: Any, owner: type) -> Any:
-        if s is None:
-            return self
+    def lend(s: State) -> np.ndarray:
         w = s.workspace
         w.is_lent = True
-        return getattr(w, self.name)[: getattr(w, self.length, None)]
+        return getattr(w, name)[: getattr(w, length, None)]
 
-    def __set__(self, s: Any, values: Any) -> None:
+    def replace(s: State, values: Any) -> None:
         w = s.workspace
-        setattr(w, self.name, np.array(values, self.dtype, order="C", ndmin=1))
-        if self.name == "archive":
+        setattr(w, name, np.array(values, dtype, order="C", ndmin=1))
+        if name == "archive":
             w.archived = len(w.archive)
         w.needs_python = True
+
+    return property(lend, replace)
 
 
 class AdaptiveState(State):
     """The parameters, their memory and the archive."""
 
     #: Each trial's parameters, or in jDE, each member's.
-    F = _InWorkspace("size")
-    CR = _InWorkspace("size")
+    F = _in_workspace("F", "size")
+    CR = _in_workspace("CR", "size")
     #: The centres round which they are drawn. A negative CR is L-SHADE's terminal value.
-    memory_F = _InWorkspace()
-    memory_CR = _InWorkspace()
+    memory_F = _in_workspace("memory_F")
+    memory_CR = _in_workspace("memory_CR")
     #: Each member's cell of the memory.
-    cell = _InWorkspace("size", np.int64)
+    cell = _in_workspace("cell", "size", np.int64)
     #: Replaced parents.
-    archive = _InWorkspace("archived")
+    archive = _in_workspace("archive", "archived")
 
     @property
     def slot(self) -> int:
@@ -92,10 +85,13 @@ class Adaptive(Evolution):
                 f"{parent.__name__} has no {min(unused)} to override; it has {instead} and accept"
             )
 
+    def _first_memory(self) -> tuple[list[float], list[float]]:
+        """M_F and M_CR at the start."""
+        return [0.5], [0.5]
+
     def start(self, s: AdaptiveState) -> None:
         w = s.workspace = s.workspace or Workspace()
-        # Each algorithm has its own M_F and M_CR to start with.
-        memory_F, memory_CR = self._first_memory()  # type: ignore[attr-defined]
+        memory_F, memory_CR = self._first_memory()
         s.memory_F = memory_F
         s.memory_CR = memory_CR
         s.notes["F"] = math.fsum(memory_F) / len(memory_F)

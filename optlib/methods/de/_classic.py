@@ -89,7 +89,10 @@ _exponential_trial = exponential(_mutant)
 
 @inline
 def _choose_donors(s: Workspace, best: int) -> None:
-    """Two members for each difference, and one for a random base, all distinct and none of them i."""
+    """Two members for each difference, and one for a random base, all distinct and none of them i.
+
+    The last row of `s.donors` then gets each member's base, whatever its kind.
+    """
     count = 2 * s.differences
     if least(s.base_kind[: s.size]) == RANDOM:
         count += 1
@@ -124,15 +127,14 @@ def _member(s: Workspace, i: int, y: int, has_noise: bool, best: int) -> _Member
 
 @inline
 def _fill_trials(s: Workspace, y: int, has_noise: bool, best: int, rule: int) -> None:
+    n = len(s.low)
     if s.exponential:
         copy(s.x.size, row(s.x, 0), row(s.trials, 0))
         for i in range(s.size):
             _exponential_trial(int(s.length[i]), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i))
     else:
         for i in range(s.size):
-            _binomial_trial(
-                len(s.low), splat(0.0), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i)
-            )
+            _binomial_trial(n, splat(0.0), s, _member(s, i, y, has_noise, best), rule, row(s.trials, i))
 
 
 class Classic(Evolution):

@@ -18,7 +18,14 @@ from optlib.methods.de._workspace import Settings, Workspace
 Repair = Annotated[str, choice(*REPAIRS)]
 
 _evolve = CompiledMethod(
-    evolve, Settings, Workspace, Compiled(0, NO_DATA, False), (1.0,) * 3, 1, 1.0, np.eye(2)
+    evolve,
+    Settings,
+    Workspace,
+    objective=Compiled(0, NO_DATA, False),
+    clock=(1.0, 1.0, 1.0),
+    evaluations=1,
+    target=0.0,
+    log=np.empty((1, 5)),
 )
 
 
@@ -99,23 +106,17 @@ class Evolution(Generation):
         log = log[: w.generation - generation]
         finished = log[:, 0], log[:, 1], {name: self._column(s, name, log, snapshots) for name in s.notes}
         if error:
-            raise CutShort(error, finished, w.evaluations - spent - int(log[:, 1].max(initial=0)))
+            logged = int(log[:, 1].max(initial=0))
+            raise CutShort(error, finished, w.evaluations - spent - logged)
         return finished
-
-    def advance(self, s: State, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        """For a swarm that runs a DE on its personal bests, and does its own counting."""
-        try:
-            return self.advance_counted(s, objective, len(progress), len(progress) * len(s.x), target)[0]
-        except CutShort as cut:
-            raise cut.error from None
-        finally:
-            s.best_evaluated = None
 
     def _column(self, s: State, name: str, log: np.ndarray, snapshots: list[dict[str, float]]) -> np.ndarray:
         """A note, for each generation that the loop has run."""
-        if name in self._logged and not snapshots:
+        if snapshots:
+            return np.array([notes.get(name, math.nan) for notes in snapshots])
+        if name in self._logged:
             return log[:, 2 + self._logged.index(name)]
-        return np.array([notes.get(name, math.nan) for notes in snapshots or [s.notes] * len(log)])
+        return np.full(len(log), s.notes[name])
 
     def _collect(self, s: State) -> Any:
         """The workspace, with all that Python has changed in the state."""
@@ -164,6 +165,7 @@ class Evolution(Generation):
     def _allocate(self, s: State, w: Any) -> None:
         """Make room for a population of another size. A batch that was made for other members is void."""
         w.begin = w.end = w.next_size = 0
+        # Kernels may write a whole span at the end of an array.
         width = w.size + WIDTH
         w.trials = np.zeros((width, len(w.low)))
         w.best_x = np.zeros(len(w.low))

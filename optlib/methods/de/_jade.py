@@ -6,7 +6,7 @@ from optlib.methods._algorithm import Probability
 from optlib.methods.de._adaptive import AdaptiveState
 from optlib.methods.de._memory import weighted_sums
 from optlib.methods.de._steps import step
-from optlib.methods.de._success_history import SuccessHistory, set_elite, share_of
+from optlib.methods.de._success_history import SuccessHistory, set_elite
 from optlib.methods.de._workspace import Workspace
 
 
@@ -47,13 +47,10 @@ class JADE(SuccessHistory):
 
     state_type = JADEState
 
-    def _first_memory(self) -> tuple[list[float], list[float]]:
-        return [0.5], [0.5]
-
     @step
     def elite(self, s: Workspace) -> None:
         """How many of the best members x_pbest is drawn from: p NP, and at least 1."""
-        set_elite(s, share_of(s, self.p, 1))
+        set_elite(s, self.p, 1)
 
     @step
     def select(self, s: Workspace) -> None:

@@ -64,6 +64,6 @@ class JDE(Adaptive, Classic):
 
     def _allocate(self, s: State, w: Any) -> None:
         super()._allocate(s, w)
-        # rand/1/bin, with the three rows of donors that are there.
+        # rand/1/bin, with the three rows of donors that `Adaptive` has made.
         w.differences = 1
         self._use_recipe(s, w, Recipe(F=0.5, CR=0.9))

@@ -6,10 +6,10 @@ from optlib._kernels.lanes import first_of
 from optlib._kernels.random import uniform
 from optlib._kernels.rows import row
 from optlib.methods._algorithm import Probability, Weight
-from optlib.methods.de import _success_history as shared
 from optlib.methods.de._lshade import LSHADE
 from optlib.methods.de._memory import lehmer_mean, next_cell, weigh_by_gain
 from optlib.methods.de._steps import step
+from optlib.methods.de._success_history import draw_pbest, set_elite
 from optlib.methods.de._workspace import Workspace
 
 
@@ -72,13 +72,13 @@ class JSO(LSHADE):
     @step
     def elite(self, s: Workspace) -> None:
         """How many of the best members x_pbest is drawn from: p (1 − t/2) NP, and at least 2."""
-        shared.set_elite(s, shared.share_of(s, self.p * (1 - s.progress / 2), 2))
+        set_elite(s, self.p * (1 - s.progress / 2), 2)
 
     @step
     def choose_pbest(self, s: Workspace) -> None:
         """One of the elite. Until t = 0.5, a member that drew itself takes any other of them."""
         self.elite(s)
-        count = shared.draw_pbest(s)
+        count = draw_pbest(s)
         if s.progress >= 0.5:
             return
         best = row(s.order, 0)

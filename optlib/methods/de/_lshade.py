@@ -6,7 +6,7 @@ from optlib.methods.de._evolution import Repair
 from optlib.methods.de._memory import lehmer_mean
 from optlib.methods.de._shade import SHADE
 from optlib.methods.de._steps import step
-from optlib.methods.de._success_history import SuccessHistory, set_elite, share_of
+from optlib.methods.de._success_history import SuccessHistory, set_elite
 from optlib.methods.de._workspace import Workspace
 
 _TERMINAL = -1.0
@@ -75,7 +75,7 @@ class LSHADE(Shrinking, SHADE):
     @step
     def elite(self, s: Workspace) -> None:
         """How many of the best members x_pbest is drawn from: p NP, and at least 2."""
-        set_elite(s, share_of(s, self.p, 2))
+        set_elite(s, self.p, 2)
 
     choose_pbest = SuccessHistory.choose_pbest
 

@@ -113,13 +113,12 @@ class LSRTDE(Shrinking):
         """The next batch: v = x + F (x_pbest − x) + F (x_r1 − x_r2), crossed with its target x."""
         n = len(s.low)
         rule = self._repair_rule
-        begin = s.begin
-        if begin == 0:
+        if s.begin == 0:
             draw_j_rand(s)
-        s.end = min(s.size, begin + math.ceil(s.size / self.batches))
-        for i in range(begin, s.end):
+        s.end = min(s.size, s.begin + math.ceil(s.size / self.batches))
+        for i in range(s.begin, s.end):
             member = member_of(s, i, int(s.target[i]), len(s.x))
-            crossed = make_trial(n, splat(0.0), s, member, rule, row(s.trials, i - begin))
+            crossed = make_trial(n, splat(0.0), s, member, rule, row(s.trials, i - s.begin))
             s.share_crossed[i] = add_up(crossed) / n
 
     @step
@@ -136,7 +135,8 @@ class LSRTDE(Shrinking):
             s.success_F[k] = s.F[i]
             s.success_CR[k] = s.share_crossed[i]
             s.weights[k] = _memory.gain(old, new)
-            k += new <= old
+            if new <= old:
+                k += 1
         s.successes = k
         for k in range(earlier, s.successes):
             trial = s.survivors[k] - s.begin

@@ -22,7 +22,8 @@ class Overridable(Adaptive):
 
     @property
     def _python_steps(self) -> frozenset[str]:
-        return overridden(type(self)).intersection(SIGNATURES)
+        cls: type = type(self)
+        return overridden(cls).intersection(SIGNATURES)
 
     def _bind(self, s: AdaptiveState, w: Any) -> None:
         super()._bind(s, w)

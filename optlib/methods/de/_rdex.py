@@ -75,6 +75,7 @@ def _plan_second_mutants(s: Workspace) -> None:
 
     a, b and c are drawn by rank from the newest, and sorted from best to worst.
     """
+    # The rows for the successes are free until selection.
     centre_F = s.success_F
     centre_CR = s.success_CR
     _memory.draw_cells(s)

@@ -41,10 +41,11 @@ class Field(NamedTuple):
         if self.dtype is int:
             members = w.size + w.archived if self.name == "r2" else w.size
             try:
-                given = np.arange(members)[given]
+                held[:] = np.arange(members)[given]
             except IndexError as error:
                 raise ValueError(f"{must} indices below {members} as {self.name}") from error
-        held[...] = given
+            return
+        held[:] = given
         # NumPy takes NaN for the highest, and `argmax` is its quickest search.
         if held.size and math.isnan(held.item(held.argmax())):
             raise ValueError(f"{must} numbers, and not NaN")
@@ -58,6 +59,7 @@ _WEIGHTS = Field("weights", length="successes")
 
 #: The documented steps: their parameters, and the arrays that they return. For any other kind of result, the
 #: algorithm has the methods `_result_of_NAME`, which reads it, and `_use_NAME`, which takes it from Python.
+#: `learn` alone has none.
 SIGNATURES: dict[str, tuple[dict[str, Field], list[Field]]] = {
     "population_size": ({}, []),
     "means": ({}, []),
@@ -73,7 +75,6 @@ SIGNATURES: dict[str, tuple[dict[str, Field], list[Field]]] = {
     "learn": ({"F": Field("success_F", length="successes"), "CR": _CR, "gain": _WEIGHTS}, []),
     "mean_CR": ({"CR": _CR, "weights": _WEIGHTS}, []),
 }
-_NOTHING: Any = {}, []
 #: Unless one of these is in Python, `_make_trials_in_one_pass` stands in for all three.
 _TRIAL_STEPS = {"mutate", "cross", "repair_trials"}
 _STEPS = {name for name, kind in Settings.__annotations__.items() if kind is Method}
@@ -90,6 +91,7 @@ def step(function: Callable[..., None]) -> Any:
         return compiled
     takes, gives = SIGNATURES[name]
     fields = {*takes.values(), *gives}
+    reader = f"_result_of_{name}"
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     signature = inspect.Signature([inspect.Parameter(each, kind) for each in ("self", "s", *takes)])
 
@@ -101,7 +103,8 @@ def step(function: Callable[..., None]) -> Any:
         # The generation may be in the middle of using these fields, so the call gets its own.
         before = {"next_size": w.next_size, "successes": w.successes}
         try:
-            if "CR" in takes:
+            if _CR in fields:
+                # `learn` and `mean_CR` may be given any number of successes.
                 w.successes = np.size(arguments[0])
             for field in fields:
                 held = before[field.name] = getattr(w, field.name)
@@ -114,8 +117,7 @@ def step(function: Callable[..., None]) -> Any:
                 return gives[0].read(w)
             if gives:
                 return tuple(field.read(w) for field in gives)
-            reader = getattr(self, f"_result_of_{name}", None)
-            return reader and reader(w)
+            return None if name == "learn" else getattr(self, reader)(w)
         finally:
             for field_name, held in before.items():
                 setattr(w, field_name, held)
@@ -127,14 +129,16 @@ def step(function: Callable[..., None]) -> Any:
 @cache
 def _calling(name: str) -> Callable[[State], None]:
     """What compiled code calls in place of a step."""
-    takes, gives = SIGNATURES.get(name, _NOTHING)
+    takes, gives = SIGNATURES.get(name, ({}, []))
+    use = f"_use_{name}"
 
     def call(s: Any) -> None:
         w = s.workspace
         method = w.method
         method._publish(s, w)
         size = w.size
-        result = getattr(method, name)(s, *[field.read(w) for field in takes.values()])
+        arguments = [field.read(w) for field in takes.values()] if takes else ()
+        result = getattr(method, name)(s, *arguments)
         method._collect(s)
         if w.size != size and name != "population_size":
             raise ValueError(f"{method.name}.{name} changed the population's size; override population_size")
@@ -146,7 +150,7 @@ def _calling(name: str) -> Callable[[State], None]:
             for field, value in zip(gives, result, strict=True):
                 field.write(w, value, name)
         elif name != "learn":
-            getattr(method, f"_use_{name}")(s, w, result)
+            getattr(method, use)(s, w, result)
 
     return call
 
@@ -180,7 +184,7 @@ def _numbers_of(parent: type) -> list[str]:
 
 def settings_of(method: Any) -> Settings:
     """An algorithm's numbers and steps, for compiled code."""
-    parent = built_in_parent(type(method))
+    parent = built_in_parent(method.__class__)
     numbers = {name: getattr(method, name) for name in _numbers_of(parent)}
     return _settings(parent, method._python_steps, **numbers)
 

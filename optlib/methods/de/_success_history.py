@@ -22,7 +22,7 @@ from optlib.methods.de._evolution import Repair
 from optlib.methods.de._overridable import Overridable
 from optlib.methods.de._pbest import make_trial, member_of, mutant
 from optlib.methods.de._steps import step
-from optlib.methods.de._trials import draw_j_rand, is_crossed, leaves_box, repaired
+from optlib.methods.de._trials import draw_j_rand, is_crossed, repaired
 from optlib.methods.de._workspace import Workspace
 
 
@@ -145,8 +145,7 @@ class SuccessHistory(Overridable):
             u = row(s.trials, i)
             for j in spans(len(u)):
                 _, chance = uniform_pair(s.stream)
-                if leaves_box(u[j], s.low[j], s.high[j]):
-                    u[j] = repaired(u[j], row(s.x, i)[j], s.low[j], s.high[j], self._repair_rule, chance)
+                u[j] = repaired(u[j], row(s.x, i)[j], s.low[j], s.high[j], self._repair_rule, chance)
         if s.crossed_at:
             s.stream[0] = position
         s.crossed_at = 0
@@ -182,11 +181,11 @@ def share_of(s: Workspace, p: float, least: int) -> int:
 
 
 @inline
-def set_elite(s: Workspace, count: int) -> None:
-    """Let every member draw x_pbest from the `count` best."""
+def set_elite(s: Workspace, p: float, least: int) -> None:
+    """Let every member draw x_pbest from the best p NP, and from at least `least`."""
     s.elites_differ = False
     for i in spans(s.size):
-        s.elite_sizes[i] = count
+        s.elite_sizes[i] = share_of(s, p, least)
 
 
 @inline

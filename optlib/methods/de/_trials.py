@@ -32,11 +32,6 @@ def repaired(u: Lanes, x: Lanes, low: Lanes, high: Lanes, rule: int, chance: Lan
 
 
 @inline
-def leaves_box(u: Lanes, low: Lanes, high: Lanes) -> bool:
-    return rarely(any_lane(where(u == clamped(u, low, high), 0, 1) > 0))
-
-
-@inline
 def draw_j_rand(s: Workspace) -> None:
     """For each trial, the coordinate that it takes from the mutant in any case."""
     for i in spans(s.size):
@@ -61,7 +56,7 @@ def binomial(mutant: Any, mostly_inside: bool) -> Any:
         toss, chance = uniform_pair(s.stream)
         crossed = is_crossed(j, toss, member.CR, member.j_rand)
         u = where(crossed, mutant(j, s, member), member.x[j])
-        if not mostly_inside or leaves_box(u, s.low[j], s.high[j]):
+        if not mostly_inside or rarely(any_lane(u != clamped(u, s.low[j], s.high[j]))):
             u = repaired(u, member.x[j], s.low[j], s.high[j], rule, chance)
         trial[j] = u
         return count + where(crossed & within(j), 1, 0)

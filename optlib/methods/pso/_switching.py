@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from optlib._kernels.objective import Compiled
-from optlib.methods._algorithm import Count, Probability, Scale
+from optlib.methods._algorithm import Count, Generations, Probability, Scale
 from optlib.methods.de._classic import DE
 from optlib.methods.de._evolution import Repair
 from optlib.methods.pso._classic import InertiaPSO, SwarmState
@@ -46,9 +46,11 @@ class SwitchingPSO(InertiaPSO):
         else:
             self._de.accept(s, points, costs)
 
-    def advance(self, s: SwarmState, objective: Compiled, progress: np.ndarray, target: float) -> np.ndarray:
-        sweeps = self._sweeps_left(s)
-        if sweeps:
-            return super().advance(s, objective, progress[:sweeps], target)
-        generations = -s.generation % (self.interval + self.duration)
-        return self._de.advance(s, objective, progress[:generations], target)
+    def advance_counted(
+        self, s: SwarmState, objective: Compiled, generations: int, evaluations: int, target: float
+    ) -> Generations:
+        turn = self._sweeps_left(s)
+        if turn:
+            return super().advance_counted(s, objective, min(generations, turn), evaluations, target)
+        turn = -s.generation % (self.interval + self.duration)
+        return self._de.advance_counted(s, objective, min(generations, turn), evaluations, target)

@@ -82,6 +82,19 @@ def test_the_generations_of_a_variant_stay_in_the_compiled_loop(parent, step, mo
     assert run(passing_on(parent, [step])).nit == 15
 
 
+@pytest.mark.parametrize("parent", [DE, JDE, *FAMILY, LSRTDE])
+def test_a_built_in_de_runs_in_the_compiled_loop(parent, monkeypatch):
+    monkeypatch.setattr(Evolution, "propose", None)
+    assert run(parent).nit == 15
+
+
+def test_a_variants_helpers_may_have_the_names_of_private_steps():
+    helpers = dict.fromkeys(["_propose", "_prepare", "_plan", "_accept", "_adapt"], lambda self: 1 / 0)
+    for steps in ([], ["propose"]):
+        cls = variant(passing_on(LSHADE, steps), **helpers)
+        np.testing.assert_equal(vars(run(cls)), vars(run(LSHADE)))
+
+
 def test_the_memory_learns_from_the_f_and_cr_that_were_used():
     cls = variant(SHADE, draw_F=lambda *_: [0.2, 0.8, 1, 1], draw_CR=lambda *_: [0.1, 0.9, 1, 1])
     optimizer, _ = asked(cls, memory=1)
@@ -196,6 +209,7 @@ def test_a_variant_resumes_from_a_pickle():
         (SHADE, "mutate", np.zeros(6), r"it.mutate must return shape \(21, 6\)"),
         (SHADE, "select", None, "it.select must return"),
         (SHADE, "choose_pbest", 21, "it.choose_pbest must return indices below 21 as pbest"),
+        (SHADE, "choose_pbest", 1.5, "it.choose_pbest must return indices below 21 as pbest"),
         (SHADE, "choose_donors", (0, -22, 0), "it.choose_donors must return indices below 21 as r1"),
         (SHADE, "choose_donors", (0, 1, 21), "it.choose_donors must return indices below 21 as r2"),
         (SHADE, "choose_donors", (0, 1), "it.choose_donors must return pbest, r1 and r2"),
