@@ -9,6 +9,8 @@ import numpy as np
 import scipy
 
 from optlib._kernels.jit import inline, kernel
+from optlib._kernels.lanes import Lanes, absolute, floor, multiply_add, where
+from optlib._kernels.rows import row, spans
 from optlib.methods._algorithm import Algorithm, Count, Probability, Weight, optional
 from optlib.methods._state import State
 
@@ -43,30 +45,27 @@ def _place(
 ) -> None:
     """Turn steps into points (40), and fold those into the box."""
     for i in range(len(y)):
-        for j in range(len(mean)):
-            points[i, j] = _folded(y[i, j] * (sigma * scale[j]) + mean[j], low[j], high[j], margin[j])
+        for j in spans(len(mean)):
+            x = row(y, i)[j] * (sigma * scale[j]) + mean[j]
+            row(points, i)[j] = _folded(x, low[j], high[j], margin[j])
 
 
 @inline
-def _folded(x: float, low: float, high: float, margin: float) -> float:
+def _folded(x: Lanes, low: Lanes, high: Lanes, margin: Lanes) -> Lanes:
     """A mirror that bends along a parabola near each wall, so that a minimum on a wall is smooth."""
-    if low + margin <= x <= high - margin:
-        return x
-    if not low - margin <= x <= high + margin:
-        period = 2 * (high - low + 2 * margin)
-        mirror = low - margin if x < low else high + margin
-        beyond = abs(x - mirror)
-        # A remainder is slow, and seldom needed.
-        if beyond > period:
-            beyond %= period
-        x = mirror + math.copysign(min(beyond, period - beyond), low - x)
-    if x < low + margin:
-        depth = x - low + margin
-        return low + depth * (depth / (4 * margin))
-    if x > high - margin:
-        depth = high + margin - x
-        return high - depth * (depth / (4 * margin))
-    return x
+    lower_mirror = low - margin
+    upper_mirror = high + margin
+    period = 2 * (high - low + 2 * margin)
+    beyond = where(x < low, lower_mirror - x, x - upper_mirror)
+    beyond = multiply_add(0 - floor(beyond / period), period, beyond)
+    reflected = absolute(where(period - beyond < beyond, period - beyond, beyond))
+    x = where(
+        x < lower_mirror, lower_mirror + reflected, where(x > upper_mirror, upper_mirror - reflected, x)
+    )
+    is_low = x < low + margin
+    depth = where(is_low, x - low + margin, upper_mirror - x)
+    bent = depth * (depth / (4 * margin))
+    return where(is_low, low + bent, where(x > high - margin, high - bent, x))
 
 
 @partial(kernel, counts_references=True)
