@@ -8,10 +8,11 @@ from typing import Annotated
 import numpy as np
 import scipy
 
+from optlib import _checks
 from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import Lanes, absolute, floor, multiply_add, where
 from optlib._kernels.rows import row, spans
-from optlib.methods._algorithm import Algorithm, Count, Probability, Weight, optional
+from optlib.methods._algorithm import Algorithm, Count, Probability, optional
 from optlib.methods._state import State
 
 #: Values, or coordinates, that differ by less than this share of their size are as good as equal.
@@ -120,6 +121,8 @@ class EvolutionStrategy:
 
     #: Whether more generations would be of no use.
     done = False
+    #: An integer whose steps all round to nothing would never move again.
+    least_integer_deviation = 0.2
 
     def __init__(
         self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, diagonal: bool = False
@@ -216,16 +219,14 @@ class EvolutionStrategy:
             self.scale[too_long] *= width[too_long] / deviations[too_long]
         j = self.integers
         if len(j) and not self.done:
-            # An integer whose steps all round to nothing would never move again.
-            self.scale[j] *= np.maximum(1, min(0.2, self.mu_eff / n) / deviations[j])
+            self.scale[j] *= np.maximum(1, min(self.least_integer_deviation, self.mu_eff / n) / deviations[j])
         window = 10 + math.ceil(30 * n / self.size)
         if generation >= window:
             recent = self.bests[-window:]
             lowest = min(recent)
-            highest = max(*recent, self.medians[-1])
-            self.spread = highest - lowest if highest > lowest else 0.0
-            flat = max(recent) <= lowest + RESOLUTION * abs(lowest)
-            self.done |= flat or lowest == math.inf
+            highest = max(recent)
+            self.spread = max(highest, self.medians[-1]) - lowest
+            self.done |= highest <= lowest + RESOLUTION * abs(lowest) or lowest == math.inf
         window = max(110 + window, generation // 5)
         if generation >= window and generation % 20 == 0:
             part = int(0.3 * window)
@@ -266,16 +267,13 @@ class CMAES(Algorithm):
 
     population: Annotated[int | None, optional(Count)] = None  # type: ignore[assignment]
     sigma: Probability = 0.2
-    growth: Weight = 2.0
+    growth: Annotated[float, partial(_checks.number, least=1)] = 2.0
 
     state_type = CMAESState
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.sigma:
-            raise ValueError(f"sigma must be above 0 for {self.name}, got {self.sigma}")
-        if self.growth < 1:
-            raise ValueError(f"growth must be at least 1 for {self.name}, got {self.growth}")
+        _checks.positive("sigma", self.sigma)
 
     @property
     def least_population(self) -> int:

@@ -47,8 +47,8 @@ class AutoState(Box):
     grid: PointCache | None
     #: While no point has been feasible, the sets of constraints that points have broken.
     broken: set[bytes]
-    #: 1 for each constraint, but the size of one whose squares could overflow or vanish.
-    constraint_units: np.ndarray
+    #: Each constraint is scaled by this power of 2, so that its squares neither overflow nor vanish.
+    constraint_exponents: np.ndarray
     #: The lanes that have points in the batch.
     asking: list[Lane]
 
@@ -120,8 +120,7 @@ class Auto(Algorithm):
             # A second value at a point is then worth having.
             s.grid = None
         if s.excess is not None:
-            exponents = np.nan_to_num(np.log10(np.median(abs(s.excess), axis=0)), posinf=0, neginf=0)
-            s.constraint_units = np.where(abs(exponents) > 50, 10**exponents, 1.0)
+            _, s.constraint_exponents = np.frexp(np.median(abs(s.excess), axis=0))
         parts = self if len(s.low) <= _MOST_SQUARED else replace(self, scan=False, local=False)
         s.policy = self._policy(s, self._batch(s, s.x, s.cost), parts)
         self._end_if_exhausted(s)
@@ -226,7 +225,7 @@ class Auto(Algorithm):
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
         outputs = costs[:, None]
         if s.excess is not None:
-            outputs = np.column_stack([s.values, s.excess / s.constraint_units])
+            outputs = np.column_stack([s.values, np.ldexp(s.excess, -s.constraint_exponents)])
         batch = Batch(points, costs, outputs, s.residuals)
         if s.grid:
             s.grid.remember(batch)

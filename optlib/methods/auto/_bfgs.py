@@ -242,7 +242,7 @@ class Descent(Solver):
         if len(self.values) > window:
             self.done = self.values[-window - 1] - value < 0.01 * (value - self.cost_to_beat)
         # A step no longer than the differences is within their error.
-        if not self.central and all(abs(self.step * self.unit) < abs(self.offsets[0])):
+        if all(abs(self.step * self.unit) < abs(self.offsets[0])):
             self.central = True
         self._difference(self._steps())
 

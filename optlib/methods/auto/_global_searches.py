@@ -94,17 +94,15 @@ class NoisyCMAESRun(CMAESRun):
     It never gives up for another search, whose lowest cost is mostly luck.
     """
 
-    #: The range of a few values at one point.
-    noise: float
+    #: It takes many trials to see through the noise that the next integer is better.
+    least_integer_deviation = 0.35
 
     def tell(self, batch: Batch) -> None:
         self.update(batch.costs)
         window = 3 + len(self.mean) // 2
         past = self.medians[-2 * window :]
         stuck = len(past) == 2 * window and np.median(past[window:]) >= np.median(past[:window])
-        # In a curved valley it also stops gaining at times, with costs that differ by far more than noise.
-        within_noise = not past[-1] - self.bests[-1] > 10 * self.noise
-        if stuck and within_noise and self.spent + 8 * self.size < self.allowance:
+        if stuck and self.spent + 8 * self.size < self.allowance:
             self.set_size(2 * self.size)
             self.sigma *= 1.5
             self.forget_history()
@@ -148,9 +146,8 @@ class DERun(Solver):
         generations = min(generations, _CHECKED_EVERY - (s.generation + 1) % _CHECKED_EVERY)
         evaluations = int(min(evaluations, self.allowance - self.spent))
         costs, spent, _ = self.method.advance_counted(s, objective, generations, evaluations, target)
-        if len(costs):
-            self.count(len(costs))
-        x, cost = vars(s).pop("best_evaluated", None) or (s.x[s.cost.argmin()], s.cost.min())
+        self.count(len(costs))
+        x, cost = s.best_evaluated
         return costs, spent, Batch(np.array([x]), np.array([cost]), np.array([[cost]]))
 
     def count(self, generations: int) -> None:

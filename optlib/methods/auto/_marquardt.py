@@ -73,9 +73,6 @@ class Marquardt(Descent):
         """Unlike other descents, it hands its steps the whole `Batch`."""
         self.on_outputs(batch)
 
-    def inherit(self, earlier: Descent) -> None:
-        """Nothing is worth keeping: one Jacobian gives all the curvatures."""
-
     def is_near_end(self) -> bool:
         return self.done
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from optlib.methods._cmaes import usual_population
 from optlib.methods.auto._bfgs import Descent
-from optlib.methods.auto._global_searches import NoisyCMAESRun, Sampling
+from optlib.methods.auto._global_searches import NoisyCMAESRun
 from optlib.methods.auto._lane import Lane
 from optlib.methods.auto._neighbours import NeighbourSearch
 from optlib.methods.auto._solver import Batch, Solver
@@ -39,7 +39,6 @@ class Policy(StoppingSteps):
     def __init__(self, s: "AutoState", first: Batch, parts: "Auto") -> None:
         super().__init__(s, first, parts)
         self.population = usual_population(self.n)
-        self.searched = {}
         self.main = Lane(self._plan_round)
         self.lanes = [self.main]
         if s.batch > 1 and parts.local:
@@ -86,8 +85,6 @@ class Policy(StoppingSteps):
         """Pass values on to a lane's search."""
         search = lane.search
         self.count(search, batch, len(batch.costs))
-        if self.thin_region and isinstance(search, Sampling) and search.kind == "plain":
-            self.thin_region = not batch.any_feasible
         if self.constrained and isinstance(search, Descent | NeighbourSearch):
             batch = self._for_descent(batch, search.ignores_constraints)
         search.tell(batch)

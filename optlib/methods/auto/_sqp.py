@@ -38,20 +38,8 @@ def quadratic_step(
     z = -weights @ G - shift
     # Where the constraints hold back a long step, z is a small difference of large terms: correct it.
     active = weights > 0
-    if active.any():
-        z += np.linalg.lstsq(G[active], b[active] / norms[active] - G[active] @ z, rcond=1e-13)[0]
+    z += np.linalg.lstsq(G[active], (b / norms - G @ z)[active], rcond=1e-13)[0]
     return inverse @ z, weights / norms
-
-
-def _opposite_rows(J: np.ndarray, c: np.ndarray, margin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of linear constraints c + Jd ≤ 0 that face each other, with no room for their margins."""
-    norms = np.linalg.norm(J, axis=1)
-    normals = J / norms[:, None]
-    beyond = c / norms
-    slack = (2 * margin + 1e-7 * abs(c)) / norms
-    i, j = np.nonzero(normals @ normals.T < 1e-9 - 1)
-    thin = (i < j) & (abs(beyond[i] + beyond[j]) <= slack[i] + slack[j])
-    return i[thin], j[thin]
 
 
 class ConstrainedDescent(Descent):
@@ -61,11 +49,10 @@ class ConstrainedDescent(Descent):
     has turned right round, steps may go only twice as deep into that constraint as any point has been.
     """
 
-    #: The least violation after any step, and the steps in a row that gave way without lowering it.
-    least_violation = math.inf
-    futile_steps = 0
-    #: Whether the last step had to let the linearised constraints give way.
+    #: Whether the last step had to let the linearised constraints give way, and how many in a row have.
     elastic = False
+    elastic_steps = 0
+    restarts = 0
     #: Whether it takes wide differences, which the output of a simulator may need.
     rough = False
 
@@ -74,11 +61,9 @@ class ConstrainedDescent(Descent):
         count = len(self.outputs) - 1
         #: The price of each constraint in the merit function.
         self.weights = np.zeros(count)
-        self.multipliers = np.zeros(count)
         #: Which constraints have proved to be thin slabs, and the lowest value that each has had.
         self.slab = np.zeros(count, dtype=bool)
         self.deepest = np.zeros(count)
-        self.restarts = 0
         #: Whether the objective has no value outside the constraints, so that every step must stay inside.
         self.keeps_feasible = s.space.keeps_feasible
         self.may_be_rough = s.space.has_equality and s.space.tolerance is None
@@ -86,12 +71,6 @@ class ConstrainedDescent(Descent):
     def tell(self, batch: Batch) -> None:
         self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.excess))
         super().tell(batch)
-
-    def inherit(self, earlier: "ConstrainedDescent") -> None:
-        # The Lagrangian's curvatures depend on which constraints are active, and mislead more than they help.
-        self.slab = earlier.slab.copy()
-        self.deepest = earlier.deepest
-        self.J = earlier.J
 
     def is_near_end(self) -> bool:
         return self.done or ((self.outputs[1:] <= 0).all() and (self.restarts > 0 or super().is_near_end()))
@@ -106,7 +85,7 @@ class ConstrainedDescent(Descent):
         if self.rough:
             return 1e-3 * size
         if not self.slab.any():
-            return (1e-6 if self.central or self.restarting else 1e-8) * size
+            return (1e-6 if self.restarting else 1e-8) * size
         # A difference that crosses the middle of a slab would have the wrong slope.
         room = abs(self.outputs[1:]) - self.deepest
         safe = 0.3 * self.unit * np.fmin.reduce(room[:, None] / abs(self.J[1:]), initial=np.inf)
@@ -131,27 +110,19 @@ class ConstrainedDescent(Descent):
         slab = self.slab
         # Aiming a few roundings inside makes the limit point feasible.
         margin = 1e-13 * (abs(J) @ abs(self.x / self.unit))
-        margin[slab] /= 100
         if self.keeps_feasible:
             # The differences must stay inside too.
             margin = 2 * (abs(J) * self._steps() / self.unit).max(axis=1)
-        # An equality whose tolerance is thinner than that has no inside: aim at its middle.
-        i, j = _opposite_rows(J, c, margin)
-        if len(i):
-            J = J.copy()
-            c = c.copy()
-            ratio = np.linalg.norm(J[j], axis=1) / np.linalg.norm(J[i], axis=1)
-            c[i] = (c[i] - c[j] / ratio) / 2
-            J[j] = -J[i] * ratio[:, None]
-            c[j] = -c[i] * ratio
-            margin[i] = 0
-            margin[j] = 0
         depth = np.minimum(2 * self.deepest, -1e-8 * abs(J).sum(axis=1) - 2 * margin)
         A = np.vstack([J, -J[slab], np.eye(n), -np.eye(n)])
-        walls = np.concatenate([(self.high - self.x) / self.unit, (self.x - self.low) / self.unit])
-        b = np.concatenate([-c - margin, (c - depth)[slab], walls])
-        b[~A.any(axis=1)] = 0
-        found = quadratic_step(self.B, self.J[0], A, b)
+        walls = np.ravel([self.high - self.x, self.x - self.low] / self.unit)
+        # An equality with next to no tolerance has no room for the margin.
+        for share in (1, 1e-2, 1e-3, 0):
+            b = np.concatenate([-c - share * margin, (c - depth)[slab], walls])
+            b[~A.any(axis=1)] = 0
+            found = quadratic_step(self.B, self.J[0], A, b)
+            if found:
+                break
         self.elastic = not found
         if not found:
             # The linear model cannot be met: let each constraint give way, at a high price.
@@ -168,7 +139,7 @@ class ConstrainedDescent(Descent):
     def _merit(self, outputs: np.ndarray) -> float:
         # Where the objective has no value, as outside constraints that must be kept, seek feasibility alone.
         objective = outputs[0] if math.isfinite(self.outputs[0]) else 0.0
-        return float(objective + self.weights @ np.maximum(outputs[1:], 0))
+        return objective + self.weights @ np.maximum(outputs[1:], 0)
 
     def _choose_direction(self) -> None:
         c = self.outputs[1:]
@@ -177,17 +148,11 @@ class ConstrainedDescent(Descent):
             return self._on_stall()
         d, self.multipliers = found
         needed = abs(self.multipliers)
-        if self.elastic:
-            # These multipliers are the price of giving way, and say nothing of the curvature.
-            self.weights = needed
-            self.multipliers = np.zeros(len(c))
-        else:
-            self.weights = np.maximum(1.5 * needed, (self.weights + needed) / 2)
+        self.weights = np.maximum(1.5 * needed, (self.weights + needed) / 2)
         relief = np.maximum(c, 0) - np.maximum(c + self.J[1:] @ d, 0)
-        self.slope = float(self.J[0] @ d - self.weights @ relief)
+        self.slope = self.J[0] @ d - self.weights @ relief
         self.merit = self._merit(self.outputs)
-        self.direction = d * self.unit
-        self.tries = 0
+        self.direction = self.uncorrected = d * self.unit
         self.excess = math.inf
         # The last digit may be all that keeps a point from meeting a constraint.
         self.least_step = 10 * RESOLUTION * magnitude(self.x, self.width) if (c <= 0).all() else 0.0
@@ -200,31 +165,22 @@ class ConstrainedDescent(Descent):
         promised = self.t * min(self.slope, 0)
         if rise <= 0.1 * promised + RESOLUTION * abs(self.merit):
             return self._move(self.trials[0], outputs[0])
-        if self.keeps_feasible and math.isfinite(self.outputs[0]):
-            return self._restore(outputs[0, 1:])
-        self.tries += 1
-        if self.tries == 1:
-            self.uncorrected = self.direction
-            # A curved constraint spoils even a good step: allow for the bend that was just seen.
-            bent = outputs[0, 1:] - self.J[1:] @ (self.direction / self.unit)
-            found = self.t == 1 and not self.elastic and self._solve(bent)
+        # A curved constraint spoils even a good step: allow for the bend, while that halves the excess.
+        c = outputs[0, 1:]
+        stays_inside = self.keeps_feasible and math.isfinite(self.outputs[0])
+        if 0 < c.max() < self.excess / 2 and (stays_inside or (self.t == 1 and not self.elastic)):
+            self.excess = c.max()
+            found = self._solve(c - self.J[1:] @ (self.direction / self.unit))
             if found:
                 self.direction = found[0] * self.unit
                 return self._try_step(1.0)
-        if self.tries > 8:
-            return self._on_stall()
-        self.direction = self.uncorrected
-        return self._try_step(self.t * min(0.5, max(0.1, promised / (2 * (promised - rise)))))
-
-    def _restore(self, c: np.ndarray) -> None:
-        """Bend a refused step back into the region while that halves its excess, or else shorten it."""
-        found = 0 < c.max() < self.excess / 2 and self._solve(c - self.J[1:] @ (self.direction / self.unit))
-        if not found:
+        if stays_inside:
             self.B *= 4
             return self._choose_direction()
-        self.excess = c.max()
-        self.direction = found[0] * self.unit
-        return self._try_step(1.0)
+        if self.t < 1e-5:
+            return self._on_stall()
+        self.direction = self.uncorrected
+        return self._try_step(0.3 * self.t)
 
     def _move(self, x: np.ndarray, outputs: np.ndarray) -> None:
         self.step = (x - self.x) / self.unit
@@ -232,19 +188,11 @@ class ConstrainedDescent(Descent):
         # What it learnt while the objective had no value says nothing of the objective.
         self.restarting = math.isfinite(outputs[0]) and not math.isfinite(self.outputs[0])
         self.outputs = outputs
-        merit = self._merit(outputs)
-        self.values.append(merit)
-        recent = self.values[-10:]
-        if len(self.values) % 10 == 0 and max(recent) - min(recent) < 1e-10 * abs(merit):
-            return self._on_stall()
+        self.values.append(outputs[0])
         # Between constraints that contradict each other it would go back and forth for ever.
-        violation = np.maximum(outputs[1:], 0).sum()
-        self.futile_steps = (
-            self.futile_steps + 1 if self.elastic and violation > 0.99 * self.least_violation else 0
-        )
-        self.least_violation = min(self.least_violation, violation)
-        self.done = self.futile_steps >= 10
-        return self._difference(self._steps())
+        self.elastic_steps = self.elastic_steps + 1 if self.elastic else 0
+        self.done = self.elastic_steps >= 10
+        self._difference(self._steps())
 
     def _on_stall(self) -> None:
         size = self._size() / self.unit
