@@ -23,11 +23,16 @@ _ROUNDING = 0.1
 _MOST_GROWTH = 512
 
 
+#: Each call of NumPy on a short array costs as much as all its arithmetic, so these are compiled.
+_array_kernel = partial(kernel, counts_references=True)
+
+
 def usual_population(dim: int) -> int:
     """λ = 4 + ⌊3 ln n⌋ (48)."""
     return 4 + int(3 * math.log(dim))
 
 
+@_array_kernel
 def magnitude(x: np.ndarray, width: np.ndarray) -> np.ndarray:
     """The size against which a change of each coordinate counts as small: |x|, but not 0 at 0."""
     return np.maximum(np.abs(x), 1e-6 * np.minimum(width, 1.0))
@@ -69,7 +74,7 @@ def _folded(x: Lanes, low: Lanes, high: Lanes, margin: Lanes) -> Lanes:
     return where(is_low, low + bent, where(x > high - margin, high - bent, x))
 
 
-@partial(kernel, counts_references=True)
+@_array_kernel
 def _adapt(
     y: np.ndarray,
     z: np.ndarray,
@@ -98,6 +103,7 @@ def _adapt(
         p_c += math.sqrt(c_c * (2 - c_c) * mu_eff) * y_w  # (45)
     else:
         decay += c_1 * c_c * (2 - c_c)
+    w = w.copy()
     for i in range(mu, len(w)):
         w[i] *= n / (z[i] @ z[i])  # (46)
     w *= c_mu
@@ -110,6 +116,13 @@ def _adapt(
             for j in range(n):
                 C[i, j] = decay * C[i, j] + rank_mu[i, j] + c_1 * p_c[i] * p_c[j]  # (47)
     return sigma * math.exp(min(1.0, c_sigma / d_sigma * (length - 1)))  # (44)
+
+
+@_array_kernel
+def _limit_steps(scale: np.ndarray, deviations: np.ndarray, mean: np.ndarray, width: np.ndarray) -> bool:
+    """Shrink the scale of steps that are wider than the box. Returns whether all are too short to matter."""
+    scale *= np.fmin(1.0, width / deviations)
+    return (deviations <= 10 * RESOLUTION * magnitude(mean, width)).all()
 
 
 class EvolutionStrategy:
@@ -160,9 +173,10 @@ class EvolutionStrategy:
         n = len(self.mean)
         self.size = size
         w = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
-        mu = size // 2
-        self.mu_eff = mu_eff = w[:mu].sum() ** 2 / (w[:mu] @ w[:mu])
-        mu_eff_minus = w[mu:].sum() ** 2 / (w[mu:] @ w[mu:])
+        positive = w[: size // 2]
+        negative = w[size // 2 :]
+        self.mu_eff = mu_eff = positive.sum() ** 2 / (positive @ positive)
+        mu_eff_minus = negative.sum() ** 2 / (negative @ negative)
         c_sigma = (mu_eff + 2) / (n + mu_eff + 5)  # (55)
         d_sigma = 1 + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1) + c_sigma
         c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # (56)
@@ -170,10 +184,9 @@ class EvolutionStrategy:
         c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # (57)
         c_mu = 2 * (0.25 + mu_eff + 1 / mu_eff - 2) / ((n + 2) ** 2 + mu_eff)  # (58)
         c_mu = min(1 - c_1, faster * c_mu)
-        alpha = min(
-            1 + c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu)
-        )  # (50–52)
-        self.w = np.concatenate([w[:mu] / w[:mu].sum(), alpha * w[mu:] / -w[mu:].sum()])  # (53)
+        # (50) to (53)
+        alpha = min(1 + c_1 / c_mu, 1 + 2 * mu_eff_minus / (mu_eff + 2), (1 - c_1 - c_mu) / (n * c_mu))
+        self.w = np.append(positive / positive.sum(), alpha * negative / -negative.sum())
         self.rates = np.array([mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, 1 - c_1 - c_mu * self.w.sum()])
         # C changes slowly in many dimensions, and need not be factored every generation.
         self.gap = max(1, int(0.5 / (n * (c_1 + c_mu))))
@@ -193,7 +206,7 @@ class EvolutionStrategy:
         self.medians.append(costs.item(order[self.size // 2]))
         generation = len(self.bests)
         self.sigma = _adapt(
-            self.y.take(order, axis=0), self.z.take(order, axis=0), self.w.copy(), self.rates, generation,
+            self.y.take(order, axis=0), self.z.take(order, axis=0), self.w, self.rates, generation,
             self.mean, self.sigma, self.scale, self.p_sigma, self.p_c, self.C,
         )  # fmt: skip
         if self.diagonal:
@@ -211,12 +224,8 @@ class EvolutionStrategy:
         """Keep the steps useful, and end the run on the tutorial's criteria, made free of the costs' unit."""
         n = len(self.mean)
         generation = len(self.bests)
-        width = self.high - self.low
         deviations = self.sigma * self.scale * np.sqrt(self.C if self.diagonal else self.C.diagonal())
-        self.done = bool((deviations <= 10 * RESOLUTION * magnitude(self.mean, width)).all())
-        too_long = deviations > width
-        if too_long.any():
-            self.scale[too_long] *= width[too_long] / deviations[too_long]
+        self.done = _limit_steps(self.scale, deviations, self.mean, self.high - self.low)
         j = self.integers
         if len(j) and not self.done:
             self.scale[j] *= np.maximum(1, min(self.least_integer_deviation, self.mu_eff / n) / deviations[j])

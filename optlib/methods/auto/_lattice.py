@@ -3,7 +3,6 @@
 import numpy as np
 
 from optlib._space.space import Space
-from optlib._space.variables import Integer
 from optlib.methods._cmaes import RESOLUTION
 
 
@@ -11,18 +10,16 @@ class Lattice:
     """A space's discrete coordinates, with the integers that it searches on a log scale."""
 
     def __init__(self, space: Space) -> None:
-        kinds = space.variables.values() if space.variables else [None] * space.dim
-        log = np.array([isinstance(kind, Integer) and kind.log for kind in kinds])
-        self.axes = np.flatnonzero(space.discrete | log)
-        self.log = log[self.axes]
+        self.axes = np.flatnonzero(space.stepped)
+        self.log = space.logarithmic[self.axes]
         self.ordered = ~space.unordered[self.axes]
         ends = self._unrounded(np.array([space.low, space.high]))
         #: The least and the greatest whole value of each.
-        self.ends = np.rint(ends + np.array([[0.5], [-0.5]]))
+        self.ends = np.rint(ends + np.c_[[0.5, -0.5]])
         self.low, self.high = self.ends
         size = np.maximum(abs(space.low), abs(space.high))
         #: The continuous variables, but for those whose bounds differ by little more than rounding.
-        self.movable = space.continuous & ~log & (space.high - space.low > 10 * RESOLUTION * size + 1e-300)
+        self.movable = ~space.stepped & (space.high - space.low > 10 * RESOLUTION * size + 1e-300)
         self.has_continuous = self.movable.any()
         self.has_discrete = len(self.axes) > 0
 

@@ -74,6 +74,11 @@ class NeighbourSearch(Solver):
         self.asked = self._guess(self.move)
         self.tell(start)
 
+    @property
+    def is_ahead(self) -> bool:
+        """Whether no other search has found a better point than its centre."""
+        return self.centre.cost <= self.cost_to_beat
+
     def ask(self) -> np.ndarray:
         return self.descent.ask() if self.descent else self.asked
 
@@ -121,7 +126,7 @@ class NeighbourSearch(Solver):
 
     def runners_up(self) -> list[Batch]:
         """The best points in other categories, each of which may do better with integers of its own."""
-        if not (self.done and self.lattice.ordered.any()):
+        if not (self.done and self.is_ahead and self.lattice.ordered.any()):
             return []
         others = map(self._solution, self._singles(np.where(self.lattice.ordered, 0, self.reach)))
         best = sorted(others, key=_cost)[:_MOST_RUNNERS_UP]
@@ -164,7 +169,7 @@ class NeighbourSearch(Solver):
                 # A model needs its whole stencil round one centre.
                 if not self.move or (found.cost < self.centre.cost and self.stages[:1] != [self._model]):
                     self._recentre(found)
-            elif self.stages and self.centre.cost <= self.cost_to_beat:
+            elif self.stages and self.is_ahead:
                 self.moves = self.stages.pop(0)()
             else:
                 self.done = True
@@ -175,11 +180,11 @@ class NeighbourSearch(Solver):
         self.z = self._moved(self.move)
         self.moves = self._singles(self.reach)
         self.stages = [self._probe, self._stencil, self._model, self._pairs]
-        if not self.move:
-            if found.cost <= self.cost_to_beat:
-                self._probe()
-        elif self.lattice.ordered[list(self.move)].all():
+        if self.move and self.lattice.ordered[list(self.move)].all():
             self.moves.append({j: 2 * step for j, step in self.move.items()})
+        if not self.move and self.is_ahead:
+            # At the start, a model may save a long walk.
+            self._probe()
 
     def _guess(self, move: Move) -> np.ndarray:
         """The neighbour, with its continuous variables where they are expected to be best."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from optlib.methods._cmaes import usual_population
 from optlib.methods.auto._bfgs import Descent
 from optlib.methods.auto._global_searches import NoisyCMAESRun
-from optlib.methods.auto._lane import Lane
+from optlib.methods.auto._lane import Lane, Step
 from optlib.methods.auto._neighbours import NeighbourSearch
 from optlib.methods.auto._solver import Batch, Solver
 from optlib.methods.auto._sqp import ConstrainedDescent
@@ -152,16 +152,8 @@ class Policy(StoppingSteps):
             self.lowest[search.kind] = min(self.lowest[search.kind], search.lowest)
         if isinstance(search, Descent) and search.leads:
             self.cost_resolution = search.cost_resolution
-        if (
-            isinstance(search, NeighbourSearch)
-            and min(search.start_cost, search.lowest) <= search.cost_to_beat
-        ):
-            self.agenda[:0] = [
-                partial(self._descent, x, self.log_scale, "integers") for x in search.runners_up()
-            ]
-            if search.leads:
-                polish = partial(self.descend, "continuous")
-                self.agenda[:0] = [polish, self.descend] if search.keeps_categories else [polish]
+        if isinstance(search, NeighbourSearch):
+            self._follow_up(search)
         if isinstance(search, Descent | NeighbourSearch) and search.done and not self.best.any_feasible:
             gave_way = isinstance(search, ConstrainedDescent) and search.elastic
             if gave_way or search.lowest < search.start_cost:
@@ -172,6 +164,16 @@ class Policy(StoppingSteps):
             higher = search.done and self.best_cost + self.cost_resolution < search.lowest < math.inf
             if higher and (abs(search.point - self.best.points) > 0.02 * self.width).any():
                 self.local_minima_found += 1
+
+    def _follow_up(self, search: NeighbourSearch) -> None:
+        """Polish what a search of the neighbours has gained, and give other categories their turn."""
+        steps: list[Step] = []
+        if search.leads:
+            steps.append(partial(self.descend, "continuous"))
+            if search.keeps_categories:
+                steps.append(self.descend)
+        steps += [partial(self._descent, x, self.log_scale, "integers") for x in search.runners_up()]
+        self.agenda[:0] = steps
 
     def _advance(self, lane: Lane) -> None:
         """Take the lane's steps until one starts a search."""

@@ -108,8 +108,6 @@ class Solver:
     #: Its lowest cost, and the point of that in the box's coordinates.
     lowest = math.inf
     point: np.ndarray
-    #: Where a descent began, in the box's coordinates.
-    origin: np.ndarray
     #: The workers that are still free in the batch being made.
     room = 1
     #: If set, the search works in these.

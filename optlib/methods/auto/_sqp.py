@@ -199,7 +199,7 @@ class ConstrainedDescent(Descent):
         self.cost_resolution = 1e-8 * abs(self.J[0]) @ size + 100 * RESOLUTION * abs(self.outputs[0])
         self.restarts += 1
         settled = abs(self.value_at_restart - self.outputs[0]) <= self.cost_resolution
-        self.done = bool(self.restarting or settled or self.restarts > 5)
+        self.done = self.restarting or settled or self.restarts > 5
         if self.may_be_rough and not self.rough and (self.outputs[1:] > 0).any():
             self.rough = self.central = True
             self.done = False

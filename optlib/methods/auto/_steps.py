@@ -199,8 +199,7 @@ class Steps(Findings):
         movable = self.lattice.has_continuous or (self.lattice.has_discrete and moving != "continuous")
         if not (self.parts.local and movable) or self._cannot_afford(3):
             return None
-        origin = start.points[0]
-        box = Coordinates(self.s, origin, log_scale)
+        box = Coordinates(self.s, start.points[0], log_scale)
         ignores_constraints = self.constrained and not self.constraints_bind and start.any_feasible
         start = self._for_descent(start, ignores_constraints)._replace(points=box.inward(start.points))
         method = ConstrainedDescent if start.excess.size else Descent
@@ -208,7 +207,6 @@ class Steps(Findings):
         if log_scale:
             search.kind = "log"
             search.coordinates = box
-        search.origin = origin
         search.ignores_constraints = ignores_constraints
         return search
 

@@ -72,7 +72,8 @@ class StoppingSteps(Steps):
         # A descent that moved hardly further than rounding reaches says nothing about the minimum.
         drop = descent.start_cost - descent.lowest
         tolerance = min(descent.cost_resolution + self.cost_resolution, 1e-4 * drop)
-        distances = abs(np.array([descent.origin, descent.point]) - self.first_minimum) / self.width
+        ends = np.array([descent.outward(descent.full_point), descent.point])
+        distances = abs(ends - self.first_minimum) / self.width
         before, after = distances[:, descent.free].max(axis=1)
         return abs(descent.lowest - descent.cost_to_beat) < tolerance and after <= 0.02 * before
 
