@@ -42,19 +42,20 @@ Evaluated = tuple[np.ndarray, ...]
 class _Repair:
     """Newton steps for the `moving` rows of a batch, in place. With a step size, the first goes downhill."""
 
+    steps = _NEWTON_STEPS
+    #: Whether the points being evaluated are the ends of steps, and not the probes before them.
+    stepped = False
+
     def __init__(self, batch: Evaluated, moving: np.ndarray, level: float, step_size: float = 0.0) -> None:
         self.points, self.costs, self.excess = batch
         self.moving = moving
         self.level = level
         self.step_size = step_size
-        self.steps = _NEWTON_STEPS
-        #: Whether the points being evaluated are the ends of steps, and not the probes before them.
-        self.stepped = False
 
     def probes(self, s: State, free: np.ndarray) -> np.ndarray | None:
         """The points for the next step's Jacobian, if there is to be a step."""
         if self.steps and len(self.moving):
-            return newton.probes(self.points[self.moving], free, s.low, s.high)
+            return newton.probes(self.points[self.moving], free, s.space)
         return None
 
     def absorb(self, s: State, free: np.ndarray, floor: np.ndarray, batch: Evaluated) -> np.ndarray | None:
@@ -63,7 +64,7 @@ class _Repair:
         if self.stepped:
             return self._step(s, free, floor, batch)
         # A step downhill is taken even though it leaves the feasible region.
-        taken = (violation(batch[2]) < violation(self.excess[self.moving])) | bool(self.step_size)
+        taken = (violation(batch[2]) < violation(self.excess[self.moving])) | (self.step_size > 0)
         rows = self.moving[taken]
         self.points[rows], self.costs[rows], self.excess[rows] = (part[taken] for part in batch)
         self.moving = rows[violation(self.excess[rows]) > self.level]
@@ -74,8 +75,7 @@ class _Repair:
     @np.errstate(all="ignore")
     def _step(self, s: State, free: np.ndarray, floor: np.ndarray, batch: Evaluated) -> np.ndarray:
         moved = self.points[self.moving]
-        box = np.array([s.low, s.high])[:, free]
-        width = box[1] - box[0]
+        width = s.space.width[free]
         per_point = (np.split(part, len(moved)) for part in batch)
         for x, i, probes, costs, excess in zip(moved, self.moving, *per_point, strict=True):
             scale = width / (probes[:, free].diagonal() - x[free])
@@ -83,13 +83,27 @@ class _Repair:
             slope = (costs - self.costs[i]) * scale
             slope[~np.isfinite(slope)] = 0
             downhill = np.nan_to_num(-self.step_size * (slope / np.hypot.reduce(slope, initial=0.0)))
-            low, high = (box - x[free]) / width
+            low, high = (s.space.bounds[free].T - x[free]) / width
             x[free] += width * newton.step(jacobian, self.excess[i], floor, low, high, downhill)
         return moved
 
 
 class Steering:
     """Stands between the driver and the algorithm. `wanted` holds the points that it needs evaluated."""
+
+    wanted: np.ndarray | None = None
+    thin = False
+    #: ε at first, and now.
+    first_level = level = 0.0
+    #: The feasible point that slides, as a batch of one; and the slide in hand.
+    slider: Evaluated = ()
+    slide: _Repair | None = None
+    #: Its cost now, its cost before the running slide, and the lowest feasible cost of all.
+    slider_cost = start_cost = best_cost = math.inf
+    #: The next slide's length, or 0 if the slider is at rest.
+    step_size = 0.0
+    #: The evaluations that repairs and slides may still take.
+    repair_credit = slide_credit = 0.0
 
     def __init__(self, s: State, width: int, assists: bool) -> None:
         #: Whether it repairs and slides, and uses ε only where that helps. If not, there is only ε.
@@ -98,21 +112,10 @@ class Steering:
         self.free = np.flatnonzero(free & (free.sum() <= _MOST_VARIABLES))
         #: The first points' violations, which tell whether the region is thin.
         self.sample: list[float] = []
-        self.thin = False
-        #: ε, and by point the violations that it has let pass.
-        self.first_level = self.level = 0.0
+        #: By point, the violations that ε has let pass.
         self.tolerated: dict[bytes, float] = {}
         #: The lowest that each of the `width` constraint values has been, if below 0.
         self.floor = np.zeros(width)
-        #: The feasible point that slides, as a batch of one.
-        self.slider: Evaluated = ()
-        #: Its cost now, its cost before the running slide, and the lowest feasible cost of all.
-        self.slider_cost = self.start_cost = self.best_cost = math.inf
-        #: The next slide's length, or 0 if the slider is at rest.
-        self.step_size = 0.0
-        self.repair_credit = self.slide_credit = 0.0
-        self.wanted: np.ndarray | None = None
-        self.slide: _Repair | None = None
 
     @property
     def part(self) -> str:

@@ -8,7 +8,6 @@ from scipy.linalg import null_space
 
 from optlib._driver.jacobian import UNKNOWN, Linearised, directions, linearised
 from optlib._driver.result import FitResult, Result
-from optlib.methods._cmaes import magnitude
 from optlib.methods.auto._fit import is_systematic
 from optlib.methods.auto._lattice import Lattice
 from optlib.methods.auto._marquardt import lengths
@@ -60,15 +59,14 @@ class _ErrorBars:
         space = run.space
         lattice = Lattice(space)
         self.free = np.flatnonzero(lattice.movable)
-        width = space.high - space.low
         #: Of the free coordinates: the width, the size, and the distance to the lower and the upper bound.
-        self.width = width[self.free]
-        self.size = np.minimum(np.where(space.logarithmic, 1.0, magnitude(x, width)), width)[self.free]
+        self.width = space.width[self.free]
+        self.size = space.sizes(x)[self.free]
         self.room = abs(x - space.bounds.T)[:, self.free]
 
         self.notes: list[str] = []
         self.residuals = np.empty(0)
-        self.stderr = np.where(width > 0, math.nan, 0.0)
+        self.stderr = np.where(space.width > 0, math.nan, 0.0)
         self.correlation = np.full((space.dim, space.dim), math.nan)
         self.undetermined = np.zeros(space.dim, dtype=bool)
         # A fixed variable is on no bound, and neither is a category without an order.
@@ -81,7 +79,7 @@ class _ErrorBars:
         """Fill in the errors, given the sum of squares."""
         free = self.free
         space = self.run.space
-        model = linearised(self.run, self.x, free, self.size)
+        model = linearised(self.run, self.x, free)
         if model is None:
             self.notes.append("x is unchecked: the calls for its standard errors failed, or none were left")
             return

@@ -35,7 +35,7 @@ def most_calls(dim: int, noisy: bool) -> int:
     return _REPEATS * (4 * dim * len(_NOISY_STEPS) + 1) if noisy else 4 * dim * len(_STEPS) + 1
 
 
-def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray) -> Linearised | None:
+def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray) -> Linearised | None:
     """By central differences, over ever longer steps for as long as that makes them more exact.
 
     They are exact enough once their error is a thousandth of the least singular value of J with columns of
@@ -46,8 +46,7 @@ def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray)
     at_x, m = _outputs(run, x[None], repeats)
     if not m:
         return None
-    low = run.space.low[free]
-    high = run.space.high[free]
+    space = run.space
     slopes = np.zeros((len(free), at_x.size))
     errors = np.full(len(free), math.inf)
     todo = np.arange(len(free))
@@ -55,13 +54,14 @@ def linearised(run: "FitRun", x: np.ndarray, free: np.ndarray, size: np.ndarray)
     for share, factor in itertools.product(_NOISY_STEPS if noisy else _STEPS, (1, 2)):
         if not len(todo):
             break
-        steps = factor * np.minimum(share * size, (high - low) / 8)
-        ends = beside(x[free], steps, low, high, central=True)
-        outputs, succeeded = _outputs(run, nudged(x, ends[:, todo], free[todo]), repeats)
+        j = free[todo]
+        steps = factor * np.minimum(share * space.sizes(x), space.width / 8)
+        ends = beside(x, steps, space.low, space.high, central=True)[:, j]
+        outputs, succeeded = _outputs(run, nudged(x, ends, j), repeats)
         if not succeeded:
             break
         changes = (outputs - at_x).reshape(2, len(todo), -1)
-        h = (ends - x[free])[:, todo, None]
+        h = (ends - x[j])[..., None]
         latest = derivatives(changes, h)[0]
         # Each estimate is judged by the next one; and the first also by how far its two sides differ.
         if previous is None:

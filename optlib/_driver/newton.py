@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from optlib._space.space import Space
 from optlib.methods._finite_differences import inward, nudged
 from optlib.methods._least_distance import least_distance
 
@@ -11,11 +12,11 @@ from optlib.methods._least_distance import least_distance
 _DIFFERENCE = 1e-9
 
 
-def probes(points: np.ndarray, free: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def probes(points: np.ndarray, free: np.ndarray, space: Space) -> np.ndarray:
     """For each point in turn, a copy per free variable with that variable nudged."""
     x = points[:, free]
-    step = np.maximum(_DIFFERENCE * (high - low)[free], 64 * np.spacing(abs(x)))
-    return nudged(points, x + inward(x, step, high[free]), free)
+    step = np.maximum(_DIFFERENCE * space.width[free], 64 * np.spacing(abs(x)))
+    return nudged(points, x + inward(x, step, space.high[free]), free)
 
 
 def step(

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,6 @@ from optlib._kernels.jit import kernel
 from optlib._space.constraints import Between, Constraint, is_equality, listed
 from optlib._space.tolerance import LocalTolerance
 from optlib._space.variables import ByName, Variable, Variables, as_variable
-
-_INTEGERS_BY_NAME = "with named variables, write optlib.Integer(low, high) for an integer"
 
 
 class Space:
@@ -46,13 +45,14 @@ class Space:
         #: The variables by name, if they have names.
         self.variables: Variables | None = None
         if isinstance(bounds, Mapping):
-            if np.size(integers):
-                raise ValueError(_INTEGERS_BY_NAME)
             if not bounds:
                 raise ValueError("bounds must name at least one variable")
             self.variables = Variables({name: as_variable(name, given) for name, given in bounds.items()})
+            whole = self._named("_is_stepped") & ~self.logarithmic
+            if not whole[_indices(integers, len(whole))].all():
+                raise ValueError("with named variables, write optlib.Integer(low, high) for an integer")
+            integers = whole
             bounds = [kind._box for kind in self.variables.values()]
-            integers = self._named("_is_stepped") & ~self.logarithmic
         elif isinstance(bounds, list | tuple):
             _check_pairs(bounds)
         self.bounds = _checks.box(bounds)
@@ -88,12 +88,13 @@ class Space:
             raise ValueError(
                 f"integrality must be {self.dim} of True and False, or 1 and 0; got {integrality!r}"
             )
-        if self.variables and mask.any():
-            raise ValueError(_INTEGERS_BY_NAME)
-        space = Space(self.bounds, integers=self.discrete | mask.astype(bool), tolerance=self.tolerance)
-        space.variables = self.variables
-        more = listed(() if constraints is None else constraints, self.adapted)
-        space.constraints = list(map(space._with_tolerance, self.constraints + more))
+        space = Space(
+            self.variables or self.bounds,
+            integers=self.discrete | mask.astype(bool),
+            constraints=() if constraints is None else constraints,
+            tolerance=self.tolerance,
+        )
+        space.constraints[:0] = map(space._with_tolerance, self.constraints)
         return space
 
     def adapted(self, function: Any) -> Any:
@@ -124,6 +125,11 @@ class Space:
         """Whether it is only a box, whose points the objective takes as they are."""
         return not (self.constraints or len(self.integers) or self.variables)
 
+    @cached_property
+    def width(self) -> np.ndarray:
+        """That of the box that algorithms see."""
+        return self.high - self.low
+
     @property
     def discrete(self) -> np.ndarray:
         """Which coordinates are rounded to whole numbers before the objective sees them."""
@@ -139,7 +145,7 @@ class Space:
         """Which of the discrete ones stand for categories, of which no two are nearer than any others."""
         return self._named("_is_unordered")
 
-    @property
+    @cached_property
     def logarithmic(self) -> np.ndarray:
         """Which coordinates are the logarithms of their variables."""
         return self._named("log")
@@ -152,7 +158,7 @@ class Space:
     @property
     def continuous(self) -> np.ndarray:
         """Which coordinates are neither discrete nor fixed."""
-        return (self.low < self.high) & ~self.discrete
+        return (self.width > 0) & ~self.discrete
 
     @property
     def has_equality(self) -> bool:
@@ -163,6 +169,11 @@ class Space:
     def keeps_feasible(self) -> bool:
         """Whether some constraint must be met before the objective is called."""
         return any(np.any(getattr(g, "keep_feasible", False)) for g in self.constraints)
+
+    def sizes(self, points: np.ndarray) -> np.ndarray:
+        """What a change of each coordinate is measured against: its own size, but not 0 at 0."""
+        sizes = np.where(self.logarithmic, 1.0, abs(points))
+        return np.minimum(np.maximum(sizes, 1e-6 * np.minimum(self.width, 1)), self.width)
 
     def decoded(self, points: np.ndarray) -> np.ndarray:
         """An algorithm's points with their discrete coordinates rounded."""
@@ -195,7 +206,7 @@ class Space:
             )
         inside = given.clip(*self.bounds.T)
         # Rounding may put a start that was meant for a bound just past it.
-        slack = 1e-12 * np.minimum(self.high - self.low, 1e3)
+        slack = 1e-12 * np.minimum(self.width, 1e3)
         for index in np.argwhere(~np.isclose(given, inside, 1e-12, slack)).tolist():
             raise ValueError(
                 f"x0{index} is {given[*index]:.15g}, outside {tuple(self.bounds[index[-1]].tolist())}"
@@ -218,11 +229,10 @@ def _check_pairs(bounds: list[Any] | tuple[Any, ...]) -> None:
     # For two parameters both forms have one shape. Ours is a list of tuples, and seldom fixes one of the two.
     if len(bounds) != 2:
         return
-    in_tuple = isinstance(bounds, tuple)
     of_tuples = all(isinstance(each, tuple) for each in bounds)
-    if of_tuples and not in_tuple:
-        return
-    if (in_tuple and not of_tuples) or (np.shape(bounds[0]) == (2,) and bounds[0][0] == bounds[0][1]):
+    fixes_first = np.shape(bounds[0]) == (2,) and bounds[0][0] == bounds[0][1]
+    # Each of these is a sign of SciPy's form, and two decide.
+    if sum([isinstance(bounds, tuple), not of_tuples, fixes_first]) >= 2:
         raise ValueError(
             f"bounds must be a list with one (low, high) pair per variable, such as [(0, 10), (0, 100)], "
             f"and not (lows, highs) as for curve_fit; got {bounds!r}"

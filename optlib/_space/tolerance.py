@@ -16,8 +16,6 @@ if TYPE_CHECKING:
 #: The long step as a share of each variable, and the short step as a share of the long one.
 _LONG = 1e-4
 _SHORT = 1e-4
-#: Near 0, a variable counts as having this size, in a range of 1 or more.
-_LEAST_SIZE = 1e-6
 #: A change that is over so many times that of the next step is a jump, and no slope.
 _JUMP = 3
 #: The share of a discrete variable's step that rounding may account for.
@@ -28,19 +26,18 @@ class LocalTolerance:
     """Measures the tolerance at a point, or at rows of points, by calls beside them and inside the box."""
 
     def __init__(self, space: "Space", keep_feasible: bool) -> None:
-        self.high = space.high
-        self.width = space.high - space.low
+        self.space = space
         # With `keep_feasible`, a search's finite differences must fit inside the tolerance.
         self.least_share = 1 if keep_feasible else _SHORT
         # The steps are unequal, so that the variables' effects do not cancel, as they would in a − b.
         self.shares = _LONG * np.random.default_rng(0).uniform(0.2, 1, space.dim) * ~space.stepped
-        self.least_size = np.where(space.logarithmic, 1, _LEAST_SIZE * np.minimum(self.width, 1))
-        self.stepped = np.flatnonzero(space.stepped & (self.width >= 2))
+        self.stepped = np.flatnonzero(space.stepped & (space.width >= 2))
 
     @np.errstate(all="ignore")
     def __call__(self, h: Callable[[np.ndarray], np.ndarray], x: np.ndarray, at_x: np.ndarray) -> np.ndarray:
-        step = self.shares * np.minimum(np.maximum(abs(x), self.least_size), self.width)
-        step[x + 2 * step > self.high] *= -1
+        high = self.space.high
+        step = self.shares * self.space.sizes(x)
+        step[x + 2 * step > high] *= -1
         change = h(x + step) - at_x
         most = abs(change)
         # A point that is further than the long step from a zero breaks the equality, and needs no tolerance.
@@ -58,7 +55,7 @@ class LocalTolerance:
             if not unknown.any():
                 break
             neighbour = x.copy()
-            neighbour[..., j] += np.where(x[..., j] + 1 < self.high[j], 1, -1)
+            neighbour[..., j] += np.where(x[..., j] + 1 < high[j], 1, -1)
             tolerance[unknown] = _ROUNDING * abs(h(neighbour) - at_x)[unknown]
         # As a power of 2 it is constant nearby, so that the equality's two faces have opposite gradients.
         return np.where(tolerance < np.inf, 2 ** np.floor(np.log2(tolerance)), 0)

@@ -276,14 +276,14 @@ def as_variable(name: Any, given: Any) -> Variable:
     if isinstance(given, Variable):
         return given
     try:
-        if isinstance(given, str | Set) or len(given) != 2:
-            raise TypeError
+        if isinstance(given, Set):
+            raise TypeError("a set has no order")
         return Real(*given)
-    except TypeError:
-        wanted = "a (low, high) pair of numbers, Real, Integer or Categorical"
-        raise TypeError(f"bounds[{name!r}] must be {wanted}; got {given!r}") from None
-    except ValueError as error:
-        raise ValueError(f"bounds[{name!r}]: {error}") from None
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"bounds[{name!r}] must be a (low, high) pair of numbers, Real, Integer or Categorical; "
+            f"got {given!r}: {error}"
+        ) from None
 
 
 class ByName:

@@ -181,6 +181,14 @@ def test_a_journal_of_format_1_opens_and_resumes(path, name, ending):
     assert r.fun == pytest.approx(finished, rel=0.1 if name == "noisy" else 1e-3)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_an_equality_that_was_met_on_a_bound_goes_on_in_a_wider_box(path, sign):
+    options = {"constraints": {"type": "eq", "fun": lambda x: np.exp(x[0]) - x[1]}, "journal": path}
+    optlib.minimize(lambda x: sign * x[0], [(0.5, 1), (0, 2.9)], max_evals=100, seed=1, **options)
+    r = optlib.minimize(lambda x: sign * x[0], [(-5, 5), (0, 5)], max_evals=250, **options)
+    assert r.success and r.x[0] == pytest.approx(-5 if sign > 0 else np.log(5))
+
+
 @pytest.mark.parametrize("side", [1.5, 6, 1000])
 def test_an_equality_goes_on_in_another_box(path, side):
     def run(side, max_evals):
