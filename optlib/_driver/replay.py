@@ -48,7 +48,7 @@ class Replay(Supervisor):
             journal.open()
             optimizer = self._first_stage(run.options)
             if journal.table:
-                self._rows = StoredRows(journal)
+                self._rows = StoredRows(journal, self.space)
                 self._rows.check(self, optimizer)
                 self.statuses.update(journal.table.columns["status"])
             while True:
@@ -121,8 +121,11 @@ class Replay(Supervisor):
         }
         optimizer = self._run.new_optimizer(options | changes, 1)
         optimizer.limits.reserve(optimizer.state, min(self._spent, optimizer.limits.evaluations))
-        # The starting points are known, and so cost nothing.
-        optimizer.nfev = -len(best)
+        if self._rows.have_other_tolerance:
+            self._earlier = {}
+        else:
+            # The starting points are known, and so cost nothing.
+            optimizer.nfev = -len(best)
         if optimizer.nfev >= optimizer.limits.evaluations:
             optimizer.reason = "max_evals"
         optimizer.remark = f"the run began anew from the best of the journal's first {self._spent:,} rows"

@@ -14,6 +14,7 @@ from optlib._driver.journal import Journal
 from optlib._driver.noise import CHECKS
 from optlib._driver.optimizer import Optimizer
 from optlib._space.constraints import violation
+from optlib._space.space import Space
 
 #: So many rows nearest to the best one show how much its values may differ by rounding, or by noise.
 _NEIGHBOURS = 30
@@ -22,6 +23,8 @@ _ROUNDING = 1e-8
 #: The same, for values and for points, once a spreadsheet has saved them as it showed them.
 _SHOWN_VALUE = 1e-2
 _SHOWN_POINT = 1e-5
+#: The same for points, if an equality's tolerance has changed with the box.
+_WIDEST_TOLERANCE = 3e-4
 #: The chance that normal noise alone has a journal refused.
 _FALSE_ALARM = 1e-5
 
@@ -34,7 +37,7 @@ def key_of(numbers: Any) -> bytes:
 class StoredRows:
     """`points` have the variables' own values, with each category as its index."""
 
-    def __init__(self, journal: Journal) -> None:
+    def __init__(self, journal: Journal, space: Space) -> None:
         self._journal = journal
         table = self._table = journal.table
         columns = self.columns = table.columns
@@ -49,6 +52,8 @@ class StoredRows:
         self.outputs = np.column_stack([columns[name] for name in ("value", *table.constraints)])
         same_box = all(settings["variables"] == variables for settings in table.all_settings)
         self.are_of_this_box_and_goal = same_box and (columns["run_goal"] == journal.goal).all()
+        #: The rows' constraint values hold an equality's default tolerance, which depends on the box.
+        self.have_other_tolerance = space.measures_tolerance and not same_box
 
     def copy(self, row: int, batch: Batch, i: int) -> None:
         """Put a row's results in a batch."""
@@ -138,6 +143,8 @@ class StoredRows:
         is_rounded = any(v % 1 for v in sample) and all(float(f"{v:.11g}") == v for v in sample)
         of_value = _SHOWN_VALUE if is_rounded else _ROUNDING
         of_point = _SHOWN_POINT if is_rounded else _ROUNDING
+        if self.have_other_tolerance:
+            of_point = _WIDEST_TOLERANCE
         # This is what the outputs would change by, if the point were off by rounding.
         slack = (abs(changes) * np.minimum(1, of_point / distances[near, None])).max(axis=0, initial=0.0)
         if noisy and len(near) < 2:

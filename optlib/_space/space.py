@@ -166,6 +166,11 @@ class Space:
         return any(map(is_equality, self.constraints))
 
     @property
+    def measures_tolerance(self) -> bool:
+        """Whether some equality has the default tolerance."""
+        return self.tolerance is None and self.has_equality
+
+    @property
     def keeps_feasible(self) -> bool:
         """Whether some constraint must be met before the objective is called."""
         return any(np.any(getattr(g, "keep_feasible", False)) for g in self.constraints)

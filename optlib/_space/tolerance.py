@@ -57,5 +57,7 @@ class LocalTolerance:
             neighbour = x.copy()
             neighbour[..., j] += np.where(x[..., j] + 1 < high[j], 1, -1)
             tolerance[unknown] = _ROUNDING * abs(h(neighbour) - at_x)[unknown]
+        if not tolerance.any():
+            return tolerance
         # As a power of 2 it is constant nearby, so that the equality's two faces have opposite gradients.
         return np.where(tolerance < np.inf, 2 ** np.floor(np.log2(tolerance)), 0)

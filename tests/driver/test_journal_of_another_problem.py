@@ -181,12 +181,21 @@ def test_a_journal_of_format_1_opens_and_resumes(path, name, ending):
     assert r.fun == pytest.approx(finished, rel=0.1 if name == "noisy" else 1e-3)
 
 
+@pytest.mark.parametrize("kind", [float, np.float32])
 @pytest.mark.parametrize("sign", [1, -1])
-def test_an_equality_that_was_met_on_a_bound_goes_on_in_a_wider_box(path, sign):
-    options = {"constraints": {"type": "eq", "fun": lambda x: np.exp(x[0]) - x[1]}, "journal": path}
-    optlib.minimize(lambda x: sign * x[0], [(0.5, 1), (0, 2.9)], max_evals=100, seed=1, **options)
-    r = optlib.minimize(lambda x: sign * x[0], [(-5, 5), (0, 5)], max_evals=250, **options)
-    assert r.success and r.x[0] == pytest.approx(-5 if sign > 0 else np.log(5))
+def test_an_equality_that_was_met_on_a_bound_goes_on_in_a_wider_box(path, sign, kind):
+    def run(box, max_evals, shift=0):
+        curve = {"type": "eq", "fun": lambda x: float(kind(np.exp(x[0]))) - x[1] + shift}
+        options = {"constraints": curve, "max_evals": max_evals, "journal": path, "seed": 1}
+        return optlib.minimize(lambda x: sign * x[0], box, **options)
+
+    run([(0.5, 1), (0, 2.9)], 100)
+    with pytest.raises(ValueError, match="another problem"):
+        run([(-5, 5), (0, 5)], 400, shift=0.01)
+    for _ in range(2):
+        r = run([(-5, 5), (0, 5)], 400)
+        assert r.success and r.fun_stderr is None and r.nfev == 400
+        assert r.x[0] == pytest.approx(-5 if sign > 0 else np.log(5), rel=1e-6 if kind is float else 1e-4)
 
 
 @pytest.mark.parametrize("side", [1.5, 6, 1000])

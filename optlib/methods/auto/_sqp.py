@@ -66,7 +66,7 @@ class ConstrainedDescent(Descent):
         self.deepest = np.zeros(count)
         #: Whether the objective has no value outside the constraints, so that every step must stay inside.
         self.keeps_feasible = s.space.keeps_feasible
-        self.may_be_rough = s.space.has_equality and s.space.tolerance is None
+        self.may_be_rough = s.space.measures_tolerance
 
     def tell(self, batch: Batch) -> None:
         self.deepest = np.fmin(self.deepest, np.fmin.reduce(batch.excess))
