@@ -234,10 +234,11 @@ def _check_pairs(bounds: list[Any] | tuple[Any, ...]) -> None:
     # For two parameters both forms have one shape. Ours is a list of tuples, and seldom fixes one of the two.
     if len(bounds) != 2:
         return
+    in_tuple = isinstance(bounds, tuple)
     of_tuples = all(isinstance(each, tuple) for each in bounds)
-    fixes_first = np.shape(bounds[0]) == (2,) and bounds[0][0] == bounds[0][1]
-    # Each of these is a sign of SciPy's form, and two decide.
-    if sum([isinstance(bounds, tuple), not of_tuples, fixes_first]) >= 2:
+    if of_tuples and not in_tuple:
+        return
+    if (in_tuple and not of_tuples) or (np.shape(bounds[0]) == (2,) and bounds[0][0] == bounds[0][1]):
         raise ValueError(
             f"bounds must be a list with one (low, high) pair per variable, such as [(0, 10), (0, 100)], "
             f"and not (lows, highs) as for curve_fit; got {bounds!r}"

@@ -54,11 +54,11 @@ AWKWARD = {
     "exploding": (bowl(40, 40), lambda a, b: np.exp(a) - 2 * np.exp(b), (0, 50), 40 - APART),
     "tenth powers": (np.sum, lambda a, b: (a - 30) ** 10 + (b - 30) ** 10 - 2, (-1e3, 1e3), [29, 29]),
     "squared": (np.sum, lambda a, b: (a * a + b * b - 2) ** 2, (-2, 2), [-1, -1]),
-    # The tolerance was not developed on those that follow.
     "cosh": (bowl(70, 21), lambda a, b: np.cosh(a - 60) + np.cosh(b - 21) - 3, (0, 200), [61.316958, 21]),
+    "water": (lambda x: 1e7 * x.sum(), lambda a, b: a * b - 1e-14, (0, 1), [1e-7, 1e-7]),
+    # The tolerance was not developed on those that follow.
     "poles": (np.sum, lambda a, b: a**-6 + b**-6 - 2 * 50.0**-6, (0.01, 100), [50, 50]),
     "rates": (bowl(300, 300), lambda a, b: np.exp(-9e3 / a) - np.exp(-9e3 / (b + 20)), (50, 3e3), [310, 290]),
-    "water": (lambda x: 1e7 * x.sum(), lambda a, b: a * b - 1e-14, (0, 1), [1e-7, 1e-7]),
     "sigmoid": (bowl(0, 3), lambda a, b: 1 / (1 + np.exp(85 - a)) - 0.5, (0, 100), [85, 3]),
     "clipped": (bowl(50, 7), lambda a, b: np.clip(a, 88, 96) - 92, (0, 100), [92, 7]),
 }
