@@ -191,8 +191,9 @@ def test_units_do_not_matter(unit, size):
     assert (r.x / unit, r.stderr / abs(unit)) == (close(BEST), close(ERRORS))
 
 
-def test_exact_data_are_matched_to_the_last_digits():
-    r = optlib.fit(lambda x: decay(T, *x) - decay(T, 5, 0.7, 0), BOX, seed=1)
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_exact_data_are_matched_to_the_last_digits(seed):
+    r = optlib.fit(lambda x: decay(T, *x) - decay(T, 5, 0.7, 0), BOX, seed=seed)
     assert r.x == pytest.approx([5, 0.7, 0], abs=1e-10) and r.stderr.max() < 1e-10
     assert r.nfev < 2000 and ";" not in r.message
 

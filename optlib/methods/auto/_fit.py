@@ -91,7 +91,8 @@ class FitPolicy(Policy):
         hardly better than another minimum.
         """
         best = self.best_cost
-        contested = any(1.02 * best < cost < 5 * best for cost in self.minima)
+        # With exact data, the costs at one minimum differ widely by rounding alone.
+        contested = any(1.02 * best + self.cost_resolution < cost < 5 * best for cost in self.minima)
         return self.first.costs.min() < 5 * best or (contested and is_systematic(self.best.residuals[0]))
 
     def is_urgent(self, lane: Lane) -> bool:
