@@ -162,11 +162,7 @@ def _rounded(values: Any) -> list[float]:
 
 def final_errors(results: Results, algorithm: str, problem: str, dim: int) -> np.ndarray:
     """Each run's error, unrounded. By the competitions' rule it is 0 below 1e-8, in any study."""
-    minimum = results.minimum(problem, dim)
-    if minimum is None:
-        raise ValueError(f"the minimum of {problem} is not known, or a run lies below it")
-    values = results.samples[algorithm, problem, dim].values
-    return np.where(values <= minimum + SOLVED, 0.0, values - minimum)
+    return results.error(results.samples[algorithm, problem, dim].values, problem, dim, SOLVED)
 
 
 def score(results: Results, algorithm: str, problem: str, dim: int) -> float:

@@ -243,7 +243,9 @@ class Results:
 
     def setup(self, kind: str, label: str, dim: int | None = None) -> dict[str, Any]:
         """The stored settings of one of the "algorithms" or "problems"; empty if there are none."""
-        return next((record[kind][label] for record in self.files(label, dim, kind).values()), {})
+        for record in self.files(label, dim, kind).values():
+            return record[kind][label]
+        return {}
 
     def stored_labels(self, path: Path, *labels: str) -> list[str]:
         """The labels as that file of optlib's has them, before any renaming."""
@@ -342,8 +344,10 @@ class Results:
 
     def axis(self, problem: str, dim: int) -> str:
         """What the steps of the curves there count: "evaluations", "generations" or "checkpoints"."""
-        found = (runs for key, runs in self.histories.items() if key[1:] == (problem, dim))
-        return next((history.axis for runs in found for history in runs.values()), "evaluations")
+        for algorithm in self.algorithms:
+            for history in self.histories.get((algorithm, problem, dim), {}).values():
+                return history.axis
+        return "evaluations"
 
     def minimum(self, problem: str, dim: int) -> float | None:
         """Known for errors and from stored settings: another program's Rastrigin may have another form."""
@@ -388,13 +392,12 @@ class Results:
         # The target was minimum + tolerance, rounded.
         return max(floor, setup.get("tolerance", 0)) + math.ulp(size)
 
-    def error(self, values: Any, problem: str, dim: int) -> np.ndarray:
-        """The errors f − f* of some values there, with 0 for those within the floor."""
+    def error(self, values: Any, problem: str, dim: int, floor: float | None = None) -> np.ndarray:
+        """The errors f − f* of some values there, with 0 for those within a floor: by default, its own."""
         minimum = self.minimum(problem, dim)
         if minimum is None:
-            raise ValueError(f"the minimum of {problem!r} is not known, so it has no errors")
-        errors = values - minimum
-        return np.where(errors <= self.floor(problem, dim), 0.0, errors)
+            raise ValueError(f"the minimum of {problem!r} is not known, or a run lies below it")
+        return np.where(values <= minimum + (floor or self.floor(problem, dim)), 0.0, values - minimum)
 
     def title(self, problem: str) -> str:
         setup = self.setup("problems", problem)

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -85,10 +84,12 @@ def _t_test(a: np.ndarray, b: np.ndarray, paired: bool) -> tuple[float | None, f
     if max(np.ptp(a), np.ptp(b)) <= min(8 * sys.float_info.epsilon, 1e-6 * abs(gap)):
         return math.copysign(math.inf, gap), 0.0, "certain"
     unit = unit_of(np.r_[a, b])
-    # SciPy warns of nearly equal values, as those of runs that have converged are.
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        result = stats.ttest_ind(a / unit, b / unit, equal_var=False)
-    return float(result.statistic), float(result.pvalue), ""
+    a = a / unit
+    b = b / unit
+    t, p = stats.ttest_ind_from_stats(
+        a.mean(), a.std(ddof=1), len(a), b.mean(), b.std(ddof=1), len(b), equal_var=False
+    )
+    return float(t), float(p), ""
 
 
 def _differ(a: np.ndarray, b: np.ndarray) -> np.ndarray:

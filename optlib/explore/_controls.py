@@ -1,5 +1,6 @@
 """A widget for each setting of an algorithm, chosen from the setting's annotation."""
 
+import ast
 from contextlib import suppress
 from typing import Any, get_type_hints
 
@@ -46,7 +47,7 @@ def value_of(control: Any) -> Any:
     """Typed text as the number or None that it spells. The algorithm judges the rest."""
     if not isinstance(control, widgets.Text):
         return control.value
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(control.value)
-    return None if control.value.strip() in ("", "None") else control.value.strip()
+    text = control.value.strip()
+    with suppress(ValueError, SyntaxError):
+        return ast.literal_eval(text or "None")
+    return text
