@@ -1,13 +1,15 @@
 """The journal: a CSV file with a row for each evaluation, appended as it finishes."""
 
+import codecs
 import csv
+import io
 import json
 import math
 import os
 import re
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 import filelock
@@ -118,9 +120,8 @@ class Journal:
 
     def _row(self, outcome: Batch, i: int, purpose: str) -> dict[str, Any]:
         """The cells by their columns."""
-        row: dict[str, Any] = dict(
-            zip(self.variables, self.variables.numbers(outcome.points[i]), strict=True)
-        )
+        numbers = self.variables.numbers(outcome.points[i])
+        row: dict[str, Any] = dict(zip(self.variables, numbers, strict=True))
         row["value"] = _or_blank(outcome.values.item(i))
         row["eval_seconds"] = _or_blank(round(outcome.seconds, 7))
         if outcome.excess is not None:
@@ -158,21 +159,25 @@ class Journal:
                 added[name] = self._header.index("status" if name.startswith("constraint") else "run_seed")
                 self._header.insert(added[name], name)
         if added or (self.table and not self.table.is_appendable):
-            with self.path.open("rb") as file:
-                rows = list(csv.reader(whole_lines(decoded(file)), delimiter=self._separator))
-            for cells in rows:
-                for name, j in added.items():
-                    cells.insert(j, name if is_header(cells) else "")
-            self._write_anew(rows)
+            self._write_anew(self._widened(added))
         self._file = self.path.open("a", 1, "utf-8", "backslashreplace", newline="")
         self._writer = self._writer_to(self._file)
+
+    def _widened(self, added: dict[str, int]) -> Iterator[list[str]]:
+        """The file's whole rows, with columns added at these places."""
+        with self.path.open("rb") as file:
+            for cells in csv.reader(whole_lines(decoded(file)), delimiter=self._separator):
+                for name, j in added.items():
+                    cells.insert(j, name if is_header(cells) else "")
+                yield cells
 
     def _write_anew(self, rows: Any) -> None:
         # Without its mark, Excel takes UTF-8 for its own code page.
         is_ascii = str([self._header, self._choice_cells]).isascii()
-        lines = [] if is_ascii else ["\ufeff"]
-        self._writer_to(SimpleNamespace(write=lines.append)).writerows(rows)
-        write_atomically(self.path, lines)
+        data = io.BytesIO()
+        encoder = codecs.getwriter("utf-8" if is_ascii else "utf-8-sig")
+        self._writer_to(encoder(data)).writerows(rows)
+        write_atomically(self.path, data.getvalue())
 
     def _writer_to(self, file: Any) -> Any:
         return csv.writer(file, delimiter=self._separator, lineterminator="\n")

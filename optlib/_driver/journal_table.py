@@ -100,13 +100,14 @@ class JournalTable(Table):
         if name == "eval_seconds":
             # No result depends on it, so no cell is refused.
             return np.array([number(text.replace(",", ".")) for text in self.texts(name)], float)
+        if name not in _TEXTS and name not in self.labels:
+            return self.numbers(name, None if name in self.variables else math.nan)
+        cells = np.asarray(self.texts(name, restore), object)
         if name in ("residuals", "run_settings"):
-            parts = [name, *(f"{name}_{k + 2}" for k in range(self._count(name)))]
-            rows = zip(*map(self.texts, parts), strict=True)
-            return np.array(["".join(cell.strip(CUT) for cell in cells) for cells in rows], object)
-        if name in _TEXTS or name in self.labels:
-            return np.asarray(self.texts(name, restore), object)
-        return self.numbers(name, None if name in self.variables else math.nan)
+            for k in range(self._count(name)):
+                pairs = zip(cells, self.texts(f"{name}_{k + 2}"), strict=True)
+                cells = np.array([start.rstrip(CUT) + more.lstrip(CUT) for start, more in pairs], object)
+        return cells
 
     def coded(self, name: str, labels: Any) -> np.ndarray:
         """A column of categories, each as its index among the labels."""

@@ -30,10 +30,9 @@ class Objective:
     #: Whether a `Screen` comes first. It needs a returned g as one column, so only the violation is kept.
     is_screened: bool = False
 
-    @property
-    def value_alone(self) -> bool:
-        """Whether a point has no constraint values and no residuals."""
-        return not (self.constraints or self.returns_constraints or self.residuals)
+    def __post_init__(self) -> None:
+        #: Whether a point has no constraint values and no residuals.
+        self.value_alone = not (self.constraints or self.returns_constraints or self.residuals)
 
     def fill(self, batch: Batch, must_stop: MustStop | None = None) -> None:
         """Evaluate the points in order."""

@@ -1,6 +1,7 @@
 """A journal answers only for the problem that wrote it; and journals that are large or old."""
 
 import csv
+import os
 import pickle
 import pickletools
 import runpy
@@ -149,9 +150,10 @@ def wide_fit(path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("run", [long_run, wide_fit])
-def test_resuming_takes_less_than_three_times_the_file(path, run):
+@pytest.mark.parametrize(("run", "cut"), [(long_run, 0), (long_run, 30), (wide_fit, 0)])
+def test_resuming_takes_less_than_three_times_the_file(path, run, cut):
     run(path).evaluations  # noqa: B018
+    os.truncate(path, path.stat().st_size - cut)
     tracemalloc.start()
     run(path)
     peak = tracemalloc.get_traced_memory()[1]
