@@ -11,11 +11,12 @@ from optlib._driver.objective import excess_of
 from optlib._driver.optimizer import Optimizer
 from optlib._kernels.objective import Compiled
 from optlib._kernels.rules import DEAREST_FEASIBLE
-from optlib.methods._algorithm import CutShort, Generations
+from optlib.methods._algorithm import Generations
 
 #: In one call of compiled code, which makes room for a record of each.
 _MOST_GENERATIONS = 2**14
 _MOST_EVALUATIONS = 2**22
+_NOTHING = Generations()
 
 
 def advance(run: Optimizer, objective: Compiled, evaluations: Any, generations: Any = math.inf) -> bool:
@@ -33,31 +34,26 @@ def advance(run: Optimizer, objective: Compiled, evaluations: Any, generations: 
     s.clock = limits.clock(seconds)
     s.progress = limits.progress(s.generation, run.nfev, seconds)
     earlier = run._best
-    cut = None
+    done = _NOTHING
     try:
-        finished = run.method.advance_counted(s, objective, int(generations), evaluations, limits.target)
-    except CutShort as raised:
-        cut = raised
-        finished = cut.finished
+        done = run.method.advance_counted(s, objective, int(generations), evaluations, limits.target)
     finally:
         # Ctrl-C or an error must not lose what the kernel has found.
-        _keep_best(run, objective)
-    count = len(finished[0])
-    if count:
-        _catch_up(run, finished, earlier)
-    if cut:
-        run.nfev += cut.more
-        raise cut.error
-    return count > 0
+        _keep_best(run, objective, done.best)
+    if len(done.costs):
+        _catch_up(run, done, earlier)
+    if done.error is not None:
+        run.nfev += done.more
+        raise done.error
+    return len(done.costs) > 0
 
 
-def _keep_best(run: Optimizer, objective: Compiled) -> None:
+def _keep_best(run: Optimizer, objective: Compiled, best: tuple[np.ndarray, float] | None) -> None:
     """From the objective if it has rules, and else from the method."""
     s = run.state
     if run.space.is_plain:
-        # A variant of DE may drop its best member.
         i = s.cost.argmin()
-        x, cost = vars(s).pop("best_evaluated", None) or (s.x[i], s.cost[i])
+        x, cost = best or (s.x[i], s.cost[i])
         found = Incumbent(x.copy(), float(cost), run.sign * float(cost))
     else:
         found = Incumbent(*best_seen(objective) or [s.low])
@@ -72,7 +68,7 @@ def _keep_best(run: Optimizer, objective: Compiled) -> None:
 def _catch_up(run: Optimizer, finished: Generations, earlier: Incumbent) -> None:
     """Record the generations. `earlier` was the best point before them."""
     s = run.state
-    costs, spent, notes = finished
+    costs, spent, notes, *_ = finished
     for name, column in notes.items():
         s.notes[name] = column[-1]
     if len(costs) > 1:

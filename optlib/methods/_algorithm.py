@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Annotated, Any, ClassVar, dataclass_transform, get_type_hints
+from typing import Annotated, Any, ClassVar, NamedTuple, dataclass_transform, get_type_hints
 
 import numpy as np
 
@@ -38,17 +38,18 @@ def optional(setting: Any) -> Check:
     return lambda name, value: None if value is None else setting.__metadata__[0](name, value)
 
 
-#: After each of some generations: the lowest cost, the evaluations spent in all of them, and the notes.
-Generations = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
+class Generations(NamedTuple):
+    """What `advance_counted` has done; by default, nothing."""
 
-
-@dataclasses.dataclass(eq=False)
-class CutShort(Exception):
-    """A user's code raised `error` in `advance_counted`, after some generations and `more` evaluations."""
-
-    error: BaseException
-    finished: Generations
-    more: int
+    #: After each generation: the lowest cost, the evaluations spent in all of them, and the notes.
+    costs: np.ndarray = np.empty(0)
+    spent: np.ndarray = np.empty(0)
+    notes: dict[str, np.ndarray] = {}  # noqa: RUF012 (nothing changes it)
+    #: The best point that was evaluated and its cost, if the population may have lost it.
+    best: tuple[np.ndarray, float] | None = None
+    #: What cut the loop short, after those generations and `more` evaluations. The caller must raise it.
+    error: BaseException | None = None
+    more: int = 0
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -103,7 +104,7 @@ class Algorithm:
     state_type: ClassVar[type[State]] = State
     #: Evaluations per member in a generation that `advance` runs.
     evaluations_per_member: ClassVar[int] = 1
-    #: Whether `advance_counted` raises `CutShort`, and so loses nothing when a user's function fails in it.
+    #: Whether `advance_counted` returns an `error`, and so loses nothing when a user's function fails in it.
     calls_python: ClassVar[bool] = False
     #: Whether it sets `s.finished` in good time, and so needs no default budget.
     stops_itself: ClassVar[bool] = False
@@ -171,11 +172,11 @@ class Algorithm:
         each = len(s.x) * self.evaluations_per_member
         count = min(generations, evaluations // each)
         if count < 1:
-            return np.empty(0), np.empty(0, np.int64), {}
+            return Generations()
         progress = np.empty(count)
         _schedule(progress, s.clock, s.generation, s.evaluations, each)
         costs = self.advance(s, objective, progress, target)
-        return costs, np.arange(each, each * len(costs) + 1, each, dtype=np.int64), {}
+        return Generations(costs, np.arange(each, each * len(costs) + 1, each))
 
 
 @kernel

@@ -57,8 +57,6 @@ class State:
     residuals: np.ndarray | None = None
     #: Whether the user said that the objective has noise.
     noisy: bool = False
-    #: For `advance_counted` to set: the best point that it evaluated and its cost, if `x` may have lost it.
-    best_evaluated: tuple[np.ndarray, float] | None = None
     #: What a DE's compiled steps work on.
     workspace: Any = None
 

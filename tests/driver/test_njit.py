@@ -87,3 +87,23 @@ def test_an_exception_arrives_and_the_best_so_far_is_kept(compiled_only):
         compiled_only(brittle)
     assert expected.nit > 1
     assert optlib.last_result().fun == expected.fun
+
+
+@numba.njit
+def failing(x, record):
+    """Rastrigin, which counts its calls in `record[0]`, and raises at call `record[1]`."""
+    record[0] += 1
+    if record[0] == record[1]:
+        raise KeyError("mine")
+    return (x * x - 10 * np.cos(6.28 * (x - 1))).sum() + np.sin(9 * x[0] * x[1])
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE", "PSO/switching", "PSO/de"])
+@pytest.mark.parametrize("call", [5100, 30_100, 60_100])
+def test_an_error_inside_a_compiled_de_arrives_as_it_is(method, call):
+    record = np.array([0, call])
+    with pytest.raises(KeyError, match="mine"):
+        optlib.minimize(failing, [(-5, 5)] * 10, method, args=(record,), max_evals=100_000, seed=1)
+    if not method.startswith("PSO"):
+        # Only the batch that failed is not counted.
+        assert call - 200 <= optlib.last_result().nfev < call

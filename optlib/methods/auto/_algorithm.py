@@ -8,7 +8,7 @@ import numpy as np
 from optlib._kernels.jit import kernel
 from optlib._kernels.objective import Compiled, fill_costs
 from optlib._kernels.rows import clip_rows
-from optlib.methods._algorithm import Algorithm, Count, CutShort, Flag, Generations, optional
+from optlib.methods._algorithm import Algorithm, Count, Flag, Generations, optional
 from optlib.methods.auto._conflict import conflict
 from optlib.methods.auto._global_searches import DERun
 from optlib.methods.auto._lane import Lane
@@ -182,7 +182,7 @@ class Auto(Algorithm):
     ) -> Generations:
         """Go on with the running search without returning to the driver, and with DE in its compiled loop."""
         if not s.space.is_plain or s.batch > 1 or s.grid:
-            return np.empty(0), np.empty(0), {}
+            return Generations()
         policy = s.policy
         lane = policy.main
         search = lane.search
@@ -196,12 +196,17 @@ class Auto(Algorithm):
             while lane.search is search and len(lowest) < generations and policy.best_cost > target:
                 left = before + evaluations - s.evaluations
                 if isinstance(search, DERun) and search.state.generation >= 0 and not lane.waiting:
-                    costs, spent, best = search.advance(objective, generations - len(lowest), left, target)
-                    if len(costs):
-                        lowest.extend(np.minimum(costs, policy.best_cost))
-                        counts.extend(s.evaluations + spent)
-                        s.evaluations += int(spent[-1])
-                        policy.count(search, best, int(spent[-1]))
+                    done: Any = search.advance(objective, generations - len(lowest), left, target)
+                    if len(done.costs):
+                        lowest.extend(np.minimum(done.costs, policy.best_cost))
+                        counts.extend(s.evaluations + done.spent)
+                        spent = int(done.spent[-1])
+                        s.evaluations += spent
+                        x, cost = done.best
+                        policy.count(search, Batch(x[None], np.array([cost]), np.array([[cost]])), spent)
+                    if done.error is not None:
+                        raise done.error
+                    if len(done.costs):
                         policy.end_if_over(lane)
                         continue
                 lane.ask(policy, None, 1)
@@ -216,11 +221,8 @@ class Auto(Algorithm):
                 counts.append(s.evaluations)
         except BaseException as raised:
             error = raised
-        s.best_evaluated = policy.best.points[0], policy.best_cost
-        finished: Generations = np.array(lowest), np.array(counts) - before, {}
-        if error:
-            raise CutShort(error, finished, 0)
-        return finished
+        best = policy.best.points[0], policy.best_cost
+        return Generations(np.array(lowest), np.array(counts) - before, best=best, error=error)
 
     def _batch(self, s: AutoState, points: np.ndarray, costs: np.ndarray) -> Batch:
         outputs = costs[:, None]

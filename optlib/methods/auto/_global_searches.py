@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optlib._kernels.objective import Compiled
-from optlib.methods._algorithm import Algorithm
+from optlib.methods._algorithm import Algorithm, Generations
 from optlib.methods._cmaes import RESOLUTION, EvolutionStrategy
 from optlib.methods._state import State
 from optlib.methods.auto._solver import Batch, Solver
@@ -136,19 +136,16 @@ class DERun(Solver):
             self.method.accept(s, batch.points, batch.costs)
         self.count(1)
 
-    def advance(
-        self, objective: Compiled, generations: int, evaluations: int, target: float
-    ) -> tuple[np.ndarray, np.ndarray, Batch]:
-        """Compiled generations up to the next check: their lowest costs, evaluations and best point."""
+    def advance(self, objective: Compiled, generations: int, evaluations: int, target: float) -> Generations:
+        """Compiled generations up to the next check."""
         s = self.state
         s.evaluations = self.spent
         s.clock = (math.inf, float(self.allowance), 0.0)
         generations = min(generations, _CHECKED_EVERY - (s.generation + 1) % _CHECKED_EVERY)
         evaluations = int(min(evaluations, self.allowance - self.spent))
-        costs, spent, _ = self.method.advance_counted(s, objective, generations, evaluations, target)
-        self.count(len(costs))
-        x, cost = s.best_evaluated
-        return costs, spent, Batch(np.array([x]), np.array([cost]), np.array([[cost]]))
+        done = self.method.advance_counted(s, objective, generations, evaluations, target)
+        self.count(len(done.costs))
+        return done
 
     def count(self, generations: int) -> None:
         """Add to the generations, and from time to time check whether the population has converged."""

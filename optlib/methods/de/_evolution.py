@@ -8,7 +8,7 @@ import numpy as np
 from optlib._kernels.lanes import WIDTH
 from optlib._kernels.objective import NO_DATA, Compiled
 from optlib._kernels.struct import CompiledMethod, contiguous
-from optlib.methods._algorithm import CutShort, Generations, choice
+from optlib.methods._algorithm import Generations, choice
 from optlib.methods._state import State
 from optlib.methods.de._generation import Generation, evolve
 from optlib.methods.de._steps import settings_of
@@ -102,13 +102,12 @@ class Evolution(Generation):
         # The driver counts these.
         s.generation = generation
         s.evaluations = spent
-        s.best_evaluated = w.best_x.copy(), w.best_cost
         log = log[: w.generation - generation]
-        finished = log[:, 0], log[:, 1], {name: self._column(s, name, log, snapshots) for name in s.notes}
-        if error:
-            logged = int(log[:, 1].max(initial=0))
-            raise CutShort(error, finished, w.evaluations - spent - logged)
-        return finished
+        notes = {name: self._column(s, name, log, snapshots) for name in s.notes}
+        more = w.evaluations - spent
+        if len(log):
+            more -= int(log[-1, 1])
+        return Generations(log[:, 0], log[:, 1], notes, (w.best_x.copy(), w.best_cost), error, more)
 
     def _column(self, s: State, name: str, log: np.ndarray, snapshots: list[dict[str, float]]) -> np.ndarray:
         """A note, for each generation that the loop has run."""

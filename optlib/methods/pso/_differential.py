@@ -49,9 +49,10 @@ class DifferentialPSO(InertiaPSO):
         lowest: list[float] = []
         for one_generation in progress[:, None]:
             super().advance(s, objective, one_generation, target)
-            lowest.extend(self._de.advance_counted(s, objective, 1, len(s.x), target)[0])
-            # The next sweep may find a better point, and the personal bests lose none.
-            s.best_evaluated = None
+            done = self._de.advance_counted(s, objective, 1, len(s.x), target)
+            if done.error is not None:
+                raise done.error
+            lowest.extend(done.costs)
             if lowest[-1] <= target:
                 break
         return np.array(lowest)
