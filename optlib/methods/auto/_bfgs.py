@@ -117,8 +117,9 @@ class Descent(Solver):
     def _steps(self) -> np.ndarray:
         """Differences that balance rounding against truncation, given the curvature."""
         length = self.unit * np.sqrt(abs(self.outputs[0]) / self.B.diagonal())
-        share, least, most = (1e-5, 1e-7, 1e-4) if self.central or self.restarting else (3e-8, 1e-10, 1e-7)
-        return np.fmin(np.fmax(share * length, least * self._size()), most * self.unit)
+        if self.central or self.restarting:
+            return np.fmin(np.fmax(1e-5 * length, 1e-7 * self._size()), 1e-4 * self.unit)
+        return np.fmin(np.fmax(3e-8 * length, 1e-10 * self._size()), 1e-7 * self.unit)
 
     def _difference(self, h: np.ndarray) -> None:
         """Ask for all the differences as one batch, stepping away from a wall that is too near."""
@@ -219,7 +220,11 @@ class Descent(Solver):
             slope = self.slope + 2 * bend * ts[1]
         else:
             # The two steps beside the best, or the two before it if it is the longest.
-            a, b = (k - 2, k - 1) if k == len(line) - 1 else (k - 1, k + 1)
+            a = k - 1
+            b = k + 1
+            if b == len(line):
+                a = k - 2
+                b = k - 1
             to_a = (fs[a] - fs[k]) / (ts[a] - ts[k])
             to_b = (fs[b] - fs[k]) / (ts[b] - ts[k])
             bend = (to_b - to_a) / (ts[b] - ts[a])

@@ -37,7 +37,9 @@ class Findings:
         self.parts = parts
         self.lattice = s.lattice
         self.width = s.width
-        self.n = max(1, np.count_nonzero(s.width))
+        #: The variables that are not fixed.
+        self.n = max(1, int(np.count_nonzero(s.width)))
+        #: Whether a side of the box is over 2,000, or over a hundred times another.
         self.wide = s.width.max() > 100 * s.width[s.width > 0].min(initial=20)
         #: Whether CMA-ES takes the workers that other searches leave idle.
         self.fills = s.batch > 1 and parts.cma

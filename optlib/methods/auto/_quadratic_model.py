@@ -18,7 +18,8 @@ def model_minima(steps: np.ndarray, rises: np.ndarray, low: np.ndarray, high: np
     """The `lattice_minima` of the quadratic with these rises. Columns beyond the box's are continuous."""
     n = steps.shape[1]
     k = len(low)
-    if not 0 < (scale := abs(rises).max()) < np.inf:
+    scale = abs(rises).max()
+    if not 0 < scale < np.inf:
         return np.empty((0, k))
     i, j = np.triu_indices(n)
     fitted = np.linalg.solve(np.hstack([steps, steps[:, i] * steps[:, j]]), rises / scale)

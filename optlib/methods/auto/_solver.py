@@ -89,7 +89,7 @@ class Coordinates(Box):
 
     def outward(self, u: np.ndarray) -> np.ndarray:
         """To the run's coordinates."""
-        return np.where(self.real, self.knee * np.sinh(u * self.real), u)
+        return np.where(self.real, self.knee * np.sinh(u), u)
 
 
 class Solver:

@@ -65,7 +65,7 @@ class StoppingSteps(Steps):
 
     def _next_confirmation(self) -> Solver:
         self.agenda.insert(0, self.confirm)
-        return self._sample(3, odds=self.wide)
+        return self._sample(3, odds=1 if self.wide else 0)
 
     def _agrees(self, descent: Descent) -> bool:
         """Whether it ended where the first did. One value at different places is only a plateau."""
