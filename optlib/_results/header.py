@@ -123,8 +123,11 @@ def _header(lines: list[str], rows: list[Row], separator: str, count_names: Coun
         return by_names
     if count_names(first.cells) or _numbers_the_columns(first, plain[plain.index(first) + 1 :]):
         return first
-    # The nearest row that has a name for each value is the header. A comment is the last resort.
-    for row in sorted(above, key=lambda row: row.is_comment and not count_names(row.cells)):
+    # The nearest row that has a name for each value is the header. A comment is the last resort,
+    # and the next to last is a row with a value, which may be the table's first with a gap in it.
+    for row in sorted(
+        above, key=lambda row: (row.is_comment and not count_names(row.cells), any(row.values))
+    ):
         if first.values and width - 1 <= len(row.filled) <= len(first.cells) and width <= len(row.cells):
             return row
     return Row(first.line, first.line - 1, [""] * len(first.cells))

@@ -73,6 +73,9 @@ def _within(folder: Path, layout: Layout) -> Iterator[Path]:
     for path in sorted(folder.iterdir(), key=_naturally):
         if re.match(_HIDDEN, path.name):
             continue
+        # The miniature of a folder's study has the same runs, under another budget.
+        if path.name == "quick" and (folder / "results/raw").exists():
+            continue
         if path.is_dir():
             # A report that was typeset here holds tables made from the runs, not more runs.
             if not folder.resolve().is_relative_to(path.resolve()) and not (path / "report.tex").exists():

@@ -335,3 +335,15 @@ def test_less_usual_files_and_options(summary, files, given, expected):
 )
 def test_less_usual_refusals(summary, files, given, said):
     assert said in summary(files, given)
+
+
+@pytest.mark.parametrize("corner", ["problem", ""])
+def test_a_first_row_with_a_gap_is_not_the_header(summary, corner):
+    files = {"w.csv": f"{corner},A,B\nf1,,4\nf1,1,6\nf1,2,5\n"}
+    assert summary(files, "w.csv --layout wide") == {"A": (2, 1.5), "B": (3, 5)}
+
+
+def test_a_folders_miniature_is_not_read_beside_its_full_run(summary):
+    rows = "algorithm,problem,dim,run,fitness\nA,f,2,1,{}\n".format
+    assert summary({"quick/results/raw/s-d2.csv": rows(9)}, ".") == {"A": (1, 9)}
+    assert summary({"results/raw/s-d2.csv": rows(1)}, ".") == {"A": (1, 1)}

@@ -136,6 +136,18 @@ def test_a_comment_in_cocos_index_is_free_text(tmp_path):
     assert read(tmp_path, files).runs.fitness.tolist() == [1.125, 2.01, 3e-9]
 
 
+@pytest.mark.parametrize("line", ["cId = 2, DIM = 2, Precision = 1.000e-08", "data_f2/d.d"])
+def test_a_damaged_line_of_cocos_index_is_refused(tmp_path, line):
+    with pytest.raises(ValueError, match=f"'{line}' is not a line of COCO's index"):
+        read(tmp_path, OLD_COCO | {"f1.info": f"{OLD_COCO['f1.info']}\n\n{line}"})
+
+
+def test_a_function_whose_first_coco_run_was_killed_is_said_to_be_left_out(tmp_path):
+    killed = "\nfuncId = 2, DIM = 2, Precision = 1.000e-08, algId = 'A'\n%\ndata_f2/d.dat"
+    results = read(tmp_path, OLD_COCO | {"f1.info": OLD_COCO["f1.info"] + killed})
+    assert results.problems == ["bbob_f1"] and "no finished run" in " ".join(results.notes)
+
+
 def test_iohprofilers_first_format_is_not_taken_for_cocos(tmp_path):
     index = "suite = 'PBO', funcId = 1, funcName = 'OneMax', DIM = 2, maximization = 'T', algId = 'A'\n"
     with pytest.raises(ValueError, match="IOHprofiler's first format"):

@@ -29,10 +29,15 @@ def _listed(source: Source) -> dict[Path, list[dict[str, Any]]]:
         )
     settings = {}
     listed = defaultdict(list)
-    for line in text.splitlines():
+    for line in filter(str.strip, text.splitlines()):
         if "funcId" in line:
             settings = {name: "".join(value) for name, *value in re.findall(_SETTING, line)}
             continue
+        # To pass over it would lose runs, or give them the function and dimension of those above.
+        if ".dat" not in line:
+            raise ValueError(f"{source.place}: {line!r:.80} is not a line of COCO's index")
+        if not re.search(_RUN, line):
+            source.note("some data files have no finished run, and are left out")
         for instance, spent, result in re.findall(_RUN, line):
             run = {"instance": int(instance), "evaluations": float(spent), "result": float(result)}
             listed[traces.data_file(source, line.partition(",")[0])].append(settings | run)
