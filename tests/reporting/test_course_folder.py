@@ -93,5 +93,7 @@ def test_the_conclusion_is_true_of_other_results(tmp_path, monkeypatch, warm, al
     started(tmp_path, algorithms=algorithms, runs=runs, dims=[10], problems='["de_jong_1"]')
     monkeypatch.chdir(tmp_path)
     assert main(["run", "--jobs", "1", "--no-pdf"]) == 0
-    conclusion = prose(latex(tmp_path / "report" / "report.tex").partition("section{Conclusion}")[2])
+    source = latex(tmp_path / "report" / "report.tex")
+    assert ("We compare differential evolution" in prose(source)) == ("DE/" in algorithms)
+    conclusion = prose(source.partition("section{Conclusion}")[2])
     assert said in conclusion and "DE wins" not in conclusion
