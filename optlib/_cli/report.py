@@ -51,13 +51,15 @@ def _read(given: list[str], files: list[Path], layout: Layout, out: Path) -> tup
     if names - listed:
         tell(f"this report has no chapter on {', '.join(sorted(names - listed))}")
     wanted = [file for file, record in zip(files, records, strict=True) if record["study"] in listed]
-    return chosen, analysis.read_studies(wanted, layout=layout)
+    # In a project, the folder of results gives the report that `optlib run` did. A file gives all its rows.
+    as_requested = chosen == general and Path(given[0]).is_dir()
+    return chosen, analysis.read_studies(wanted, as_requested, layout)
 
 
 def _report_journal(path: Path, out: Path, pdf: bool) -> None:
     """notebooks/run.ipynb on it, as HTML and PDF under the journal's name."""
     analysis.Journal(path)  # A fault in the file is not one of the notebook.
-    name = re.sub(r"[^A-Za-z0-9_]+", "-", path.stem).strip("-") or "run"
+    name = re.sub(r"\W+", "-", path.stem).strip("-") or "run"
     if name.lower() in ("report", "suites"):
         name += "-journal"
     chosen = Report(

@@ -34,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
             if not cluster.size:
                 print(f"Waiting for a worker to join {args.scheduler}", file=sys.stderr)
     # The next study to use this folder replaces report.pdf, so a user's study keeps a copy under its name.
+    # Its chapters' pages have that name too.
     name = studies[args.study].name if args.study in studies else report.name
     with building(report, out / "report", not args.no_pdf, out / "results/notebooks", args.jobs) as build:
         if args.quick:
@@ -48,7 +49,8 @@ def run(args: argparse.Namespace) -> None:
             for other in report.study_files.keys() - {name}:
                 files += sorted(out.glob(f"results/raw/{other}-d[0-9]*.csv"))
         results = analysis.read_studies(files, as_requested=True)
-        build.write(results, report.is_at_home(results, out), args.quick)
+        prefix = "" if name == "report" else f"{name}-"
+        build.write(results, report.is_at_home(results, out), args.quick, prefix)
         written = time.perf_counter()
         product = build.finish(name)
     stages = ran - start, written - ran, time.perf_counter() - written
@@ -84,6 +86,7 @@ def _experiments(
     for source, each in studies.items():
         paths = {dim: formats.rows_path(raw, each.name, dim) for dim in each.dims}
         files += paths.values()
+        _withdraw_other_dims(each, raw)
         pages = (copies.folder / f"{path.stem}.html" for path in paths.values())
         is_shown = all(page.is_file() and getmtime(page) >= getmtime(notebook) for page in pages)
         if is_shown and not args.fresh and is_complete(each, raw, args.scheduler):
@@ -96,7 +99,7 @@ def _experiments(
             copy = copies.save(path.stem, executed)
             error = error_in(code_cells(executed))
             if not error:
-                copies.publish(path.stem, executed)
+                copies.publish(path.stem, executed, {})
                 continue
             failures.append(RuntimeError(f"{error.evalue or error.ename} (see {copy})"))
             if error.ename != "RunsFailed":
@@ -104,3 +107,12 @@ def _experiments(
     if failures:
         raise failures[0]
     return files
+
+
+def _withdraw_other_dims(plan: study.Study, raw: Path) -> None:
+    """Record that nothing is asked of a dimension that the study no longer has. Its rows stay."""
+    for path in raw.glob(f"{plan.name}-d[0-9]*.csv"):
+        record = formats.read_record(path)
+        if record and record["study"] == plan.name and record["dim"] not in plan.dims:
+            record["requested"]["problems"] = {}
+            formats.write_record(path, record)

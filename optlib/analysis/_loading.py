@@ -109,6 +109,8 @@ def read_studies(
     files: dict[str, list[Path]] = {}
     for path in find_files(paths, layout) if paths else ():
         record = formats.read_record(path)
+        if as_requested and record and not record["requested"]["problems"]:
+            continue
         files.setdefault(record["study"] if record else path.stem, []).append(path)
     studies = {name: read(its_files, layout, quiet) for name, its_files in files.items()}
     return {name: _requested(results) for name, results in studies.items()} if as_requested else studies

@@ -94,10 +94,11 @@ class Build:
     #: Whether every link must lead somewhere. That is not asked where anything is left out.
     strict: bool
 
-    def write(self, studies: Studies, keep: bool = False, quick: bool = False) -> Path:
+    def write(self, studies: Studies, keep: bool = False, quick: bool = False, prefix: str = "") -> Path:
         """Run the chapters on these results, and write the .tex, which is returned, and the exports.
 
         With `keep`, store the chapters executed, unless the results are only a miniature.
+        The names of their copies and pages begin with `prefix`.
         """
         report = self.report
         studies = report.its_results(studies)
@@ -105,6 +106,10 @@ class Build:
         keep = keep and not miniature
         printed = documents_of(report, _chapters(report, studies), studies)
         documents = printed + documents_of(report, report.also if keep else [], studies)
+        pages: dict[str, str] = {}
+        for document in documents:
+            document.copy_name = prefix + document.copy_name
+            pages.setdefault(document.path.name, document.copy_name)
         self.execution.run(documents, studies)
         if miniature or not all(document.is_whole for document in printed):
             self.strict = False
@@ -118,7 +123,8 @@ class Build:
         copies = self.execution.copies
         for document in documents:
             if copies and document.cells:
-                copies.publish(document.copy_name, document.notebook, document.path.name)
+                itself = {document.path.name: document.copy_name}
+                copies.publish(document.copy_name, document.notebook, pages | itself)
             if keep and document.cells:
                 document.store()
         return tex
@@ -140,7 +146,9 @@ class Build:
         report = self.report
         env = templates.environment(report.root)
         env.globals.update(front, digest=_DIGEST)
-        exports = Exports(self.output, env, "" if report.name == "report" else f"{report.name}-")
+        # TeX inputs the exports, so their names are in ASCII. Punycode keeps different names apart.
+        name = report.name.encode("punycode").decode().removesuffix("-")
+        exports = Exports(self.output, env, "" if name == "report" else f"{name}-")
         source = _printing.render(printed, report.template, exports)
         with_tables = exports.inlined(source)
         numbers = numbering.read(with_tables, env.get_template("references.tex").render())

@@ -61,3 +61,10 @@ def test_what_cannot_be_reported_is_refused_with_the_cause(tmp_path, capsys):
     ]
     for words, line in zip(said, capsys.readouterr().err.splitlines(), strict=True):
         assert words in line
+
+
+@pytest.mark.slow
+def test_a_name_in_other_letters_is_kept_and_so_replaces_no_other_runs_report(tmp_path, tex):
+    optlib.minimize(sum, [(0, 1)], max_evals=20, seed=1, journal=tmp_path / "Lösung.csv")
+    assert report(tmp_path / "Lösung.csv") == 0
+    assert [path.name for path in (tmp_path / "report").glob("*.pdf")] == ["Lösung.pdf"]

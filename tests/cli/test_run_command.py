@@ -59,7 +59,7 @@ def test_without_tex_or_activation_all_but_the_pdf_lands_where_asked(tmp_path):
         page = (pages / f"s-d{dim}.html").read_text(encoding="utf-8")
         assert f"dimensions [{dim}]" in page
         assert page.count("run/s]") + page.count("s/run]") == 1
-    assert (pages / "study.html").is_file()
+    assert (pages / "s-study.html").is_file()
 
 
 @pytest.mark.slow

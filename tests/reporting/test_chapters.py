@@ -14,6 +14,7 @@ from reports import complaints, installed, once, printed
 
 from optlib import _assets
 from optlib._cli.main import main
+from optlib.reporting import Chapter
 
 pytestmark = pytest.mark.slow
 CHAPTER = "notebooks/chapters/comparison.ipynb"
@@ -58,7 +59,32 @@ def test_init_and_run_give_a_pdf_and_an_executed_notebook(built):
     assert "<b>" in stored and "image/png" in stored and "[Table 1]" in stored
     assert len(nbformat.reads(stored, 4).cells) <= 14
     page = (built / "results" / "notebooks" / "comparison.html").read_text(encoding="utf-8")
-    assert "15 runs of each" in page and 'href="#tab:means"' in page
+    assert "15 runs of each" in page and 'href="comparison.html#tab:means"' in page
+
+
+def test_what_the_study_no_longer_asks_for_is_in_no_report_until_it_asks_again(own):
+    study = own / "study.toml"
+    first = study.read_text(encoding="utf-8")
+    rows = (own / "results/raw/mine-d10.csv").read_bytes()
+    # Under other settings, the rows of the old dimension could not even share a report with the new.
+    edit(study, "dims = [10]", "dims = [2]\npopulation = 12")
+    assert main(["run", "--no-pdf", "--jobs", "1"]) == 0
+    edit(study, "runs = 15", "runs = 7")
+    assert main(["run", "--no-pdf", "--jobs", "1"]) == 0
+    assert "indimension2,withsevenrunsofeach" in rebuilt(own)
+    alone = Chapter(out=own).study()
+    assert (alone.dims, alone.usual_runs) == ([2], 7)
+
+    study.write_text(first, encoding="utf-8")
+    assert main(["run", "--no-pdf", "--jobs", "1"]) == 0
+    assert "indimension10,with15runsofeach" in rebuilt(own)
+    assert (own / "results/raw/mine-d10.csv").read_bytes() == rows
+
+
+def test_the_executed_copy_follows_an_edit_that_another_command_has_run(own):
+    edit(own / CHAPTER, "results = chapter.study()", "results = chapter.study(); print(111 * 111)")
+    assert main(["report", "results/raw", "--no-pdf"]) == main(["run", "--no-pdf", "--jobs", "1"]) == 0
+    assert "12321" in (own / "results/notebooks/comparison.ipynb").read_text(encoding="utf-8")
 
 
 def test_no_path_of_this_machine_is_in_a_notebook_or_its_page(own, built):

@@ -71,3 +71,17 @@ def test_a_run_keeps_the_users_files_and_a_miniature_keeps_the_runs(tmp_path, mo
         assert main(["run", source, "--jobs", "1", "--quick", "--no-pdf", *options]) == 0
         assert capsys.readouterr().out.splitlines()[-1] == str(tmp_path / folder / "report" / "report.tex")
     assert contents() == before
+
+
+@pytest.mark.slow
+def test_each_study_in_a_folder_keeps_its_own_notebooks(tmp_path, monkeypatch, warm):
+    monkeypatch.chdir(tmp_path)
+    studies = {"first": "JADE", "second": "jDE"}
+    for name, algorithm in studies.items():
+        source = write_study(tmp_path, name=f'"{name}"', algorithms=f'["{algorithm}"]', curves="false")
+        assert main(["run", str(source), "--jobs", "1", "--no-pdf"]) == 0
+    for name, algorithm in studies.items():
+        page = tmp_path / "results" / "notebooks" / f"{name}-study.html"
+        assert f">{algorithm}<" in page.with_suffix(".ipynb").read_text(encoding="utf-8")
+        html = page.read_text(encoding="utf-8")
+        assert f">{algorithm}<" in html and f'href="{page.name}#tab:' in html

@@ -69,9 +69,9 @@ class Copies(Output):
     def save(self, name: str, notebook: Any) -> Path:
         return self.write(f"{name}.ipynb", nbformat.writes(notebook).encode())
 
-    def publish(self, name: str, notebook: Any, file: str = "") -> None:
-        """Write a notebook's HTML. `file` is the name by which the notebook links to itself."""
-        self._pending.append(self._writer.submit(self._write_page, name, notebook, file))
+    def publish(self, name: str, notebook: Any, pages: dict[str, str]) -> None:
+        """Write a notebook's HTML. `pages` has the name of the page of each file that it may link to."""
+        self._pending.append(self._writer.submit(self._write_page, name, notebook, pages))
 
     def close(self) -> None:
         self._writer.shutdown()
@@ -79,10 +79,10 @@ class Copies(Output):
         for page in self._pending:
             page.result()
 
-    def _write_page(self, name: str, notebook: Any, file: str) -> None:
+    def _write_page(self, name: str, notebook: Any, pages: dict[str, str]) -> None:
         html, _ = _exporter().from_notebook_node(notebook, {"metadata": {"name": name}})
-        html = html.replace(f'href="{quote(file)}#', 'href="#')
-        html = re.sub(r'(href="[^"/]+)\.ipynb', r"\1.html", html)
+        for file, page in pages.items():
+            html = html.replace(f'href="{quote(file)}', f'href="{quote(page)}.html')
         self.write(f"{name}.html", html.encode())
 
 

@@ -58,7 +58,7 @@ class Document:
         self.name, _, self.study = entry.partition(":")
         self.path = report.chapter(entry)
         #: The name of its copy among the executed notebooks. With other parameters, it is another report's.
-        self.copy_name = report.name if report.parameters else entry.replace(":", "-")
+        self.copy_name = report.name if report.parameters else re.sub("[:/]", "-", entry)
         #: Whether it is not borrowed from optlib.
         self.is_own = self.path.is_relative_to(report.root)
         records = studies[self.study].records.values() if self.study in studies else ()

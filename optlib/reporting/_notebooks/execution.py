@@ -92,6 +92,9 @@ class Execution:
                     raise RuntimeError(self._described(error, document.place(position), cell.source))
         if not kept:
             cache.save(file, inputs, outputs)
+        elif self.copies and document.cells:
+            # The copy may be older than these outputs, and than the prose.
+            self.copies.save(document.copy_name, self.shareable(document.notebook))
 
     def _execute(self, document: Document, cache_file: Path) -> list[list[Any]]:
         """The outputs of each code cell."""
