@@ -87,6 +87,19 @@ def test_the_executed_copy_follows_an_edit_that_another_command_has_run(own):
     assert "12321" in (own / "results/notebooks/comparison.ipynb").read_text(encoding="utf-8")
 
 
+def test_a_page_links_to_that_of_a_chapter_for_one_study(own):
+    edit(own / "report.toml", '["comparison"]', '["comparison", "more:mine"]')
+    cells = [new_markdown_cell("# More")]
+    nbformat.write(nbformat.v4.new_notebook(cells=cells), own / "notebooks/chapters/more.ipynb")
+    notebook = nbformat.read(own / CHAPTER, 4)
+    notebook.cells.append(new_markdown_cell("See [](#sec:more)."))
+    nbformat.write(notebook, own / CHAPTER)
+    assert main(["run", "--no-pdf", "--jobs", "1"]) == 0
+    pages = own / "results" / "notebooks"
+    assert 'href="more-mine.html#More"' in (pages / "comparison.html").read_text(encoding="utf-8")
+    assert (pages / "more-mine.html").is_file()
+
+
 def test_no_path_of_this_machine_is_in_a_notebook_or_its_page(own, built):
     edit(
         own / CHAPTER, "results = chapter.study()", "results = chapter.study(); print(list(results.records))"
