@@ -27,8 +27,12 @@ class PointCache:
         """Whether no point is left."""
         return len(self.known) >= self.size
 
+    def _inside(self, points: np.ndarray) -> np.ndarray:
+        """As the driver moves them into the box. Coming back from a log scale, one may lie just outside."""
+        return np.fmin(np.fmax(points, self.space.low), self.space.high)
+
     def _keys(self, points: np.ndarray) -> list[bytes]:
-        seen = points.clip(self.space.low, self.space.high) + 0.0
+        seen = self._inside(points) + 0.0
         seen[:, self.lattice.axes] = self.lattice.values(seen)
         return [blake2b(row.tobytes(), digest_size=16).digest() for row in seen]
 
@@ -49,7 +53,7 @@ class PointCache:
         """The results of known points."""
         results = np.frombuffer(b"".join(self.known[key] for key in self._keys(points)))
         results = results.reshape(len(points), -1)
-        return Batch(points, results[:, 0].copy(), results[:, 1:])
+        return Batch(self._inside(points), results[:, 0].copy(), results[:, 1:])
 
     def unseen(self, count: int) -> np.ndarray:
         """Up to `count` new points at random, and at least one. The grid must not be exhausted."""

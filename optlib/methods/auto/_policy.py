@@ -160,10 +160,17 @@ class Policy(StoppingSteps):
                 self.blocked_descents += 1
         if search.kind == "CMA-ES":
             if search.leads and self.lattice.has_discrete:
-                self.main.agenda.insert(0, self.descend)
+                self._plan_descent()
             higher = search.done and self.best_cost + self.cost_resolution < search.lowest < math.inf
             if higher and (abs(search.point - self.best.points) > 0.02 * self.width).any():
                 self.local_minima_found += 1
+
+    def _plan_descent(self) -> None:
+        """Have the main lane descend from the best point, after any steps that need its running search."""
+        agenda = self.main.agenda
+        independent = self.explore, self.repeat
+        place = next((i for i, step in enumerate(agenda) if step in independent), len(agenda))
+        agenda.insert(place, self.descend)
 
     def _follow_up(self, search: NeighbourSearch) -> None:
         """Polish what a search of the neighbours has gained, and give other categories their turn."""

@@ -86,6 +86,22 @@ def test_a_lane_goes_on_when_another_has_evaluated_the_points_that_it_waited_wit
     assert len(np.unique(np.vstack(batches), axis=0)) == result.nfev
 
 
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_a_find_of_cma_es_does_not_come_between_a_sample_and_its_descent(seed):
+    method = optlib.algorithm("auto", batch=8)
+    gears = optlib.problem("gear_train")
+    result = optlib.minimize(gears, method=method, max_evals=24_000, target=3e-12, seed=seed)
+    assert result.fun < 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_best_point_on_the_wall_of_a_wide_mixed_box(seed):
+    """A descent on a log scale comes back to the wall only within rounding."""
+    space = optlib.Space([(-5, 1e4), (0, 1)], integers=[1], constraints=lambda x: x.sum() + 4)
+    result, _ = run(8, lambda x: (x[:, 0] + 9) ** 2 + x[:, 1], space, seed, max_evals=1500)
+    assert result.x == pytest.approx([-5, 0])
+
+
 @pytest.mark.parametrize("without", ["scan", "local", "cma", "de"])
 def test_any_part_can_be_left_out(without):
     result, _ = run(8, bounds=BOX[:2], parts={without: False}, max_evals=6500, target=1e-8)
