@@ -148,7 +148,12 @@ class ConstrainedDescent(Descent):
             return self._on_stall()
         d, self.multipliers = found
         needed = abs(self.multipliers)
-        self.weights = np.maximum(1.5 * needed, (self.weights + needed) / 2)
+        if self.elastic:
+            # These multipliers are the price of giving way, and say nothing of the curvature.
+            self.weights = needed
+            self.multipliers = np.zeros(len(c))
+        else:
+            self.weights = np.maximum(1.5 * needed, (self.weights + needed) / 2)
         relief = np.maximum(c, 0) - np.maximum(c + self.J[1:] @ d, 0)
         self.slope = self.J[0] @ d - self.weights @ relief
         self.merit = self._merit(self.outputs)
