@@ -35,7 +35,7 @@ def _number_runs(runs: pd.DataFrame) -> None:
         runs["run"] = runs.run.mask(blank, highest + blank.groupby(groups).cumsum())
     if not blank.all() and (again := runs.duplicated([*CELL, "run"])).any():
         refuse(
-            runs.join(runs.groupby([groups, "run"]).transform("first"), rsuffix="_1"),
+            runs.join(runs.groupby([groups, "run"]).transform("first").add_suffix("_1")),
             again,
             "run {run} of {algorithm!r} on {problem!r} is also in {place_1}, line {line_1}; delete one, tell "
             "them apart with --where or --names, or if they are separate runs, give --column run=none",

@@ -134,8 +134,6 @@ class EvolutionStrategy:
 
     #: Whether more generations would be of no use.
     done = False
-    #: An integer whose steps all round to nothing would never move again.
-    least_integer_deviation = 0.2
 
     def __init__(
         self, s: State, mean: np.ndarray, scale: np.ndarray, size: int, diagonal: bool = False
@@ -228,7 +226,8 @@ class EvolutionStrategy:
         self.done = _limit_steps(self.scale, deviations, self.mean, self.high - self.low)
         j = self.integers
         if len(j) and not self.done:
-            self.scale[j] *= np.maximum(1, min(self.least_integer_deviation, self.mu_eff / n) / deviations[j])
+            # An integer whose steps all round to nothing would never move again.
+            self.scale[j] *= np.maximum(1, min(0.2, self.mu_eff / n) / deviations[j])
         window = 10 + math.ceil(30 * n / self.size)
         if generation >= window:
             recent = self.bests[-window:]

@@ -94,15 +94,17 @@ class NoisyCMAESRun(CMAESRun):
     It never gives up for another search, whose lowest cost is mostly luck.
     """
 
-    #: It takes many trials to see through the noise that the next integer is better.
-    least_integer_deviation = 0.35
+    #: The range of a few values at one point.
+    noise: float
 
     def tell(self, batch: Batch) -> None:
         self.update(batch.costs)
         window = 3 + len(self.mean) // 2
         past = self.medians[-2 * window :]
         stuck = len(past) == 2 * window and np.median(past[window:]) >= np.median(past[:window])
-        if stuck and self.spent + 8 * self.size < self.allowance:
+        # In a curved valley it also stops gaining at times, with costs that differ by far more than noise.
+        within_noise = not past[-1] - self.bests[-1] > 10 * self.noise
+        if stuck and within_noise and self.spent + 8 * self.size < self.allowance:
             self.set_size(2 * self.size)
             self.sigma *= 1.5
             self.forget_history()

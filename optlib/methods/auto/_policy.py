@@ -39,6 +39,7 @@ class Policy(StoppingSteps):
     def __init__(self, s: "AutoState", first: Batch, parts: "Auto") -> None:
         super().__init__(s, first, parts)
         self.population = usual_population(self.n)
+        self.searched = {}
         self.main = Lane(self._plan_round)
         self.lanes = [self.main]
         if s.batch > 1 and parts.local:
@@ -174,6 +175,8 @@ class Policy(StoppingSteps):
 
     def _follow_up(self, search: NeighbourSearch) -> None:
         """Polish what a search of the neighbours has gained, and give other categories their turn."""
+        if min(search.start_cost, search.lowest) > search.cost_to_beat:
+            return
         steps: list[Step] = []
         if search.leads:
             steps.append(partial(self.descend, "continuous"))

@@ -53,6 +53,7 @@ class ConstrainedDescent(Descent):
     elastic = False
     elastic_steps = 0
     restarts = 0
+    multipliers: np.ndarray
     #: Whether it takes wide differences, which the output of a simulator may need.
     rough = False
 
@@ -60,7 +61,7 @@ class ConstrainedDescent(Descent):
         super().__init__(s, start, unit)
         count = len(self.outputs) - 1
         #: The price of each constraint in the merit function.
-        self.weights = np.zeros(count)
+        self.weights: np.ndarray = np.zeros(count)
         #: Which constraints have proved to be thin slabs, and the lowest value that each has had.
         self.slab = np.zeros(count, dtype=bool)
         self.deepest = np.zeros(count)

@@ -50,6 +50,8 @@ class Steps(Findings):
     exploring = False
     #: That of the latest restart of CMA-ES.
     population: int
+    #: The discrete values that have no better neighbour, with their costs.
+    searched: dict[bytes, float]
 
     # The opening
 
@@ -105,6 +107,7 @@ class Steps(Findings):
         size = factor * usual_population(self.n)
         size += -size % self.s.batch
         search = NoisyCMAESRun(self.s, self.best.points[0], 0.1 * factor * self.width, size)
+        search.noise = noise
         search.allowance = self.left / 2 if self.thin_region else self.left
         return search
 
@@ -214,7 +217,7 @@ class Steps(Findings):
         """A descent by this method, or a search of the discrete neighbours that makes one at each."""
         search: Solver
         if self.lattice.has_discrete and moving != "continuous":
-            search = NeighbourSearch(box, start, unit, method, moving == "integers")
+            search = NeighbourSearch(box, start, unit, method, self.searched if moving == "all" else None)
         else:
             search = method(box, start, unit)
         search.allowance = self._descent_allowance()
