@@ -7,7 +7,6 @@ import json
 import os
 import pickle
 import re
-import reprlib
 import sys
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -40,11 +39,6 @@ from optlib.study import _parameters
 _kernel = SimpleNamespace(shell=None, report_format="", study_format="")
 #: The chapters that share a kernel share the results too, and with them all that those have computed.
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
-#: Writes a value as its cell shows it.
-_brief: Any = reprlib.Repr()
-_brief.maxdict = 6
-_brief.maxstring = 200
-_brief.repr_float = _brief.repr_int = lambda value, level: as_markdown(value)
 
 
 class MissingStudy(ValueError):
@@ -279,8 +273,23 @@ def _number_format() -> str:
 
 def _show_values(named: dict[str, Any], name: str = "") -> None:
     plain = as_json(named)
-    brief = "; ".join(f"{key} = {_brief.repr(value)}" for key, value in plain.items())
+    brief = "; ".join(f"{key} = {_brief(value)}" for key, value in plain.items())
     _show({"text/plain": brief}, Block("values", json.dumps(plain), name=name))
+
+
+def _brief(value: Any) -> str:
+    """A value as its cell shows it. A ranking keeps its order."""
+    if isinstance(value, dict):
+        return f"{{{_first_few([f'{key}: {_brief(item)}' for key, item in value.items()])}}}"
+    if isinstance(value, list):
+        return f"[{_first_few(list(map(_brief, value)))}]"
+    return value if isinstance(value, str) else as_markdown(value)
+
+
+def _first_few(items: list[str]) -> str:
+    if len(items) > 6:
+        items[6:] = ["…"]
+    return ", ".join(items)
 
 
 def _as_prose(markdown: str | None) -> str:
