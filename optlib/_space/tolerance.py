@@ -20,6 +20,8 @@ _SHORT = 1e-4
 _JUMP = 3
 #: The share of a discrete variable's step that rounding may account for.
 _ROUNDING = 1e-9
+#: The difference of two numbers that are equal but for rounding has at most so many binary digits.
+_RESIDUE_BITS = 6
 
 
 class LocalTolerance:
@@ -39,6 +41,12 @@ class LocalTolerance:
         step = self.shares * self.space.sizes(x)
         step[x + 2 * step > high] *= -1
         change = h(x + step) - at_x
+        # At the edge of the region in which h has values, the steps go the other way.
+        undefined = (np.isnan(change) & ~np.isnan(at_x)).reshape(*x.shape[:-1], -1).any(axis=-1)
+        if undefined.any():
+            step[undefined] *= -1
+            step[(x + 2 * step < self.space.low) | (x + 2 * step > high)] = 0
+            change = h(x + step) - at_x
         most = abs(change)
         # A point that is further than the long step from a zero breaks the equality, and needs no tolerance.
         near = abs(at_x) <= most
@@ -49,6 +57,9 @@ class LocalTolerance:
             roughness = (h(x + _SHORT * step) - at_x) / _SHORT - (3 * change - next_change) / 2
             needed = abs(roughness).clip(self.least_share * most, most)
             tolerance[near] = np.fmin(needed, _JUMP * abs(next_change))[near]
+        # Where h is flat, it has no slope to go by. What rounding leaves of 0 is tiny, and has few digits.
+        is_residue = (most == 0) & (abs(at_x) < _ROUNDING) & (np.frexp(at_x)[0] * 2**_RESIDUE_BITS % 1 == 0)
+        tolerance[is_residue] = 2 * abs(at_x[is_residue])
         # If only discrete variables matter, h may still miss 0 by rounding, unless it is a whole number.
         for j in self.stepped:
             unknown = (most + tolerance == 0) & (at_x % 1 > 0)

@@ -142,3 +142,33 @@ def test_noise_is_found_in_a_constraint_of_small_units():
 
     r = optlib.minimize(np.sum, [(-5, 5)] * 3, constraints=limits, max_evals=400, seed=1)
     assert r.fun_stderr is not None
+
+
+@pytest.mark.parametrize(
+    ("h", "box", "least"),
+    [
+        (lambda x: x[0] + x[1] - 0.3, [(0.1, 0.1), (0.2, 0.2), (-1, 1)], 0.05),
+        (lambda x: 0.1 * np.floor(x[0]) - 0.3, [(-5, 5)] * 2, 9),
+    ],
+    ids=["fixed variables", "steps"],
+)
+def test_a_flat_equality_may_miss_zero_by_rounding(h, box, least):
+    r = optlib.minimize(lambda x: x @ x, box, constraints=equality(h), max_evals=2500, seed=1)
+    assert r.success and r.fun == pytest.approx(least)
+
+
+def test_a_flat_equality_in_a_tiny_unit_is_not_met_by_that_alone():
+    steps = equality(lambda x: 1e-19 * (np.floor(x[0]) - 3))
+    r = optlib.minimize(lambda x: x @ x, [(-5, 5)] * 2, constraints=steps, max_evals=2500, seed=1)
+    assert r.success and 3 <= r.x[0] < 4
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_an_equality_is_met_at_the_edge_of_its_domain(vectorized):
+    @np.errstate(invalid="ignore")
+    def arc(x):
+        return np.sqrt(1 - x[..., 0] ** 2) - x[..., 1]
+
+    options = {"constraints": equality(arc), "vectorized": vectorized, "max_evals": 2500, "seed": 1}
+    r = optlib.minimize(lambda x: x[..., 1] - x[..., 0], [(0, 2)] * 2, **options)
+    assert r.success and r.fun == pytest.approx(-1, abs=1e-3)
