@@ -38,7 +38,11 @@ def finalists(s: State, seen: np.ndarray) -> np.ndarray:
     centres = np.array([group.mean(axis=0) for group in groups])
     # No point lies between two categories.
     centres[:, s.space.unordered] = best[0, s.space.unordered]
-    mixed = np.vstack([best[:1], s.space.decoded(centres.clip(s.low, s.high)), best[1:4096]])
+    others = best[1:4096]
+    if seen[:, -1].any():
+        # The luckiest may all break a noisy constraint on average, so those further down get a chance.
+        others = best[np.geomspace(1, size, _MOST_FINALISTS - 5, dtype=int) - 1]
+    mixed = np.vstack([best[:1], s.space.decoded(centres.clip(s.low, s.high)), others])
     return mixed[np.sort(np.unique(mixed, axis=0, return_index=True)[1])]
 
 

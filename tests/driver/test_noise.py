@@ -223,3 +223,14 @@ def test_under_a_time_limit_the_winner_is_still_repeated(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", lambda: len(calls))
     r = optlib.minimize(monte_carlo(1, calls), BOX, stop=optlib.Stop(seconds=160), seed=1)
     assert r.success and r.fun_stderr > 0 and r.nfev <= 160
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_active_noisy_constraint_is_met_by_the_winner(seed):
+    rng = np.random.default_rng(seed)
+
+    def disc(x):
+        return x @ x - 2 + 1e-4 * rng.normal()
+
+    r = optlib.minimize(np.sum, [(-2, 2)] * 2, constraints=disc, max_evals=2000, seed=seed)
+    assert r.success and r.x @ r.x < 2 + 3e-5 and r.fun == pytest.approx(-2, abs=0.01)
