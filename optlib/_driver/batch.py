@@ -77,9 +77,11 @@ class Batch:
 
 
 def as_wide_as(usual: np.ndarray, excess: np.ndarray) -> np.ndarray:
-    """Constraint values of another number, such as a failed simulator's one NaN, become their violation."""
+    """Fewer constraint values, such as a failed call's one NaN, get zeros. More become their violation."""
     if excess.shape[-1] == usual.shape[-1]:
         return excess
+    if excess.shape[-1] > usual.shape[-1]:
+        excess = violation(excess)[..., None]
     padded = np.zeros((*excess.shape[:-1], usual.shape[-1]))
-    padded[..., 0] = violation(excess)
+    padded[..., : excess.shape[-1]] = excess
     return padded

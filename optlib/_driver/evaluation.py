@@ -10,7 +10,7 @@ import numpy as np
 from optlib._driver.batch import Batch
 from optlib._driver.compiling import compiled_objective, with_rules
 from optlib._driver.keep_feasible import Screen
-from optlib._driver.objective import Objective
+from optlib._driver.objective import Objective, excess_of
 from optlib._driver.result import Result
 from optlib._kernels.objective import Compiled, fill_values, from_python
 from optlib._space.returns import as_values
@@ -35,6 +35,8 @@ class Evaluator:
     stride = 1
     #: The latest batch, which shows how many constraint values and residuals there are.
     _latest: Batch | None = None
+    #: How a `Screen` gets the constraints' values.
+    _excess_of: Any = staticmethod(excess_of)
 
     def __init__(
         self, fun: Any, space: Space, args: tuple[Any, ...] = (), vectorized: bool = False, *further: Any
@@ -71,7 +73,7 @@ class Evaluator:
         self.deadline = deadline
         screen = None
         if self.objective.is_screened:
-            screen = Screen(self.space.constraints, points, self.objective.vectorized)
+            screen = Screen(self.space.constraints, points, self.objective.vectorized, self._excess_of)
             points = points[screen.allowed]
         batch = Batch(points, self._latest)
         if not self.objective.value_alone:

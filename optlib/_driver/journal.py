@@ -168,7 +168,9 @@ class Journal:
         with self.path.open("rb") as file:
             for cells in csv.reader(whole_lines(decoded(file)), delimiter=self._separator):
                 for name, j in added.items():
-                    cells.insert(j, name if is_header(cells) else "")
+                    # A constraint goes before the status. If a call that succeeded did not give it, it is 0.
+                    absent = "0.0" if cells[j : j + 1] == ["ok"] else ""
+                    cells.insert(j, name if is_header(cells) else absent)
                 yield cells
 
     def _write_anew(self, rows: Any) -> None:

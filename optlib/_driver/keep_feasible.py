@@ -1,5 +1,7 @@
 """Holding back from the objective the points that break a constraint with `keep_feasible`."""
 
+from typing import Any
+
 import numpy as np
 
 from optlib._driver.batch import Batch
@@ -9,9 +11,11 @@ from optlib._driver.objective import Constraints, excess_of
 class Screen:
     """The constraints' values at some points, and which of the points are `allowed` to be evaluated."""
 
-    def __init__(self, constraints: Constraints, points: np.ndarray, vectorized: bool) -> None:
+    def __init__(
+        self, constraints: Constraints, points: np.ndarray, vectorized: bool, values_of: Any = excess_of
+    ) -> None:
         self.points = points
-        self.columns = [excess_of([g], points, vectorized) for g in constraints]
+        self.columns = [values_of([g], points, vectorized) for g in constraints]
         self.allowed = np.ones(len(points), dtype=bool)
         for g, excess in zip(constraints, self.columns, strict=True):
             broken = ~(excess <= 0) & getattr(g, "keep_feasible", False)

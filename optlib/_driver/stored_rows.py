@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from optlib._driver.batch import Batch
+from optlib._driver.batch import Batch, as_wide_as
 from optlib._driver.evaluation import Evaluator
 from optlib._driver.journal import Journal
 from optlib._driver.noise import CHECKS
@@ -103,12 +103,12 @@ class StoredRows:
             return
         row, coordinates = found
         x = np.array(coordinates, dtype=float)
-        fresh = self._fresh(evaluator, x)
+        fresh = self._fresh(evaluator, x, row)
         noisy = run.noisy or table.settings.get("noise_found", False)
         differs = self._differs(row, fresh, noisy)
         # If the run was yet to find out about noise, only another call can tell.
         undecided = run._checks_left and not noisy and (purposes == "check").sum() < sum(CHECKS)
-        if differs.any() and undecided and self._fresh(evaluator, x)[0] != fresh[0]:
+        if differs.any() and undecided and self._fresh(evaluator, x, row)[0] != fresh[0]:
             differs = self._differs(row, fresh, noisy=True)
         for j in np.flatnonzero(differs):
             name = ["the value", *table.constraints][j]
@@ -116,18 +116,18 @@ class StoredRows:
             point = run.space.presented(x)
             self._refuse(f"at {point}, {name} was {self.outputs[row, j]:.10g}, and is {fresh[j]:.10g}{hint}")
 
-    def _fresh(self, evaluator: Evaluator, x: np.ndarray) -> np.ndarray:
+    def _fresh(self, evaluator: Evaluator, x: np.ndarray, row: int) -> np.ndarray:
         batch = evaluator.evaluate(x[None])
         if batch.error is not None:
             raise batch.error
         fresh = batch.outputs[0]
         if math.isnan(fresh[0]):
             self._refuse("its best point now fails, or has no value")
-        if len(fresh) != self.outputs.shape[1]:
+        if len(fresh) > self.outputs.shape[1] or self.outputs[row, len(fresh) :].any():
             self._refuse(
                 f"it has {len(self._table.constraints)} constraint values, and this run {len(fresh) - 1}"
             )
-        return fresh
+        return as_wide_as(self.outputs, fresh)
 
     @np.errstate(all="ignore")
     def _differs(self, row: int, fresh: np.ndarray, noisy: bool) -> np.ndarray:

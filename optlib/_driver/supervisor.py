@@ -8,13 +8,17 @@ from collections import Counter, deque
 from concurrent.futures import Executor, Future
 from typing import Any
 
+import numpy as np
+
 from optlib import _checks, _workers
 from optlib._driver import calls
 from optlib._driver.batch import Batch
 from optlib._driver.calls import FATAL, Call
 from optlib._driver.evaluation import Evaluator
+from optlib._driver.objective import Constraints, excess_of
 from optlib._driver.result import Result
 from optlib._failure import Failure
+from optlib._space.returns import WrongReturn
 
 #: A run ends if so many calls fail before any has succeeded.
 _MOST_FIRST_FAILURES = 20
@@ -76,6 +80,21 @@ class Supervisor(Evaluator):
         if self.first_failure:
             result.first_failure = self.first_failure.traceback
 
+    def _excess_of(self, constraints: Constraints, points: np.ndarray, vectorized: bool) -> np.ndarray:
+        """A point at which a constraint raises an exception that is to be caught breaks it."""
+        try:
+            return excess_of(constraints, points, vectorized)
+        except (WrongReturn, KeyboardInterrupt):
+            raise
+        except self.call.catch as error:
+            self.first_failure = self.first_failure or Failure(error)
+        if len(points) == 1:
+            return np.full((1, 1), math.nan)
+        batch = Batch(points)
+        for row in _singly(list(range(len(points)))):
+            batch.put(row, math.nan, self._excess_of(constraints, points[row], vectorized))
+        return batch.excess
+
     def _unknown(self, batch: Batch) -> list[int]:
         """The rows that need a call."""
         return list(range(len(batch.points)))
@@ -107,6 +126,9 @@ class Supervisor(Evaluator):
             self._blocks.extend(_singly(block))
             return None
         batch.put(block, outcome.values, outcome.excess, outcome.residuals)
+        if outcome.excess is not None:
+            # The journal must have them as the search does, even if the call gave fewer than usual.
+            outcome.excess = batch.excess[block]
         self._record(outcome)
         if self.first_failure and not self.statuses["ok"] and self.statuses.total() >= _MOST_FIRST_FAILURES:
             error = self.first_failure.error

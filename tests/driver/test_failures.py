@@ -11,6 +11,7 @@ from contextlib import closing
 import numpy as np
 import psutil
 import pytest
+from scipy.optimize import NonlinearConstraint
 from study_helpers import alive, wait_until
 
 import optlib
@@ -182,3 +183,22 @@ def test_an_executor_or_a_map_makes_the_same_run_and_stays_open(foreign):
 def test_bad_options_are_refused(options, said):
     with pytest.raises((TypeError, ValueError), match=said):
         optlib.minimize(bowl, BOX, **options)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_caught_error_in_a_constraint_to_keep_holds_the_point_back(vectorized):
+    def limits(x):
+        if (x[..., 0] < -2).any():
+            raise ArithmeticError("no mesh")
+        return np.stack([x.sum(axis=-1) - 1, x[..., 1] - 4], axis=-1)
+
+    def only_inside(x):
+        assert (x[..., 0] >= -2).all() and (x.sum(axis=-1) <= 1).all()
+        return bowl(x)
+
+    kept = NonlinearConstraint(limits, -np.inf, 0, keep_feasible=True)
+    options = {"constraints": kept, "vectorized": vectorized, "max_evals": 300, "seed": 1}
+    r = optlib.minimize(only_inside, BOX, catch=ArithmeticError, **options)
+    assert r.fun == pytest.approx(0.5, abs=1e-6) and "no mesh" in r.first_failure
+    with pytest.raises(ArithmeticError):
+        optlib.minimize(only_inside, BOX, catch=KeyError, **options)

@@ -104,3 +104,23 @@ def test_a_list_of_the_broken_constraints_may_begin_empty(method):
 
     r = optlib.minimize(cost, BOX, method, constraints=broken, x0=[0, 3], max_evals=1500, seed=1)
     assert r.success and r.x == pytest.approx([0.5, 2], abs=1e-2)
+
+
+@pytest.mark.parametrize("method", ["auto", "L-SHADE"])
+@pytest.mark.parametrize("early", [(np.nan, np.nan), (1e9, 1e-9), (np.nan, [])], ids=str)
+@pytest.mark.parametrize("kill", [3, 150])
+def test_a_journal_resumes_exactly_if_some_calls_gave_fewer_values(method, early, kill, tmp_path):
+    calls = []
+
+    def staged(x):
+        calls.append(x)
+        if len(calls) == kill + 1:
+            raise KeyboardInterrupt
+        return early if x[0] < 0 else (cost(x), [x[1] - 0.5, x[0] - 4, 0.5 - x[0]])
+
+    options = {"constraints": "returned", "x0": [-1, 0], "max_evals": 200, "seed": 3}
+    with pytest.raises(KeyboardInterrupt):
+        optlib.minimize(staged, BOX, method, journal=tmp_path / "run.csv", **options)
+    resumed = optlib.minimize(staged, BOX, method, journal=tmp_path / "run.csv", **options)
+    unbroken = optlib.minimize(staged, BOX, method, **options)
+    assert (resumed.x.tolist(), resumed.message) == (unbroken.x.tolist(), unbroken.message)
