@@ -24,7 +24,7 @@ class Call:
     """Evaluates a block of points, or one unless the objective is vectorized. It raises no error."""
 
     objective: Objective
-    catch: tuple[type, ...]
+    catch: tuple[type[BaseException], ...]
 
     def __call__(self, points: np.ndarray, number: int = 0) -> Batch:
         """Dask would take calls at the same points for one, but for their `number`."""

@@ -141,7 +141,11 @@ class Supervisor(Evaluator):
             blocks = list(self._blocks)
             self._blocks.clear()
             outcomes = self._workers(self.call, [batch.points[block] for block in blocks])
-            for block, outcome in zip(blocks, outcomes, strict=True):
+            answers: Any = zip(blocks, outcomes, strict=True)
+            if isinstance(outcomes, list):
+                # These calls have all been made, so they are counted before an error ends the run.
+                answers = sorted(answers, key=lambda answer: getattr(answer[1], "status", "") == FATAL)
+            for block, outcome in answers:
                 if not isinstance(outcome, Batch):
                     raise TypeError(
                         f"workers must act as map does, and give results; it gave {outcome!r:.80}"
@@ -224,7 +228,7 @@ def _singly(rows: list[int]) -> list[Block]:
     return [slice(i, i + 1) for i in rows]
 
 
-def _exceptions(catch: Any) -> tuple[type, ...]:
+def _exceptions(catch: Any) -> tuple[type[BaseException], ...]:
     if catch is None:
         return ()
     listed = tuple(catch) if isinstance(catch, tuple | list | set) else (catch,)

@@ -202,3 +202,21 @@ def test_a_caught_error_in_a_constraint_to_keep_holds_the_point_back(vectorized)
     assert r.fun == pytest.approx(0.5, abs=1e-6) and "no mesh" in r.first_failure
     with pytest.raises(ArithmeticError):
         optlib.minimize(only_inside, BOX, catch=KeyError, **options)
+
+
+def test_an_error_loses_none_of_the_calls_that_a_map_has_made(tmp_path):
+    calls = []
+
+    def fails_once(x):
+        calls.append(x)
+        if len(calls) == 12:
+            raise KeyError("licence")
+        return bowl(x)
+
+    options = RUN | {"workers": lambda f, xs: list(map(f, xs)), "journal": tmp_path / "run.csv"}
+    with pytest.raises(KeyError, match="licence"):
+        optlib.minimize(fails_once, BOX, **options)
+    assert len(optlib.last_result().evaluations) == 19
+    r = optlib.minimize(fails_once, BOX, **options)
+    # Besides the budget, there are the call that failed and the journal's check.
+    assert len(calls) == 62 and r.fun == optlib.minimize(bowl, BOX, **RUN).fun
