@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from optlib._kernels.jit import inline, kernel
 from optlib._kernels.lanes import FLOATS, WIDTH, Lanes, floor, multiply_add
@@ -12,13 +13,19 @@ from optlib._kernels.rows import Span, row, rows, spans
 from optlib._kernels.stack import on_stack
 
 _room_for_sums = on_stack(FLOATS, 4)
+#: A swarm calls with one point at a time, and the heap would then cost as much as the function.
+_room_for_point = on_stack(types.float64, 512)
 
 
 @partial(kernel, counts_references=True)
 def in_frame(points: np.ndarray, values: np.ndarray, sign: float, bar: float, data: Any) -> None:
     """A built-in function, seen through a frame. Each call has its own z, so threads may share `data`."""
     objective, frame = data[0]
-    z = np.empty((1, points.shape[1]))
+    n = points.shape[1]
+    room = _room_for_point()
+    if n > len(room):
+        room = np.empty(n)
+    z = room[:n].reshape(1, n)
     for i in range(len(points)):
         _transform(frame, row(points, i), row(z, 0))
         evaluate(objective, z, rows(values, i, 1))

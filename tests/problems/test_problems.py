@@ -208,3 +208,12 @@ def test_problems_that_release_e63593b_pickled_have_the_values_that_it_gave():
 def test_a_notebook_shows_a_problems_formula_box_and_minimum():
     shown = optlib.problem("sphere", 3, bounds=(-5, 5), shift=1)._repr_markdown_()
     assert shown.startswith("**De Jong 1, shifted** on $[-5, 5]^{3}$, minimum 0\n\n$f(x) = \\sum")
+
+
+@pytest.mark.parametrize("dim", [512, 513, 5000])
+def test_a_shift_in_many_variables(dim):
+    shifted = optlib.problem("sphere", dim, shift=1)
+    steps = np.random.default_rng(0).normal(size=(3, dim))
+    # Wherever the centre is, this second difference is twice the step's square.
+    differences = shifted(steps) + shifted(-steps) - 2 * shifted(np.zeros(dim))
+    assert differences == pytest.approx(2 * (steps**2).sum(axis=1))
