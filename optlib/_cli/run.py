@@ -114,5 +114,8 @@ def _withdraw_other_dims(plan: study.Study, raw: Path) -> None:
     for path in raw.glob(f"{plan.name}-d[0-9]*.csv"):
         record = formats.read_record(path)
         if record and record["study"] == plan.name and record["dim"] not in plan.dims:
-            record["requested"]["problems"] = {}
-            formats.write_record(path, record)
+            # Another command may be adding to this record, so it is read again under the lock.
+            with formats.locked(path):
+                record = formats.read_record(path) or record
+                record["requested"]["problems"] = {}
+                formats.write_record(path, record)
