@@ -243,9 +243,7 @@ class Results:
 
     def setup(self, kind: str, label: str, dim: int | None = None) -> dict[str, Any]:
         """The stored settings of one of the "algorithms" or "problems"; empty if there are none."""
-        for record in self.files(label, dim, kind).values():
-            return record[kind][label]
-        return {}
+        return next((record[kind][label] for record in self.files(label, dim, kind).values()), {})
 
     def stored_labels(self, path: Path, *labels: str) -> list[str]:
         """The labels as that file of optlib's has them, before any renaming."""
